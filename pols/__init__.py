@@ -1,0 +1,40 @@
+"""Least squares with missing entries, after Du and Sun's stochastic gradient method.
+
+These names, `pols.theory` and `pols.sklearn` are the public interface. Each loads on first use,
+so that `import pols` costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pols.errors import InputError, PolsError
+
+if TYPE_CHECKING:
+    from pols.figure import plot
+    from pols.fit import Solution, solve
+    from pols.runner import run
+    from pols.trace import Trace, load
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "PolsError", "Solution", "Trace", "load", "plot", "run", "solve"]
+
+_HOMES = {
+    "run": "runner",
+    "load": "trace",
+    "Trace": "trace",
+    "plot": "figure",
+    "solve": "fit",
+    "Solution": "fit",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"pols.{_HOMES[name]}"), name)
+    if name in ("theory", "sklearn"):
+        return import_module(f"pols.{name}")
+    raise AttributeError(f"module 'pols' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,125 @@
+"""The commands that read configs: run, theory and init."""
+
+from pathlib import Path
+
+import click
+
+from pols.cli.console import print_json, say
+from pols.errors import PolsError
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+_set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a config key."
+)
+
+
+@click.command()
+@click.argument("configs", metavar="CONFIG...", nargs=-1, required=True)
+@click.option("--out", type=_FOLDER, default="results", show_default=True, help="Output folder.")
+@_set_option
+@click.option("--jobs", type=click.IntRange(min=1), help="Threads.  [default: all cores]")
+@click.option("--no-plot", is_flag=True, help="Write the trace only.")
+@click.option("--force", is_flag=True, help="Neither read nor write the cache.")
+@click.option("--dry-run", is_flag=True, help="List the curves and the work left, and stop.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def run(
+    configs: tuple[str, ...],
+    out: Path,
+    assignments: tuple[str, ...],
+    jobs: int | None,
+    no_plot: bool,
+    force: bool,
+    dry_run: bool,
+    scheduler: str | None,
+) -> None:
+    """Run experiments, and write their traces and figures.
+
+    CONFIG is a YAML file, a bundled name or a trace to run again. Finished work is cached under
+    the output folder, so the same command continues an interrupted run.
+
+    \b
+    Example:
+      pols run fig1 --set trials=3 --out quick
+    """
+    from pols.config.overrides import parse_assignments
+    from pols.runner import preview
+    from pols.runner.cache import Cache
+    from pols.runner.execute import execute, open_backend, worker_count
+    from pols.runner.intake import read_experiment
+    from pols.runner.plan import make_plan
+    from pols.support.files import require_distinct, require_writable
+    from pols.trace.report import summary
+
+    overrides, jobs = parse_assignments(assignments), worker_count(jobs)
+    plans = [make_plan(read_experiment(config, overrides)) for config in configs]
+    require_distinct([plan.experiment.name for plan in plans], out)
+    for plan in plans:
+        plan.require_room(jobs)
+    cache = Cache(None if force else out / ".cache")
+    if dry_run:
+        click.echo("\n\n".join(preview.dry_run(plan, cache, jobs) for plan in plans))
+        return
+
+    require_writable(out)
+    failed = False
+    with open_backend(jobs, scheduler) as backend:
+        for plan in plans:
+            kinds = ("npz",) if no_plot else ("npz", "png", "pdf")
+            paths = [out / f"{plan.experiment.name}.{kind}" for kind in kinds]
+            try:
+                trace = execute(plan, cache, backend, progress=True)
+                trace.save(paths[0])
+                click.echo(summary(trace))
+                if not no_plot:
+                    from pols.figure import save_figures
+
+                    save_figures(trace, paths[1:])
+                click.echo(f"wrote {', '.join(map(str, paths))}")
+            except PolsError as error:
+                say(f"error: {error}")
+                failed = True
+    if failed:
+        raise click.exceptions.Exit(1)
+
+
+@click.command()
+@click.argument("config")
+@_set_option
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON list, one item a curve.")
+def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
+    """Print Theorem 3's constants and the exact horizon of each curve.
+
+    Horizons are limits of the expected relative squared error, at a schedule's last step size.
+
+    \b
+    Example:
+      pols theory fig2
+    """
+    from pols.config.overrides import parse_assignments
+    from pols.runner.intake import read_experiment
+    from pols.runner.plan import make_plan
+    from pols.runner.preview import theory_rows, theory_table
+
+    rows = theory_rows(make_plan(read_experiment(config, parse_assignments(assignments))))
+    if as_json:
+        print_json(rows)
+    else:
+        click.echo(theory_table(rows))
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", type=_FOLDER, default="configs")
+def init(folder: Path) -> None:
+    """Copy the bundled configs out for editing.
+
+    They go to DIR (default: configs), with their JSON Schema and a sample table for `pols fit`.
+    Existing files are kept.
+
+    \b
+    Example:
+      pols init my-study
+    """
+    from pols.config.bundle import copy_bundle
+
+    for path, written in copy_bundle(folder):
+        click.echo(f"wrote {path}" if written else f"kept {path}, which exists")

@@ -1,0 +1,100 @@
+"""The commands that read traces: plot, check and show."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pols.cli.console import print_json
+from pols.errors import InputError, PolsError
+
+_FILE = click.Path(path_type=Path)
+_FORMATS = ("png", "pdf", "svg")
+
+
+@click.command()
+@click.argument("traces", metavar="TRACE...", type=_FILE, nargs=-1, required=True)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Output folder.  [default: beside each trace]",
+)
+@click.option(
+    "--format", "formats", default="png,pdf", show_default=True, help="Any of png, pdf and svg."
+)
+@click.option(
+    "--x",
+    type=click.Choice(["iterations", "rows"]),
+    default="iterations",
+    show_default=True,
+    help="What the x axis counts: steps, or rows read.",
+)
+@click.option("--style", metavar="FILE", help="A matplotlib style file, or a style's name.")
+def plot(
+    traces: tuple[Path, ...], out: Path | None, formats: str, x: Any, style: str | None
+) -> None:
+    """Draw figures from saved traces.
+
+    \b
+    Example:
+      pols plot results/fig1.npz --format svg --x rows
+    """
+    from pols.support.files import require_distinct
+    from pols.trace import load
+
+    kinds = list(dict.fromkeys(kind.strip(" .").lower() for kind in formats.split(",")))
+    if not set(kinds) <= set(_FORMATS):
+        raise InputError(f"--format {formats}: choose from {', '.join(_FORMATS)}")
+    if out is not None:
+        require_distinct([path.stem for path in traces], out)
+    for path in traces:
+        trace = load(path)
+        from pols.figure import save_figures
+
+        paths = [(out or path.parent) / f"{path.stem}.{kind}" for kind in kinds]
+        save_figures(trace, paths, x, style)
+        click.echo(f"wrote {', '.join(map(str, paths))}")
+
+
+@click.command()
+@click.argument("trace", type=_FILE)
+@click.argument("reference", type=_FILE)
+def check(trace: Path, reference: Path) -> None:
+    """Compare the curves of two traces; exit 1 if they differ.
+
+    \b
+    Example:
+      pols check results/fig1.npz results/reference/fig1.npz
+    """
+    from pols.trace import load
+    from pols.trace.compare import differences
+
+    if found := list(differences(load(trace), load(reference))):
+        click.echo("\n".join(found))
+        raise PolsError(f"{trace} differs from {reference}")
+    click.echo(f"{trace} matches {reference}")
+
+
+@click.command()
+@click.argument("path", metavar="TRACE", type=_FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print the same as JSON, with the config.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print the curves as a tidy table.")
+def show(path: Path, as_json: bool, as_csv: bool) -> None:
+    """Print a trace's summary and provenance.
+
+    \b
+    Example:
+      pols show results/fig1.npz --csv > fig1.csv
+    """
+    from pols.trace import load, report
+
+    if as_json and as_csv:
+        raise InputError("choose one of --json and --csv")
+    trace = load(path)
+    if as_csv:
+        report.write_csv(trace, sys.stdout)
+    elif as_json:
+        print_json(report.as_json(trace))
+    else:
+        click.echo(f"{report.summary(trace)}\n\n{report.provenance(trace)}")

@@ -1,0 +1,1 @@
+"""Configs: YAML text, checked against the schema and resolved into curves."""

@@ -1,0 +1,36 @@
+"""The configs that ship with pols."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pols.errors import InputError, suggest
+from pols.support.files import atomic_write
+
+
+def bundle_folder() -> Path:
+    """A wheel carries a copy of configs/; a checkout uses the folder itself."""
+    packaged = Path(__file__).parent / "bundled"
+    return packaged if packaged.is_dir() else Path(__file__).parents[2] / "configs"
+
+
+def find_config(name: Path) -> Path:
+    """The file itself if it exists, or else the bundled config of that name."""
+    if name.exists() and not name.is_dir():
+        return name
+    bundled = {path.stem: path for path in sorted(bundle_folder().glob("*.yaml"))}
+    if str(name) in bundled:
+        return bundled[str(name)]
+    if name.suffix or len(name.parts) > 1:
+        hint = f"; the bundled config is called {name.stem}" if name.stem in bundled else ""
+        raise InputError(f"{name}: no such file{hint}")
+    raise InputError(f"{name}: no such file or bundled config; {suggest(str(name), bundled)}")
+
+
+def copy_bundle(folder: Path) -> Iterator[tuple[Path, bool]]:
+    """Copy each bundled file that the folder lacks. Yield its path, and whether it was written."""
+    for original in sorted(path for path in bundle_folder().iterdir() if path.is_file()):
+        copy = folder / original.name
+        if absent := not copy.exists():
+            with atomic_write(copy) as file:
+                file.write(original.read_bytes())
+        yield copy, absent

@@ -1,0 +1,114 @@
+"""YAML text or Python data, as mappings that remember where each key was written.
+
+Scalars stay text until the schema knows what they are for: YAML's own guesses would turn the
+label `no` into False and leave `1e-4` a string.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from pols.errors import InputError
+from pols.support.files import decode, open_input
+
+SPELLINGS = {"ℓ": "ell", "l": "ell", "τ": "tau", "α": "alpha"}
+MAX_BYTES = 2_000_000
+_MAX_NODES = 500_000  # anchors can multiply a small file
+
+
+class Place(NamedTuple):
+    """Where a value came from: for messages, and as the base of relative paths."""
+
+    name: str
+    folder: Path
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.name}: {message}")
+
+
+class Section(dict[str, Any]):
+    def __init__(self, place: Place) -> None:
+        super().__init__()
+        self.place = place
+        self.places: dict[str, Place] = {}
+
+    def put(self, key: str, value: Any, place: Place) -> None:
+        self[key], self.places[key] = value, place
+
+    def add(self, spelling: str, value: Any, place: Place) -> None:
+        key = SPELLINGS.get(spelling, spelling)
+        if key in self:
+            first = self.places[key].name
+            raise place.error(f"duplicate key {key!r}, already set at {first}; remove one")
+        self.put(key, value, place)
+
+
+def read_document(path: Path) -> Section:
+    with open_input(path) as file:
+        raw = file.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: over {MAX_BYTES:,} bytes, too large for a config")
+    document = parse_yaml(decode(raw), Place(str(path), path.parent), numbered=True)
+    if not isinstance(document, Section):
+        raise InputError(
+            f"{path}:1: a config is a list of `key: value` lines; `pols init` copies out examples"
+        )
+    return document
+
+
+def parse_yaml(text: str, origin: Place, *, numbered: bool = False) -> Any:
+    nodes = 0
+
+    def at(line: int) -> Place:
+        return origin._replace(name=f"{origin.name}:{line + 1}") if numbered else origin
+
+    def convert(node: yaml.Node) -> Any:
+        nonlocal nodes
+        if (nodes := nodes + 1) > _MAX_NODES:
+            raise origin.error(f"over {_MAX_NODES:,} values; use a grid for a large sweep")
+        if isinstance(node, yaml.ScalarNode):
+            return node.value.strip()
+        if isinstance(node, yaml.SequenceNode):
+            return [convert(item) for item in node.value]
+        section, merged = Section(at(node.start_mark.line)), []
+        for key, value in node.value:
+            if key.value == "<<":
+                merged += value.value if isinstance(value, yaml.SequenceNode) else [value]
+            else:
+                section.add(str(convert(key)), convert(value), at(key.start_mark.line))
+        for base in map(convert, merged):
+            if not isinstance(base, Section):
+                raise section.place.error("`<<` merges mappings only")
+            for key in [key for key in base if key not in section]:
+                section.put(key, base[key], base.places[key])
+        return section
+
+    # Text pasted from a web page brings no-break spaces, and old editors a closing Ctrl-Z.
+    text = text.replace("\xa0", " ").replace("\t\n", "\n").rstrip("\x1a")
+    try:
+        root = yaml.compose(text, yaml.BaseLoader)
+        return "" if root is None else convert(root)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        remedy = "use spaces, not tabs" if "\\t" in str(error.problem) else "check the syntax here"
+        raise at(line).error(f"not valid YAML: {error.problem}; {remedy}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position)
+        raise at(line).error("not a text file, or it holds a control character") from None
+    except RecursionError:
+        raise origin.error("nested too deeply, or an anchor contains itself") from None
+
+
+def from_python(value: Any, place: Place) -> Any:
+    if hasattr(value, "tolist"):  # NumPy arrays and scalars
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        section = Section(place)
+        for key, item in value.items():
+            section.add(str(key), from_python(item, place), place)
+        return section
+    if isinstance(value, list | tuple | range):
+        return [from_python(item, place) for item in value]
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,57 @@
+"""Numbers as people type them: 1e-4, 2e5, 200_000, 10^-4.5, 3*10**4, 1.3×10^{5}."""
+
+import math
+import re
+from typing import Any
+
+_DECIMAL = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_POWER = re.compile(
+    rf"(?:(?P<factor>{_DECIMAL}) *[*×·x] *)?(?P<base>\d+) *(?:\^|\*\*) *"
+    rf"(?:(?P<bare>{_DECIMAL})|\((?P<round>{_DECIMAL})\)|\{{(?P<curly>{_DECIMAL})\}})"
+)
+
+
+def parse_number(value: Any) -> int | float:
+    """A finite number. Whole numbers written out in digits stay exact."""
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    text = str(value).strip().replace("−", "-").replace("–", "-")
+    if len(text) < 100 and re.fullmatch(r"[-+]?\d+(_\d+)*", text):
+        return int(text)
+    try:
+        if len(text) < 100 and (power := _POWER.fullmatch(text)):
+            number = _power(power)
+        else:
+            number = float(text)
+    except OverflowError:
+        number = math.inf
+    except ValueError:
+        raise ValueError(_remedy(text)) from None
+    if not math.isfinite(number):
+        raise ValueError("it must be a finite number")
+    return number
+
+
+def parse_whole(value: Any) -> int:
+    number = parse_number(value)
+    if not math.isclose(number, round(number), rel_tol=1e-15):
+        raise ValueError("it must be a whole number")
+    return round(number)
+
+
+def _power(match: re.Match[str]) -> float:
+    factor = match["factor"] or "1"
+    exponent = float(match["bare"] or match["round"] or match["curly"])
+    if match["base"] == "10" and exponent.is_integer() and "e" not in factor.lower():
+        return float(f"{factor}e{exponent:.0f}")  # the very float that 3e-4 gives
+    return float(factor) * math.pow(int(match["base"]), exponent)
+
+
+def _remedy(text: str) -> str:
+    if text.startswith("["):
+        return "it must be one number; to try several, list them under `curves`"
+    if text.endswith("%"):
+        return "write a share as a fraction of 1, such as 0.9"
+    if re.fullmatch(r"[-+\d,. eE]+", text) and "," in text:
+        return "write it with a decimal point and no thousands separator"
+    return "it must be a number, such as 0.9, 2e5 or 10^-4.5"

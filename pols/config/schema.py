@@ -1,0 +1,155 @@
+"""The keys of a config, with their types and limits."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+)
+
+from pols.config.document import Section
+from pols.config.numbers import parse_number, parse_whole
+from pols.errors import InputError, suggest
+
+MAX_COUNT = 10**15
+
+
+def _share(value: Any) -> float:
+    share = parse_number(value)
+    if not 1e-6 <= share <= 1:
+        remedy = f"; for {share:g}% write {share / 100:g}" if 1 < share <= 100 else ""
+        raise ValueError(f"it is the share observed, in (0, 1] and at least 1e-6{remedy}")
+    return float(share)
+
+
+def _numeric(parse: Callable[[Any], Any], **json: Any) -> tuple[Any, Any]:
+    # To an editor's YAML parser, 1e-4 and 10^-4.5 may be strings.
+    written = {"type": "string", "pattern": r"^\s*[-+]?[0-9.]"}
+    return BeforeValidator(parse), WithJsonSchema({"anyOf": [json, written]})
+
+
+def _or_word(word: str, parse: Callable[[Any], float]) -> Any:
+    def validate(value: Any) -> Any:
+        if str(value).casefold() == word:
+            return word
+        try:
+            if not 0 < (number := parse(value)) <= 1e300:
+                raise ValueError("it must be positive")
+        except ValueError as error:
+            raise ValueError(f"{error} (or `{word}`)") from None
+        return number
+
+    return PlainValidator(validate, json_schema_input_type=Step | Literal[word])  # type: ignore[valid-type]
+
+
+_whole = _numeric(parse_whole, type="integer", minimum=0)
+_lower_case = BeforeValidator(lambda value: value.casefold() if isinstance(value, str) else value)
+Count = Annotated[int, Field(ge=1, le=MAX_COUNT), *_whole]
+Step = Annotated[float, Field(gt=0), *_numeric(parse_number, type="number", exclusiveMinimum=0)]
+Share = Annotated[float, *_numeric(_share, type="number", exclusiveMinimum=0, maximum=1)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True)
+
+
+class Stage(_Strict):
+    alpha: Step
+    iterations: Count
+
+
+class Data(_Strict):
+    A: str = Field(min_length=1)
+    b: str = Field(min_length=1)
+
+
+def _key(description: str, default: Any = None, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+class Layer(_Strict):
+    """The keys that the top level, a panel and a curve may each set."""
+
+    m: Count = _key("Rows of the Gaussian problem")
+    n: Count = _key("Columns of the Gaussian problem")
+    rhs: Annotated[Literal["consistent", "inconsistent"], _lower_case] = _key(
+        "Whether b lies in the range of A", "consistent"
+    )
+    data: Data = _key("Files of a complete problem, relative to the config")
+    ell: Annotated[int | str, _or_word("m", parse_whole)] = _key("Rows in a block, or m", 1)
+    tau: Annotated[int | str, _or_word("n", parse_whole)] = _key("Columns in a block, or n", "n")
+    p: Share = _key("Share of A that is observed", 1.0)
+    q: Share = _key("Share of b that is observed", 1.0)
+    alpha: Annotated[float | str, _or_word("auto", lambda value: float(parse_number(value)))] = (
+        _key("Constant step size, or auto")
+    )
+    schedule: list[Stage] = _key("Stages of constant step size", min_length=1)
+    iterations: Count = _key("Number of steps; by default a schedule's total")
+    mask: Annotated[Literal["fresh", "fixed"], _lower_case] = _key(
+        "A new mask at every step, or one for each trial", "fresh"
+    )
+    method: Annotated[Literal["debiased", "naive"], _lower_case] = _key(
+        "Algorithm 2, or the biased update", "debiased"
+    )
+    average: bool = _key("Report the tail average of the iterates", False)
+    theory: bool = _key("Also compute and draw the exact expected error", False)
+    bound: bool = _key("Also compute and draw Theorem 3's bound", False)
+    label: str = _key("Names a curve or a panel; at the top level, the figure", max_length=500)
+
+
+class TopLevel(Layer):
+    trials: Count = _key("Trials of each curve", 10)
+    points: Annotated[int, Field(ge=2, le=MAX_COUNT), *_whole] = _key(
+        "Evenly spaced records, from step 0 to the end", 201
+    )
+    seed: Annotated[int, Field(ge=0), *_whole] = _key("Seed of the problem and the trials", 0)
+    panels: Any = _key("One subplot each: a list of overrides, or a grid")
+    curves: Any = _key("One line each, in every panel: a list of overrides, or a grid")
+
+
+Model = TypeVar("Model", bound=Layer)
+
+
+def validate(model: type[Model], section: Section) -> Model:
+    try:
+        return model.model_validate(section)
+    except ValidationError as failure:
+        # A misspelt key also shows up as a missing one, and is the better clue.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise _explain(model, section, error) from None
+
+
+def _explain(model: type[Layer], section: Section, error: Any) -> InputError:
+    place, value = section.place, section
+    for step in error["loc"]:
+        if isinstance(value, Section):
+            place = value.places.get(step, value.place)
+        value = value.get(step) if isinstance(value, Section) else value[step]  # type: ignore[assignment]
+    keys = [step for step in error["loc"] if isinstance(step, str)]
+    key, kind = keys[-1], error["type"]
+
+    if kind == "extra_forbidden":
+        if len(keys) == 1 and key in TopLevel.model_fields:
+            return place.error(f"{key} is set for the whole config; move it to the top level")
+        owner = model if len(keys) == 1 else {"data": Data, "schedule": Stage}[keys[0]]
+        return place.error(f"unknown key {key!r}; {suggest(key, owner.model_fields)}")  # type: ignore[attr-defined]
+    if kind == "missing":
+        return place.error(f"{keys[0]} lacks {key!r}; write {_SHAPES[keys[0]]}")
+    if value in ("", None):
+        return place.error(f"{key} has no value; give one or remove the line")
+    problem = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if key in _SHAPES:
+        problem = f"write {_SHAPES[key]}"
+    return place.error(f"{key}: {str(value)[:60]} is not valid: {problem}")
+
+
+_SHAPES = {
+    "data": "`data: {A: FILE, b: FILE}`",
+    "schedule": "a list of stages such as `- {alpha: 1e-4, iterations: 3e4}`",
+}

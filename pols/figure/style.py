@@ -1,0 +1,58 @@
+"""The look of the figures."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+from cycler import cycler
+
+from pols.errors import InputError
+
+# Okabe and Ito's colour-blind-safe palette, with a grey for its yellow, which is faint on white.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
+DASHES: list[Any] = [
+    "-",
+    (0, (4, 1.5)),
+    (0, (5, 1.2, 1, 1.2)),
+    (0, (1.2, 1.2)),
+    (0, (8, 2)),
+    (0, (4, 1, 1, 1, 1, 1)),
+    (0, (2.5, 2.5)),
+    (0, (7, 1.2, 2.5, 1.2)),
+]
+
+_DEFAULTS: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": "medium",
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 11,
+    "mathtext.fontset": "stix",
+    "grid.color": "0.9",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "legend.handlelength": 2.8,
+    "lines.linewidth": 1.6,
+    "pdf.fonttype": 42,  # journals ask for TrueType
+    "savefig.dpi": 200,
+}
+
+
+@contextmanager
+def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
+    with matplotlib.rc_context(_DEFAULTS):
+        if style is not None:
+            try:
+                matplotlib.style.use(os.fspath(style))
+            except (OSError, UnicodeError):
+                raise InputError(
+                    f"{style}: not a matplotlib style file (in UTF-8) or style name"
+                ) from None
+        yield

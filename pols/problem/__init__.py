@@ -1,0 +1,1 @@
+"""Complete least-squares problems: the paper's Gaussian ones, and users' own."""

@@ -1,0 +1,60 @@
+"""What can be run: a YAML file, a bundled name, a mapping, or a trace to repeat."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pols.config.bundle import find_config
+from pols.config.document import Place, Section, from_python, read_document
+from pols.config.experiment import Experiment, resolve
+from pols.errors import InputError
+from pols.support.files import file_digest
+from pols.trace import Trace, load
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | Trace
+
+
+def read_experiment(config: Config, overrides: Mapping[str, Any]) -> Experiment:
+    if isinstance(config, Trace):
+        return _repeat(config, Path(config.meta["name"] + ".npz"), overrides)
+    if isinstance(config, Mapping):
+        return resolve("experiment", from_python(config, Place("config", Path())), overrides)
+    path = find_config(Path(config))
+    if path.suffix.lower() == ".npz":
+        return _repeat(load(path), path, overrides)
+    return resolve(path.stem, read_document(path), overrides)
+
+
+def _repeat(trace: Trace, path: Path, overrides: Mapping[str, Any]) -> Experiment:
+    """The trace's own config, provided that its data files still hold what they held."""
+    document = from_python(trace.meta["config"], Place(str(path), path.parent))
+    digests = {}
+    for data in _data_sections(document):
+        for role, recorded in data.items():
+            data[role] = _follow(recorded, trace.meta.get("folder"), path.parent)
+            digests[data[role]] = trace.meta["digests"].get(recorded)
+
+    experiment = resolve(path.stem, document, overrides)
+    curves = (curve for panel in experiment.curves for curve in panel)
+    for file in {file for curve in curves for file in curve.settings.get("data", {}).values()}:
+        if digests.get(file) and file_digest(Path(file)) != digests[file]:
+            raise InputError(
+                f"{file} has changed since {path} was made (its digest differs); "
+                "restore it, or run the config instead"
+            )
+    return experiment
+
+
+def _data_sections(document: Section) -> Iterator[Section]:
+    layers = (document, *document.get("panels", ()), *document.get("curves", ()))
+    return (layer["data"] for layer in layers if "data" in layer)
+
+
+def _follow(file: str, old_folder: str | None, new_folder: Path) -> str:
+    """A file that moved along with the trace, or else the file where it was."""
+    if old_folder is not None and Path(file).drive == Path(old_folder).drive:
+        moved = (new_folder / os.path.relpath(file, old_folder)).resolve()
+        if moved.is_file():
+            return str(moved)
+    return str(Path(file).resolve())

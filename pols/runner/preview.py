@@ -1,0 +1,67 @@
+"""What can be said of a plan without running it: its cost, and its theory."""
+
+from collections import Counter
+from typing import Any
+
+from pols.runner.cache import Cache
+from pols.runner.plan import Cell, Plan
+from pols.support.machine import format_bytes
+from pols.support.text import text_table
+from pols.trace.curves import curve_name
+
+_COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "iterations", "mask", "method")
+_CONSTANTS = ("alpha", "sigma_min", "rho", "C", "alpha_max", "bound_horizon", "horizon")
+
+
+def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
+    everything = plan.work()
+    pending = [work for work in everything if cache.get(work.key) is None]
+    total, left = (Counter(c.index for w in ws for c in w.cells) for ws in (everything, pending))
+    rows = []
+    for cell in plan.cells:
+        settings = {"alpha": "schedule", "rhs": "file"} | cell.record()
+        values = [
+            f"{v:.4g}" if isinstance(v := settings[key], float) else str(v) for key in _COLUMNS
+        ]
+        flags = " ".join(key for key in ("average", "theory", "bound") if settings[key])
+        cached = f"{total[cell.index] - left[cell.index]}/{total[cell.index]}"
+        rows.append([*_labels(plan, cell).values(), *values, flags, cached])
+    steps = sum(work.task.steps for work in pending)
+    memory = plan.memory(workers) if pending else plan.trace_bytes()
+    return (
+        f"{text_table(('panel', 'curve', *_COLUMNS, 'also', 'cached'), rows, names=2)}\n"
+        f"{plan.experiment.name}: {len(everything) - len(pending)} of {len(everything)} pieces of "
+        f"work are cached; still needed: {steps:,} steps and about {format_bytes(memory)} of memory"
+    )
+
+
+def theory_rows(plan: Plan) -> list[dict[str, Any]]:
+    """The theory's numbers, panel by panel and curve by curve."""
+    from pols.theory.summary import constants
+
+    for cell in plan.cells:
+        cell.require_tractable()
+    rows, source, problem = [], None, None
+    for cell in plan.cells:
+        if problem is None or cell.source is not source:
+            source, problem = cell.source, cell.source.build()
+        rows.append(_labels(plan, cell) | constants(problem, cell.recipe))
+    return rows
+
+
+def theory_table(rows: list[dict[str, Any]]) -> str:
+    cells = (
+        [
+            row["panel"],
+            row["curve"],
+            *("-" if row[k] is None else f"{row[k]:.4g}" for k in _CONSTANTS),
+        ]
+        for row in rows
+    )
+    notes = (f"{curve_name(r['panel'], r['curve'])}: {note}" for r in rows for note in r["notes"])
+    return "\n".join([text_table(("panel", "curve", *_CONSTANTS), cells, names=2), *notes])
+
+
+def _labels(plan: Plan, cell: Cell) -> dict[str, str]:
+    (i, j), experiment = cell.index, plan.experiment
+    return {"panel": experiment.panel_labels[i].text, "curve": experiment.curves[i][j].label.text}

@@ -1,0 +1,69 @@
+"""Where a curve's problem comes from, and what identifies it."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from pols.problem.files import read_array
+from pols.problem.gaussian import gaussian_problem
+from pols.problem.model import Problem, from_arrays
+from pols.support.files import file_digest
+from pols.support.layout import LANES, vectors
+
+
+def one_blas_thread() -> threadpool_limits:
+    """The number of BLAS threads changes the rounding, and the cores are busy with trials."""
+    import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
+
+    return threadpool_limits(1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class Source:
+    identity: str  # equal identities mean equal problems
+    m: int
+    n: int
+    build: Callable[[], Problem]
+    copies: int  # of A, at the peak of building it
+    digests: dict[str, str]  # of its files; such a problem is held in memory from the start
+
+    @property
+    def matrix_bytes(self) -> float:
+        return 8.0 * self.m * (LANES * vectors(self.n) + 2)
+
+
+def gaussian_source(seed: int, m: int, n: int, rhs: str) -> Source:
+    def build() -> Problem:
+        return _interruptibly(lambda: gaussian_problem(seed, m, n, rhs))
+
+    return Source(f"gaussian {seed} {m} {n} {rhs}", m, n, build, 1 + (rhs == "inconsistent"), {})
+
+
+def file_source(A_path: str, b_path: str) -> Source:
+    def read() -> Problem:
+        A, b = read_array(Path(A_path), "A"), read_array(Path(b_path), "b")
+        return from_arrays(A, b, A_path, b_path)
+
+    digests = {path: file_digest(Path(path)) for path in (A_path, b_path)}
+    problem = _interruptibly(read)
+    identity = f"files {digests[A_path]} {digests[b_path]}"
+    return Source(identity, len(problem.b), len(problem.x_star), lambda: problem, 0, digests)
+
+
+def _interruptibly(build: Callable[[], Problem]) -> Problem:
+    """Python hears Ctrl-C on the main thread only, so a long factorisation runs on another."""
+    future: Future[Problem] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(build())
+        except BaseException as error:
+            future.set_exception(error)
+
+    with one_blas_thread():
+        threading.Thread(target=work, daemon=True).start()
+        return future.result()

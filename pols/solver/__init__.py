@@ -1,0 +1,1 @@
+"""Algorithm 2. Start at `reference.py`; `kernel.py` is the same step, compiled."""

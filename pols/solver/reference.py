@@ -1,0 +1,40 @@
+"""Algorithm 2 in plain NumPy: the definition that the compiled kernel is tested against."""
+
+import numpy as np
+
+
+def gradient(
+    A_hat: np.ndarray, b_hat: np.ndarray, x: np.ndarray, J: slice, p: float, q: float
+) -> np.ndarray:
+    """Entries J of the paper's g(x), from one block of rows with zeros where data are missing.
+
+    With p = q = 1 this is Algorithm 1 on complete data, and the naive update on masked data.
+    """
+    A_J = A_hat[:, J]
+    residual = A_hat @ x / p**2 - b_hat / (p * q)
+    return A_J.T @ residual - (1 - p) / p**2 * (A_J**2).sum(axis=0) * x[J]
+
+
+def algorithm2(
+    A: np.ndarray,
+    b: np.ndarray,
+    *,
+    ell: int,
+    tau: int,
+    p: float,
+    q: float,
+    alpha: float,
+    iterations: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The last iterate from x = 0, with a fresh mask at every step."""
+    m, n = A.shape
+    s, t = -(-m // ell), -(-n // tau)
+    x = np.zeros(n)
+    for _ in range(iterations):
+        i, j = divmod(int(rng.integers(s * t)), t)
+        rows, J = slice(i * ell, (i + 1) * ell), slice(j * tau, (j + 1) * tau)
+        A_hat = A[rows] * (rng.random(A[rows].shape) < p)
+        b_hat = b[rows] * (rng.random(b[rows].shape) < q)
+        x[J] -= alpha * gradient(A_hat, b_hat, x, J, p, q)
+    return x

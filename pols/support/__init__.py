@@ -1,0 +1,1 @@
+"""Files, machine facts and compilation: what every stage needs and none owns."""

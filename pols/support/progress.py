@@ -1,0 +1,27 @@
+"""Progress bars, drawn on a terminal only."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Lock
+
+Advance = Callable[[float], object]
+
+
+@contextmanager
+def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Iterator[Advance]:
+    """A function that any thread may call with the amount that it has just done."""
+    if not (shown and sys.stderr.isatty()):
+        yield lambda amount: None
+        return
+    from tqdm import tqdm
+
+    lock = Lock()
+    options = {"unit_scale": True, "leave": False, "delay": 0.3, "miniters": 0, "smoothing": 0.05}
+    with tqdm(desc=title, total=total, unit=unit, **options) as bar:
+
+        def advance(amount: float) -> None:
+            with lock:
+                bar.update(amount)
+
+        yield advance

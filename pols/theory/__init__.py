@@ -1,0 +1,119 @@
+"""The paper's bounds, and the exact expected error, for Algorithm 2 with fresh masks.
+
+Each function takes a complete A and b. Errors are ‖xᵏ − A†b‖² / ‖A†b‖², from x⁰ = 0. The block
+sizes `ell` and `tau` (None for all columns) and the shares `p` and `q` are as in a config.
+"""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pols.errors import InputError
+from pols.problem.model import Problem, from_arrays
+from pols.solver.recipe import Recipe, Stage, fit_stages
+from pols.theory.bounds import Theorem3, gradient_bound
+from pols.theory.limits import require_tractable
+from pols.theory.moments import Moments
+
+__all__ = ["expected_error", "lemma2_bound", "theorem3_curve"]
+
+
+def lemma2_bound(
+    A: ArrayLike,
+    b: ArrayLike,
+    x: ArrayLike,
+    *,
+    ell: int = 1,
+    tau: int | None = None,
+    p: float = 1.0,
+    q: float = 1.0,
+) -> float:
+    """Lemma 2's upper bound on E‖g(x)‖²."""
+    problem, recipe = _checked(A, b, ell, tau, p, q)
+    if np.shape(x) != problem.x_star.shape:
+        raise InputError(f"x has shape {np.shape(x)} and A has {len(problem.x_star)} columns")
+    return gradient_bound(problem, recipe, np.asarray(x, float))
+
+
+def theorem3_curve(
+    A: ArrayLike,
+    b: ArrayLike,
+    steps: ArrayLike,
+    *,
+    alpha: float,
+    ell: int = 1,
+    tau: int | None = None,
+    p: float = 1.0,
+    q: float = 1.0,
+) -> np.ndarray:
+    """Theorem 3's upper bound on the expected error after each number of `steps`.
+
+    Raises InputError if `alpha` is outside the theorem's range.
+    """
+    theorem = Theorem3.of(*_checked(A, b, ell, tau, p, q, [(alpha, 1)]))
+    if objection := theorem.objection(alpha):
+        raise InputError(objection)
+    return theorem.curve(alpha, _counts(steps))
+
+
+def expected_error(
+    A: ArrayLike,
+    b: ArrayLike,
+    steps: ArrayLike,
+    *,
+    alpha: float | Sequence[tuple[float, int]],
+    ell: int = 1,
+    tau: int | None = None,
+    p: float = 1.0,
+    q: float = 1.0,
+    method: Literal["debiased", "naive"] = "debiased",
+) -> np.ndarray:
+    """The exact expected error after each number of `steps`; inf once it has exploded.
+
+    `alpha` is a step size, or a schedule of (step size, iterations) whose last stage runs on.
+    """
+    from pols.theory.curve import expected_curve
+
+    if np.ndim(A) == 2:
+        require_tractable(*np.shape(A))
+    counts = _counts(steps)
+    schedule = [(alpha, 1)] if np.ndim(alpha) == 0 else alpha
+    problem, recipe = _checked(A, b, ell, tau, p, q, schedule, int(counts.max(initial=1)), method)  # type: ignore[arg-type]
+    visits, order = np.unique(counts, return_inverse=True)
+    return expected_curve(Moments(problem, recipe), recipe, visits)[order].reshape(counts.shape)
+
+
+def _counts(steps: ArrayLike) -> np.ndarray:
+    steps = np.asarray(steps)
+    if not (np.isfinite(steps).all() and (steps >= 0).all() and (steps % 1 == 0).all()):
+        raise InputError("steps must be whole numbers, 0 or more")
+    return steps.astype(np.int64)
+
+
+def _checked(
+    A: ArrayLike,
+    b: ArrayLike,
+    ell: int,
+    tau: int | None,
+    p: float,
+    q: float,
+    schedule: Sequence[tuple[float, int]] = ((1.0, 1),),
+    iterations: int = 1,
+    method: Literal["debiased", "naive"] = "debiased",
+) -> tuple[Problem, Recipe]:
+    problem = from_arrays(np.asarray(A), np.asarray(b))
+    m, n = problem.A.shape
+    tau = n if tau is None else tau
+    if not all(isinstance(k, Integral) and 1 <= k <= top for k, top in ((ell, m), (tau, n))):
+        raise InputError(f"ell must be a whole number in 1…{m}, and tau in 1…{n}")
+    if not (0 < p <= 1 and 0 < q <= 1):
+        raise InputError("p and q are shares in (0, 1]")
+    if method not in ("debiased", "naive"):
+        raise InputError(f"method is 'debiased' or 'naive', not {method!r}")
+    if len(schedule) == 0 or not all(0 < a < np.inf and k >= 1 for a, k in schedule):
+        raise InputError("step sizes must be positive, and a stage needs at least one step")
+    stages = fit_stages((Stage(float(a), int(k)) for a, k in schedule), iterations)
+    return problem, Recipe(ell, tau, p, q, iterations, stages, method=method)

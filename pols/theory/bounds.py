@@ -1,0 +1,80 @@
+"""The paper's theory: ρ, Lemma 2 and Theorem 3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pols.problem.model import Problem
+from pols.solver.recipe import Recipe
+from pols.theory.moments import row_blocks
+
+
+def rho(A: np.ndarray, recipe: Recipe) -> float:
+    """‖E[BᵀB]‖₂ in closed form. With v = (1 − p)/p and a_i the rows of A,
+
+    st E[BᵀB] = Σ_I (A_IᵀA_I)² + v Σ_i ‖a_i‖² a_i a_iᵀ + v(1 + v) diag_k(Σ_i a_ik² (‖a_i‖² − a_ik²)).
+    """
+    (m, n), v = A.shape, (1 - recipe.p) / recipe.p
+    s, t = recipe.blocks(m, n)
+    blocks = row_blocks(A, recipe.ell)
+    transposed = blocks.transpose(0, 2, 1)
+    cubed = (blocks @ transposed) @ blocks if recipe.ell <= n else blocks @ (transposed @ blocks)
+    squares = A**2
+    row_squares = squares.sum(axis=1, keepdims=True)
+    moment = A.T @ (cubed.reshape(-1, n)[:m] + v * row_squares * A)
+    moment += v * (1 + v) * np.diag((squares * (row_squares - squares)).sum(axis=0))
+    return float(np.linalg.eigvalsh(moment)[-1]) / (s * t)
+
+
+def gradient_bound(problem: Problem, recipe: Recipe, x: np.ndarray) -> float:
+    """Lemma 2's bound on E‖g(x)‖²."""
+    A, b, p, q = problem.A, problem.b, recipe.p, recipe.q
+    s, t = recipe.blocks(*A.shape)
+    diagonal = np.einsum("ij,ij->j", A, A)
+    frobenius = diagonal.sum()
+    terms = (
+        frobenius * np.square(A @ x - b).sum(),
+        frobenius * (1 - q) / q * (b @ b),
+        frobenius * (1 - p) / p * (x @ (diagonal * x)),
+        (1 - p) ** 2 / p * np.square(diagonal * x).sum(),
+    )
+    return float(2 / (s * t * p**2) * sum(terms))
+
+
+@dataclass(frozen=True)
+class Theorem3:
+    """The theorem's constants. Its errors are relative to ‖A†b‖², from x⁰ = 0."""
+
+    sigma_min: float
+    rho: float
+    C: float
+    st: int
+    solution_square: float
+
+    @classmethod
+    def of(cls, problem: Problem, recipe: Recipe) -> "Theorem3":
+        A, x_star = problem.A, problem.x_star
+        s, t = recipe.blocks(*A.shape)
+        sigma_min = float(np.linalg.svd(A, compute_uv=False)[-1])
+        C = s * t * gradient_bound(problem, recipe, x_star)
+        return cls(sigma_min, rho(A, recipe), C, s * t, float(x_star @ x_star))
+
+    @property
+    def alpha_max(self) -> float:
+        return self.sigma_min**2 / (self.st * self.rho)
+
+    def horizon(self, alpha: float) -> float:
+        """For 0 < α < alpha_max."""
+        margin = self.sigma_min**2 - alpha * self.st * self.rho
+        return alpha * self.C / margin / self.solution_square
+
+    def curve(self, alpha: float, steps: np.ndarray) -> np.ndarray:
+        """For 0 < α < alpha_max."""
+        decrease = 2 * alpha * self.sigma_min**2 / self.st - 2 * alpha**2 * self.rho
+        return np.exp(steps * np.log1p(-decrease)) + self.horizon(alpha)
+
+    def objection(self, alpha: float) -> str | None:
+        """Why there is no bound at this step size, if there is none."""
+        if alpha < self.alpha_max:
+            return None
+        return f"α = {alpha:.3g} is outside Theorem 3's range, α < {self.alpha_max:.3g}"

@@ -1,0 +1,5 @@
+"""Traces: the saved result of a run, and what can be said from one alone."""
+
+from pols.trace.format import Trace, load
+
+__all__ = ["Trace", "load"]

@@ -1,0 +1,105 @@
+"""A trace as text, JSON or CSV."""
+
+import csv
+from typing import Any, TextIO
+
+import numpy as np
+
+from pols.errors import listing
+from pols.support.text import text_table
+from pols.trace.curves import CurveView, curves_of
+from pols.trace.format import Trace
+
+_SETTING_COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "mask", "method", "average")
+
+
+def summary(trace: Trace) -> str:
+    rows, remarks = [], []
+    for curve in curves_of(trace):
+        final = curve.error[:, -1]
+        numbers = (final.mean(), final.min(), final.max())
+        numbers += tuple(_final(curve, name) for name in ("expected", "bound"))
+        rows.append(
+            [curve.panel_label, curve.meta["label"], str(curve.iteration[-1])]
+            + ["" if number is None else f"{number:.2e}" for number in numbers]
+        )
+        notes = (curve.divergence, _describe_limits(curve), *curve.meta["notes"])
+        remarks += [f"{curve.name}: {note}" for note in notes if note]
+    header = ("panel", "curve", "steps", "mean", "min", "max", "expected", "bound")
+    title = f"{trace.meta['name']}: final relative squared error over {trace.error.shape[2]} trials"
+    return "\n".join([title, text_table(header, rows, names=2), *remarks])
+
+
+def provenance(trace: Trace) -> str:
+    meta = trace.meta
+    facts = [
+        ("created", meta["created"]),
+        ("format", meta["format"]),
+        ("seed", meta["config"]["seed"]),
+        ("versions", ", ".join(f"{name} {number}" for name, number in meta["versions"].items())),
+        ("cpu", meta["cpu"]),
+        ("timings", ", ".join(f"{name} {value:g}" for name, value in meta["timings"].items())),
+        *(("data", f"{path} (sha256 {digest})") for path, digest in meta["digests"].items()),
+    ]
+    return "\n".join(f"{name:<9} {value}" for name, value in facts)
+
+
+def as_json(trace: Trace) -> dict[str, Any]:
+    """`meta`, and under `results` each curve's outcome. Null stands for none, NaN and inf."""
+    results = [
+        {
+            "panel": curve.panel_label,
+            "curve": curve.meta["label"],
+            "iterations": int(curve.iteration[-1]),
+            "error": _finite(curve.error[:, -1].mean()),
+            "expected": _finite(_final(curve, "expected")),
+            "bound": _finite(_final(curve, "bound")),
+            "limit": None if (ends := curve.optional("limit")) is None else [*map(_finite, ends)],
+            "diverged": curve.divergence is not None,
+        }
+        for curve in curves_of(trace)
+    ]
+    return trace.meta | {"results": results}
+
+
+def write_csv(trace: Trace, file: TextIO) -> None:
+    """One row for each panel, curve, trial and point."""
+    writer = csv.writer(file, lineterminator="\n")
+    measures = ("trial", "iteration", "rows_read", "error", "expected", "bound")
+    writer.writerow(("panel", "curve", *_SETTING_COLUMNS, *measures))
+    for curve in curves_of(trace):
+        settings = {"alpha": "schedule"} | curve.meta["settings"]
+        lead = [_inert(curve.panel_label), _inert(curve.meta["label"])]
+        lead += [settings.get(key, "") for key in _SETTING_COLUMNS]
+        steps, rows = curve.iteration.tolist(), curve.rows_read.tolist()
+        predictions = [
+            [""] * len(steps) if (values := curve.optional(name)) is None else values.tolist()
+            for name in ("expected", "bound")
+        ]
+        for trial, errors in enumerate(curve.error.tolist()):
+            points = zip(steps, rows, errors, *predictions, strict=True)
+            writer.writerows((*lead, trial, *point) for point in points)
+
+
+def _inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    text = text.replace("\r", "\n")
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _final(curve: CurveView, name: str) -> float | None:
+    values = curve.optional(name)
+    return None if values is None else values[-1]
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and np.isfinite(number) else None
+
+
+def _describe_limits(curve: CurveView) -> str | None:
+    if (limits := curve.optional("limit")) is None:
+        return None
+    if np.isinf(limits).all():
+        return "no trial has a limit point: the masked normal matrix is not positive definite"
+    each = listing((f"{e:.2g}" if np.isfinite(e) else "none" for e in limits), most=20)
+    return f"error of each trial's limit point: {each}"

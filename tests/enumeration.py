@@ -1,0 +1,60 @@
+"""Expectations by brute force: every block, and every mask of its rows."""
+
+from itertools import product
+
+import numpy as np
+
+from pols.solver.reference import gradient
+
+
+def tiny_problem(m=4, n=3, seed=0):
+    rng = np.random.default_rng(seed)
+    A, b = rng.standard_normal((m, n)), rng.standard_normal(m)
+    return A, b, np.linalg.lstsq(A, b)[0]
+
+
+def outcomes(A, b, ell, tau, p, q, method="debiased"):
+    """Probabilities, and the matrices G with g(x) = G (x, 1)."""
+    m, n = A.shape
+    row_starts, column_starts = range(0, m, ell), range(0, n, tau)
+    shares = (p, q) if method == "debiased" else (1, 1)
+    chances, matrices = [], []
+    for i in row_starts:
+        block = np.column_stack([A, b])[i : i + ell]
+        rates = np.broadcast_to([p] * n + [q], block.shape)
+        for bits in product([0, 1], repeat=block.size):
+            seen = np.reshape(bits, block.shape)
+            A_hat, b_hat = (block * seen)[:, :n], (block * seen)[:, n]
+            chance = np.where(seen, rates, 1 - rates).prod()
+            for j in column_starts:
+                J, G = slice(j, j + tau), np.zeros((n, n + 1))
+                G[J, n] = gradient(A_hat, b_hat, np.zeros(n), J, *shares)
+                for k in range(n):
+                    G[J, k] = gradient(A_hat, 0 * b_hat, np.eye(n)[k], J, *shares)
+                chances.append(chance / len(row_starts) / len(column_starts))
+                matrices.append(G)
+    return np.array(chances), np.array(matrices)
+
+
+def second_moment_step(chances, matrices, alpha):
+    """The matrix that takes vec E[zzᵀ] one step on, for z = (x, 1)."""
+    size = matrices.shape[2]
+    steps = np.eye(size) - alpha * np.pad(matrices, ((0, 0), (0, 1), (0, 0)))
+    return np.einsum("o,oab,ocd->acbd", chances, steps, steps).reshape(size**2, size**2)
+
+
+def relative_error(vec_Z, x_star):
+    F = np.column_stack([np.eye(len(x_star)), -x_star])
+    return np.trace(F @ vec_Z.reshape(len(F) + 1, -1) @ F.T) / (x_star @ x_star)
+
+
+def expected_errors(chances, matrices, schedule, x_star):
+    """The expected relative error at every step of a schedule of (α, iterations)."""
+    vec_Z = np.eye(matrices.shape[2] ** 2)[-1]
+    errors = [relative_error(vec_Z, x_star)]
+    for alpha, length in schedule:
+        step = second_moment_step(chances, matrices, alpha)
+        for _ in range(length):
+            vec_Z = step @ vec_Z
+            errors.append(relative_error(vec_Z, x_star))
+    return np.array(errors)
