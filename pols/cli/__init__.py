@@ -3,7 +3,7 @@
 import click
 
 from pols import __version__
-from pols.cli import experiments, traces
+from pols.cli import experiments, tables, traces
 from pols.cli.console import Commands
 
 
@@ -26,5 +26,6 @@ for command in (
     traces.plot,
     traces.check,
     traces.show,
+    tables.fit,
 ):
     main.add_command(command)

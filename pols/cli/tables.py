@@ -1,0 +1,81 @@
+"""The command that reads a user's table: fit."""
+
+import click
+
+from pols.cli.console import print_json, say
+from pols.errors import InputError, PolsError
+from pols.methods import METHODS, require_width
+
+
+def _known_encoding(
+    context: click.Context, option: click.Parameter, name: str | None
+) -> str | None:
+    try:
+        "".encode(name or "utf-8")
+    except LookupError:
+        raise click.BadParameter("use a name such as utf-8, cp1250 or shift_jis") from None
+    return name
+
+
+@click.command()
+@click.argument("file")
+@click.option("--target", required=True, metavar="COLUMN", help="The column to explain.")
+@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+@click.option("--columns", metavar="A,B", help="The predictors.  [default: all numeric columns]")
+@click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
+@click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
+@click.option(
+    "--bootstrap", type=click.IntRange(0), default=0, metavar="N", help="Add 95% intervals."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="For sgd and the bootstrap.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark.  [default: detect]")
+@click.option("--encoding", callback=_known_encoding, help="Of a text file.  [default: detect]")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def fit(
+    file: str,
+    target: str,
+    method: str,
+    columns: str | None,
+    na: tuple[str, ...],
+    no_intercept: bool,
+    bootstrap: int,
+    seed: int,
+    decimal: str | None,
+    encoding: str | None,
+    as_json: bool,
+) -> None:
+    """Find the weights of the columns in a table with holes.
+
+    FILE is CSV or TSV (also gzipped), Parquet or .xlsx, or - for standard input.
+
+    \b
+    Example:
+      pols fit survey.csv --target overall --bootstrap 200
+    """
+    import csv
+    import math
+
+    from pols.fit import report, solve_rows
+    from pols.table.reader import Request, read_table
+
+    wanted = None
+    if columns is not None:
+        wanted = [name for name in next(csv.reader([columns], skipinitialspace=True), []) if name]
+    request = Request(target, wanted, na, decimal, encoding)
+    with read_table(file, request, lambda width: require_width(method, width)) as table:
+        for notice in table.notices:
+            say(f"note: {notice}")
+        try:
+            solution = solve_rows(
+                table.rows, table.names, method, not no_intercept, bootstrap, seed, progress=True
+            )
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+
+    solved = all(map(math.isfinite, solution.x))
+    if as_json:
+        print_json(report.as_json(solution, table.names, table.notices))
+    elif solved:
+        click.echo(report.as_text(solution, table.names, not no_intercept))
+    if not solved:
+        raise PolsError(f"{file}: the method {solution.method} found no solution")

@@ -1,0 +1,57 @@
+"""Percentile intervals, from refits on rows drawn with replacement."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from pols.errors import InputError
+from pols.fit.pipeline import fit_rows
+from pols.fit.solution import Solution
+from pols.support.progress import Advance
+from pols.support.rows import Rows, Spool, pieces
+
+_FEW = 100
+
+
+def with_intervals(
+    solution: Solution,
+    rows: Rows,
+    names: Sequence[str],
+    method: str,
+    intercept: bool,
+    resamples: int,
+    seed: int,
+    advance: Advance,
+) -> Solution:
+    rng, draws = np.random.default_rng(seed), []
+    for _ in range(resamples):
+        with Spool(rows.width) as resample, suppress(InputError):
+            _resample(rows, resample, rng)
+            refit = fit_rows(resample, names, method, intercept, seed, lambda rows: None)
+            if refit.status == "converged" and refit.left_out == solution.left_out:
+                draws.append([*refit.x, refit.intercept])
+        advance(1)
+
+    warnings = list(solution.warnings)
+    if len(draws) < resamples:
+        warnings.append(
+            f"{resamples - len(draws)} of {resamples} resamples could not be fitted, or lost a "
+            "column; the intervals leave them out and may be too narrow"
+        )
+    if len(draws) < _FEW:
+        warnings.append(f"intervals from {len(draws)} resamples are rough; use {_FEW} or more")
+    intervals = np.full((rows.width, 2), np.nan)
+    if len(draws) > 1:
+        intervals = np.percentile(draws, [2.5, 97.5], axis=0).T
+    return replace(solution, intervals=intervals, warnings=tuple(warnings))
+
+
+def _resample(rows: Rows, resample: Spool, rng: np.random.Generator) -> None:
+    """A multinomial draw, made a piece at a time."""
+    unread = rows.count
+    for piece in pieces(rows):
+        size = rng.binomial(rows.count - resample.count, len(piece) / unread)
+        resample.append(piece[rng.integers(len(piece), size=size)])
+        unread -= len(piece)

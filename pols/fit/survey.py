@@ -1,0 +1,132 @@
+"""A first look at the columns, and the centred and scaled table that every method works on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pols.errors import InputError
+from pols.support.progress import Advance
+from pols.support.rows import Rows, pieces, without_blank_rows
+
+_LARGEST = 1e150
+_KEPT_ENTRIES = 2**22  # a table this small is standardised once and kept
+
+Status = Literal["converged", "not converged", "indefinite", "diverged"]
+
+
+class Estimate(NamedTuple):
+    """A method's answer, in standardised units."""
+
+    slopes: np.ndarray
+    mean: np.ndarray  # of the predictors and the target
+    covariance: np.ndarray | None  # of the predictors
+    rows: int
+    steps: int = 0
+    status: Status = "converged"
+    warning: str | None = None
+    origin_response: np.ndarray | None = None  # Σ⁻¹ `Table.origin`, for a fit through the origin
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each column over the rows that have a target; only `observed` is over all rows."""
+
+    observed: np.ndarray
+    count: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray  # the standard deviation; exactly 0 for a constant column
+
+    @classmethod
+    def of(cls, rows: Rows, names: Sequence[str], advance: Advance) -> "Survey":
+        seen, count, total, squares = np.zeros((4, rows.width))
+        low, high = np.full(rows.width, np.inf), np.full(rows.width, -np.inf)
+        first = 0
+        for piece in pieces(rows):
+            if (huge := abs(piece) > _LARGEST).any():
+                i, j = np.argwhere(huge)[0]
+                raise InputError(
+                    f"row {first + i + 1} of the data, column {names[j]!r}: {piece[i, j]:g} is "
+                    f"infinite or beyond {_LARGEST:g}; use NaN for a missing value"
+                )
+            first += len(piece)
+            seen += len(piece) - np.isnan(piece).sum(axis=0)
+            piece = with_target(piece)
+            low = np.fmin(low, np.fmin.reduce(piece, axis=0, initial=np.inf))
+            high = np.fmax(high, np.fmax.reduce(piece, axis=0, initial=-np.inf))
+            count += len(piece) - np.isnan(piece).sum(axis=0)
+            total += zero_filled(piece).sum(axis=0)
+            advance(len(piece))
+
+        varies = high > low
+        mean = np.where(high == low, low, total / np.maximum(count, 1))
+        span = np.where(varies, high - low, 1.0)  # keeps the squares from under- or overflowing
+        for piece in pieces(rows):
+            deviation = zero_filled((with_target(piece) - mean) / span)
+            squares += np.einsum("ij,ij->j", deviation, deviation)
+            advance(len(piece))
+        spread = span * np.sqrt(squares / np.maximum(count, 1)) * varies
+        return cls(seen / rows.count, count, mean, spread)
+
+
+class Table:
+    """Some predictors and the target, each with mean 0 and variance 1 where there is a target."""
+
+    def __init__(
+        self, rows: Rows, survey: Survey, predictors: np.ndarray, advance: Advance
+    ) -> None:
+        self.rows, self.predictors, self._advance = rows, predictors, advance
+        self._columns = np.append(predictors, rows.width - 1)
+        self.n, self.m = len(predictors), int(survey.count[-1])
+        self.p = survey.count[predictors] / self.m
+        self.centre = survey.mean[self._columns]
+        self.scale = np.where(survey.spread > 0, survey.spread, 1.0)[self._columns]
+        self.origin = -(self.centre / self.scale)[:-1]
+        self._kept: list[np.ndarray] | None = None
+        if rows.count * (self.n + 1) <= _KEPT_ENTRIES:
+            self._kept = list(self.all_pieces())
+
+    @property
+    def em_work(self) -> float:
+        """Roughly, the multiply-adds in a pass of EM."""
+        return float(self.rows.count * ((self.n + 1) ** 2 + (1 + (1 - self.p).sum()) ** 3))
+
+    def standardised(self, piece: np.ndarray) -> np.ndarray:
+        if len(self._columns) < self.rows.width:
+            piece = piece.take(self._columns, axis=1)
+        piece -= self.centre
+        piece /= self.scale
+        self._advance(len(piece))
+        return piece
+
+    def all_pieces(self) -> Iterator[np.ndarray]:
+        """Every row that holds a value. The pieces may be shared, and must not be changed."""
+        if self._kept is not None:
+            return iter(self._kept)
+        return (without_blank_rows(self.standardised(piece)) for piece in pieces(self.rows))
+
+    def target_pieces(self) -> Iterator[np.ndarray]:
+        return (piece for piece in map(with_target, self.all_pieces()) if len(piece))
+
+    def scattered(self, entries: int) -> Iterator[np.ndarray]:
+        """The rows with a target, in lots of about `entries` that each span the whole table."""
+        count = self.rows.count
+        lots = -(-count * (self.n + 1) // entries)
+        run = max(1, min(count // lots // 64, 2**16 // self.rows.width))
+        for lot in range(lots):
+            tops = range(lot * run, count, lots * run)
+            runs = (self.rows.read(top, min(top + run, count)) for top in tops)
+            parts = [with_target(self.standardised(piece)) for piece in runs]
+            if sum(map(len, parts)):
+                yield np.concatenate(parts)
+
+
+def with_target(piece: np.ndarray) -> np.ndarray:
+    present = ~np.isnan(piece[:, -1])
+    return piece if present.all() else piece[present]
+
+
+def zero_filled(piece: np.ndarray) -> np.ndarray:
+    # Twice as fast as np.where or np.nan_to_num, which branch on every entry.
+    return np.fmax(piece, 0) + np.fmin(piece, 0)

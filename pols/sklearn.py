@@ -1,0 +1,91 @@
+"""`pols.solve` as a scikit-learn estimator."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from pols.errors import PolsError, missing_extra
+from pols.fit import solve
+from pols.fit.solution import as_floats
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+except ImportError as error:
+    raise ImportError(missing_extra("PolsRegressor", "sklearn")) from error
+
+__all__ = ["PolsRegressor"]
+
+_WITH_HOLES: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+
+
+class PolsRegressor(RegressorMixin, BaseEstimator):
+    """Linear regression with NaN in X and y, at fitting and at prediction.
+
+    Parameters
+    ----------
+    method : str, default="auto"
+        As in `pols.solve`.
+    fit_intercept : bool, default=True
+    random_state : int, default=0
+        The seed of the method "sgd".
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+    intercept_ : float
+    solution_ : pols.Solution
+        The status, the method used and any warnings.
+    n_features_in_ : int
+    feature_names_in_ : ndarray, if X had column names
+    """
+
+    def __init__(
+        self, *, method: str = "auto", fit_intercept: bool = True, random_state: int = 0
+    ) -> None:
+        self.method = method
+        self.fit_intercept = fit_intercept
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        checks = _WITH_HOLES, _WITH_HOLES | {"ensure_2d": False}
+        X, y = validate_data(self, _unmasked(X), _unmasked(y), validate_separately=checks)
+        solution = solve(
+            X,
+            column_or_1d(y, warn=True),
+            method=self.method,
+            intercept=self.fit_intercept,
+            seed=self.random_state or 0,
+            names=getattr(self, "feature_names_in_", None),
+        )
+        if np.isnan(solution.x).any():
+            raise PolsError(solution.warnings[-1])
+        if solution.status != "converged":
+            warnings.warn(solution.warnings[-1], ConvergenceWarning, stacklevel=2)
+        self.solution_, self.coef_, self.intercept_ = solution, solution.x, solution.intercept
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return self.solution_.predict(validate_data(self, _unmasked(X), reset=False, **_WITH_HOLES))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² on the rows that have a target."""
+        from sklearn.metrics import r2_score
+
+        y = column_or_1d(as_floats(y, "y"))
+        known = ~np.isnan(y)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        return float(r2_score(y[known], self.predict(X)[known], sample_weight=weights))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _unmasked(values: Any) -> Any:
+    """scikit-learn's validation would drop a mask and use the values under it."""
+    return as_floats(values, "the input") if isinstance(values, np.ma.MaskedArray) else values

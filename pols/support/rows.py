@@ -1,0 +1,80 @@
+"""Tables of floats that are read a piece at a time, from arrays or from a temporary file."""
+
+import tempfile
+from collections.abc import Iterator
+from typing import Protocol, Self
+
+import numpy as np
+
+from pols.errors import PolsError, reason
+
+PIECE = 2**18  # entries in a piece
+_IN_MEMORY = 2**25  # bytes that a spool holds before it moves to disk
+
+
+class Rows(Protocol):
+    """NaN is missing, and the last column is the target."""
+
+    count: int
+    width: int
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """A copy of these rows."""
+
+
+def pieces(rows: Rows) -> Iterator[np.ndarray]:
+    height = max(64, PIECE // rows.width)
+    return (rows.read(top, min(top + height, rows.count)) for top in range(0, rows.count, height))
+
+
+def without_blank_rows(piece: np.ndarray) -> np.ndarray:
+    suspects = np.flatnonzero(np.isnan(piece[:, -1]))
+    blank = suspects[np.isnan(piece[suspects]).all(axis=1)]
+    return np.delete(piece, blank, axis=0) if len(blank) else piece
+
+
+class ArrayRows:
+    def __init__(self, A: np.ndarray, b: np.ndarray) -> None:
+        self._A, self._b = A, b
+        self.count, self.width = len(b), A.shape[1] + 1
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        piece = np.empty((stop - start, self.width))
+        piece[:, :-1], piece[:, -1] = self._A[start:stop], self._b[start:stop]
+        return piece
+
+
+class Spool:
+    """Rows that are appended once and read many times, in memory only while they are few."""
+
+    def __init__(self, width: int) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        self._stored_width = width
+        self._columns: list[int] | None = None
+        self.count, self.width = 0, width
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._file.close()
+
+    def append(self, piece: np.ndarray) -> None:
+        try:
+            self._file.write(piece.tobytes())
+        except OSError as error:
+            raise PolsError(
+                f"{tempfile.gettempdir()}: cannot hold the table's numbers: {reason(error)}; "
+                "point TMPDIR to a folder with more room"
+            ) from error
+        self.count += len(piece)
+
+    def select(self, columns: list[int]) -> None:
+        if columns != list(range(self._stored_width)):
+            self._columns, self.width = columns, len(columns)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        piece = np.empty((stop - start, self._stored_width))
+        self._file.seek(start * piece.strides[0])
+        self._file.readinto(piece.data)
+        return piece if self._columns is None else piece.take(self._columns, axis=1)

@@ -1,0 +1,74 @@
+"""Parquet and Excel files."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+
+import pyarrow as pa
+
+from pols.errors import InputError, missing_extra
+from pols.support.rows import PIECE
+from pols.table.sheet import HEADER_ROWS, Sheet, header_rank, tidy
+
+
+def open_parquet(path: Path, cleanup: ExitStack) -> Sheet:
+    from pyarrow.parquet import ParquetFile
+
+    file = cleanup.enter_context(ParquetFile(path, buffer_size=2**16, pre_buffer=False))
+    done = 0
+
+    def batches(columns: list[int]) -> Iterator[list[pa.Array]]:
+        nonlocal done
+        for batch in file.iter_batches(max(64, PIECE // len(names)), use_threads=False):
+            done += len(batch)
+            yield [batch.column(j) for j in columns]
+
+    names = [tidy(name) for name in file.schema_arrow.names]
+    return Sheet(
+        names, batches, lambda index: index + 1, lambda: done / (file.metadata.num_rows or 1)
+    )
+
+
+def open_excel(path: Path, target: str, cleanup: ExitStack) -> Sheet:
+    """The first visible worksheet that has the target."""
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise InputError(missing_extra("an .xlsx file", "excel")) from None
+
+    cleanup.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+    book = load_workbook(cleanup.enter_context(path.open("rb")), read_only=True, data_only=True)
+    headers, heights = [], {}
+    for worksheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
+        heights[worksheet.title] = worksheet.max_row
+        worksheet.reset_dimensions()  # some writers state a wrong size
+        top = list(islice(worksheet.iter_rows(values_only=True), HEADER_ROWS))
+        if top:
+            i = max(range(len(top)), key=lambda i: header_rank(top[i], target))
+            headers.append((header_rank(top[i], target), worksheet, i + 1, top[i]))
+    if not headers:
+        raise InputError("the workbook is empty")
+    with_target = [header for header in headers if header[0][0]]
+    _, worksheet, header_row, cells = (with_target or [max(headers, key=lambda h: h[0])])[0]
+    notices = [f"read the sheet {worksheet.title!r}, the first of several with this target"]
+    done = 0
+
+    def batches(columns: list[int]) -> Iterator[list[pa.Array]]:
+        nonlocal done
+        rows = worksheet.iter_rows(min_row=header_row + 1, max_col=len(cells), values_only=True)
+        while lot := list(islice(rows, max(64, PIECE // len(cells)))):
+            done += len(lot)
+            # A column can mix numbers and text, and a float's text is exact.
+            texts = ([None if row[j] is None else str(row[j]) for row in lot] for j in columns)
+            yield [pa.array(column, pa.string()) for column in texts]
+
+    return Sheet(
+        [tidy(cell) for cell in cells],
+        batches,
+        lambda index: header_row + index + 1,
+        lambda: min(1.0, done / (heights[worksheet.title] or 2**20)),
+        notices=notices[: len(with_target) > 1],
+    )
