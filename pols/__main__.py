@@ -1,3 +1,3 @@
 from pols.cli import main
 
-main(prog_name="pols")
+main()

@@ -32,7 +32,7 @@ def run(
     dry_run: bool,
     scheduler: str | None,
 ) -> None:
-    """Run experiments, and write their traces and figures.
+    """Run experiments, and write traces and figures.
 
     CONFIG is a YAML file, a bundled name or a trace to run again. Finished work is cached under
     the output folder, so the same command continues an interrupted run.
@@ -87,7 +87,7 @@ def run(
 @_set_option
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list, one item a curve.")
 def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
-    """Print Theorem 3's constants and the exact horizon of each curve.
+    """Print Theorem 3's constants and the exact horizons.
 
     Horizons are limits of the expected relative squared error, at a schedule's last step size.
 

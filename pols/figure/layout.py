@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -52,6 +53,7 @@ def draw(trace: Trace, by_rows: bool) -> Figure:
         axes.set_xlabel("rows read" if by_rows else "iteration $k$")
         if i % columns == 0:
             axes.set_ylabel(_ERROR)
+    _align_scales(figure.axes)
     if title := trace.meta["config"].get("label"):
         _write(figure.suptitle(""), {"label": title, "math": None}, width=80)
 
@@ -63,6 +65,15 @@ def draw(trace: Trace, by_rows: bool) -> Figure:
         entries = [*zip(looks, labels, strict=True), *entries]
     _legend(figure, entries)
     return figure
+
+
+def _align_scales(panels: list[Axes]) -> None:
+    """One error scale for all panels, unless that would flatten the curves of one."""
+    limits = np.log10([axes.get_ylim() for axes in panels])
+    low, high = limits.min(), limits.max()
+    if high - low < 3 * np.ptp(limits, axis=1).min() and high - low < 8:
+        for axes in panels:
+            axes.set_ylim(10**low, 10**high)
 
 
 def _distinct_looks(count: int) -> list[dict[str, Any]]:

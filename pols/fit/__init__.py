@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from pols.errors import InputError, suggest
 from pols.fit.bootstrap import with_intervals
-from pols.methods import METHODS, require_width
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import Solution, as_floats
+from pols.methods import METHODS, require_width
 from pols.support.progress import progress_bar
 from pols.support.rows import ArrayRows, Rows
 

@@ -9,10 +9,10 @@ import numpy as np
 from pols.errors import InputError, listing
 from pols.fit import collinear, holes
 from pols.fit.debiased import fit_debiased
-from pols.methods import MAX_COLUMNS, require_width
 from pols.fit.ols import fit_ols, triangle
 from pols.fit.solution import ColumnModel, Solution
 from pols.fit.survey import Estimate, Survey, Table
+from pols.methods import MAX_COLUMNS, require_width
 from pols.support.progress import Advance
 from pols.support.rows import Rows
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pols.methods import ASSUMPTIONS
 from pols.fit.solution import Solution
+from pols.methods import ASSUMPTIONS
 from pols.support.text import printable, text_table
 
 

@@ -11,6 +11,7 @@ from pols.errors import InputError, listing, reason
 from pols.support.files import decode, open_input
 from pols.support.machine import require_memory
 
+_COMMENT = re.compile(r"\s*(%|sep=|#(?!N/A|[A-Z/0]+[!?]))")  # #N/A is a hole, not a comment
 _COPIES = 3  # as read, as float64, and factorised or padded
 
 
@@ -67,7 +68,7 @@ def _read_text(path: Path) -> np.ndarray:
     lines = {
         number: line.replace('"', "").strip().rstrip(",;")
         for number, line in numbered
-        if line.strip(" \t,;\x1a\xa0") and not line.lstrip().startswith(("#", "%", "sep="))
+        if line.strip(" \t,;\x1a\xa0") and not _COMMENT.match(line)
     }
     if not lines:
         raise InputError(f"{path}: holds no numbers")
@@ -76,7 +77,7 @@ def _read_text(path: Path) -> np.ndarray:
     if delimiter in (";", "\t"):
         lines = _with_decimal_points(path, lines)
     try:
-        array = np.loadtxt(lines.values(), delimiter=delimiter, ndmin=2)  # type: ignore[arg-type]
+        array = np.loadtxt(list(lines.values()), comments=None, delimiter=delimiter, ndmin=2)
     except ValueError as error:
         raise InputError(f"{path}:{_first_fault(lines, delimiter) or reason(error)}") from None
     if _starts_with_column_numbers(array):

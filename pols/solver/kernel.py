@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.support.layout import LANES
-from pols.solver.simd import keep, load, prefetch, splat, store, total, where
+from pols.solver.simd import load, prefetch, splat, store, total, where
 from pols.solver.streams import draw_mask, uniform
 from pols.support.jit import compiled, inlined
+from pols.support.layout import LANES
 
 
 class System(NamedTuple):
@@ -115,43 +115,38 @@ def _rows_step(
     draw: int,
     ahead: int,
 ) -> None:
-    """x_next −= α g for row i, and row i + 1 if `two`. Row `ahead` is read next."""
+    """x_next −= α g for row i, and for row i + 1 if `two`. Row `ahead` will be read next."""
     A, x, x_next, bits = system.A, iterate.x, iterate.x_next, chance.bits
     width = A.shape[1] // LANES
-    row, mask, next_row = i * width, i * width if chance.fixed else 0, ahead * width
+    row0, mask0 = i * width, i * width if chance.fixed else 0
+    row1, mask1 = row0 + width, mask0 + width
     if chance.digits != 0:
         draw_mask(chance.state, chance.digits, bits, ((1 + two) * width + 63) // 64)
 
-    dot0 = dot1 = splat(0.0)
+    zero = dot0 = dot1 = splat(0.0)
     for v in range(width):
-        dot0 = where(bits[np.uint64(mask + v)], dot0 + load(A, row + v) * load(x, v), dot0)
+        dot0 = where(_at(bits, mask0 + v), dot0 + load(A, row0 + v) * load(x, v), dot0)
+        prefetch(A, ahead * width + v)
         if two:
-            prefetch(A, next_row + width + v)
-            dot1 = where(
-                bits[np.uint64(mask + width + v)],
-                dot1 + load(A, row + width + v) * load(x, v),
-                dot1,
-            )
+            dot1 = where(_at(bits, mask1 + v), dot1 + load(A, row1 + v) * load(x, v), dot1)
     r0 = _residual(system, chance, dot0, i, draw)
-    r1 = _residual(system, chance, dot1, i + 1, draw + 1) if two else dot1
+    r1 = _residual(system, chance, dot1, i + 1, draw + 1) if two else zero
 
     for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
-        cx = load(system.correction, v) * load(x, v)
-        a = load(A, row + v)
-        g = keep(a * (r0 - cx * a), bits[np.uint64(mask + v)])
-        prefetch(A, next_row + v)
+        cx, a = load(system.correction, v) * load(x, v), load(A, row0 + v)
+        g = where(_at(bits, mask0 + v), a * (r0 - cx * a), zero)
         if two:
-            a = load(A, row + width + v)
-            g = where(bits[np.uint64(mask + width + v)], g + a * (r1 - cx * a), g)
-            pass
+            a = load(A, row1 + v)
+            g = where(_at(bits, mask1 + v), g + a * (r1 - cx * a), g)
+            prefetch(A, (ahead + 1) * width + v)
         if system.tau < system.n:
-            g = keep(g, _lanes_between(J[0] - LANES * v, J[1] - LANES * v))
+            g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, zero)
         store(x_next, v, load(x_next, v) - load(alpha, v) * g)
 
 
 @inlined
-def _observed(A: np.ndarray, v: int, bits: np.ndarray, byte: int) -> Any:
-    return keep(load(A, v), bits[np.uint64(byte)])  # unsigned: no test for a negative index
+def _at(bits: np.ndarray, index: int) -> np.uint8:
+    return bits[np.uint64(index)]  # unsigned, or numba would test for a negative index
 
 
 @inlined

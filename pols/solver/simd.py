@@ -91,17 +91,6 @@ def splat(typing: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def keep(typing: Any, vector: Any, bits: Any) -> Any:
-    """The vector with zero in each lane whose bit is clear; bit 0 belongs to lane 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = builder.bitcast(arguments[1], ir.VectorType(ir.IntType(1), LANES))
-        return builder.select(lanes, arguments[0], arguments[0].type(None))
-
-    return vector(vector, types.uint8), emit
-
-
-@intrinsic
 def where(typing: Any, bits: Any, chosen: Any, other: Any) -> Any:
     """Lane i of `chosen` where bit i is set, and of `other` elsewhere."""
 

@@ -85,11 +85,10 @@ def detect_encoding(head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) // 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # One stray byte does not make a UTF-8 file a legacy one.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return "cp1252" if 2 * invalid > beyond_ascii else "utf-8"
 
 
 def decode(raw: bytes) -> str:

@@ -38,7 +38,7 @@ def open_delimited(path: Path, target: str, encoding: str | None, scratch: Path)
     if not used.startswith("utf-8"):
         path = _transcode(path, zipped, used, scratch / "utf8.csv")
         head, zipped = _head(path)
-    if b"\0" in head:
+    if head.count(0) > max(1, len(head) // 1000):
         raise InputError("not a text file; give CSV, TSV, Parquet or .xlsx")
     layout, skipped = _inspect(head, target), list[int]()
     raw, size = pa.OSFile(str(path)), path.stat().st_size

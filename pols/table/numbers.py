@@ -121,6 +121,7 @@ def _cleaned(text: pa.Array) -> pa.Array:
         (rf"(\d){_CURRENCY}(\)?)$", r"\1\2"),
         (r"[−–]", "-"),
         (r"^\(([\d.,]+)\)$", r"-\1"),  # as accountants write it
+        (r"^([\d.,]+)-$", r"-\1"),
     ):
         text = pc.replace_substring_regex(text, pattern, replacement)
     return text

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+FIGURES = configs/fig1.yaml configs/fig2.yaml configs/fig3.yaml
+
+.PHONY: figures test lint bench bench-steps bench-fit reference doc-figures schema clean
+
+figures: $(VENV)/.installed  # Figures 1–3, into results/
+	$(BIN)/pols run $(FIGURES)
+
+test: $(VENV)/.dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.dev  # the speed of the main job
+	$(BIN)/python benchmarks/speed.py
+
+bench-steps: $(VENV)/.dev  # the automatic step size against its limit
+	$(BIN)/python benchmarks/auto_step.py
+
+bench-fit: $(VENV)/.dev  # the accuracy, speed and memory of `pols fit`
+	$(BIN)/python benchmarks/fit_accuracy.py
+	$(BIN)/python benchmarks/fit_scale.py
+
+reference: $(VENV)/.installed  # renew the traces that `make test` compares with
+	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force
+
+doc-figures: $(VENV)/.installed
+	$(BIN)/pols run fig1 fig2 fig3 masks theory auto --no-plot
+	$(BIN)/pols plot $(addprefix results/,fig1.npz fig2.npz fig3.npz masks.npz theory.npz auto.npz) \
+		--out docs/figures --format png
+
+schema: $(VENV)/.installed
+	$(BIN)/python -m pols.config.json_schema > configs/schema.json
+
+clean:
+	rm -rf $(VENV) results/.cache
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q pols
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@

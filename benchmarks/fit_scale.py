@@ -1,0 +1,45 @@
+"""Time and peak memory of `pols fit` on large CSV files, beside reading them with pandas."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from measure import POLS, duration, print_table, process_cost
+
+COLUMNS, LOT = 20, 100_000
+
+
+def write_table(path: Path, rows: int) -> None:
+    """Correlated columns and a target, with a fifth of the cells empty."""
+    rng, names = np.random.default_rng(0), [*(f"x{j}" for j in range(COLUMNS)), "y"]
+    with pyarrow.csv.CSVWriter(path, pa.schema(dict.fromkeys(names, pa.float64()))) as writer:
+        for _ in range(rows // LOT):
+            A = rng.standard_normal((COLUMNS, LOT)) + 0.5 * rng.standard_normal(LOT) + 3
+            columns = np.vstack([A, np.linspace(-1, 1, COLUMNS) @ A + rng.standard_normal(LOT)])
+            arrays = [pa.array(c.round(4), mask=rng.random(LOT) < 0.2) for c in columns]
+            writer.write(pa.record_batch(arrays, names))
+
+
+def rows(folder: Path) -> Iterator[list[str]]:
+    small, large = folder / "small.csv", folder / "large.csv"
+    write_table(small, 500_000)
+    write_table(large, 5_000_000)
+    fit = [POLS, "fit", "--target", "y", "--method"]
+    commands = {f"`--method {method}`": [*fit, method] for method in ("debiased", "sgd", "auto")}
+    read = "import sys, pandas; pandas.read_csv(sys.argv[1])"
+    commands["`pandas.read_csv` alone"] = [sys.executable, "-c", read]
+    for name, command in commands.items():
+        _, *costs = (process_cost(*command, path) for path in (small, small, large))
+        cells = [f"{duration(seconds)}, {megabytes:.0f} MB" for seconds, megabytes in costs]
+        yield [name, *cells, f"{costs[1].seconds / costs[0].seconds:.1f}×"]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            ["20 columns", "500,000 rows", "5,000,000 rows", "time ratio"], rows(Path(folder))
+        )

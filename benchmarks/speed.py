@@ -1,0 +1,198 @@
+"""The speed and memory of the main job. Name parts to run only those: steps blocks whole scale."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import kaczmarz
+import numpy as np
+from measure import (
+    POLS,
+    duration,
+    interleaved,
+    print_machine,
+    print_table,
+    process_cost,
+    ratio,
+    timed,
+)
+from sklearn.linear_model import SGDRegressor
+from threadpoolctl import threadpool_limits
+
+import pols
+from pols.problem.gaussian import gaussian_problem
+from pols.solver.masks import TrialSeeds
+from pols.solver.recipe import Recipe, Stage
+from pols.solver.reference import algorithm2
+from pols.solver.trial import run_trial
+
+ROOT = Path(__file__).parents[1]
+M, N, ALPHA = 1000, 200, 1e-4
+PROBLEM = gaussian_problem(0, M, N, "consistent")
+A, b = np.ascontiguousarray(PROBLEM.A), PROBLEM.b
+Timer = Callable[[], float]
+
+
+def kernel(ell: int, tau: int, p: float, steps: int) -> Timer:
+    """A whole trial as `pols run` computes it, with its 201 records."""
+    recipe = Recipe(ell, tau, p, p, steps, (Stage(ALPHA, steps),))
+    records = np.linspace(0, steps, 201).astype(np.int64)
+    data = PROBLEM.padded_A, b, PROBLEM.x_star
+    return timed(lambda: run_trial(*data, recipe, TrialSeeds.of(0, 0), records), steps)
+
+
+def numpy_loop(ell: int, tau: int, p: float, steps: int) -> Timer:
+    settings = {"ell": ell, "tau": tau, "p": p, "q": p, "alpha": ALPHA, "iterations": steps}
+    return timed(lambda: algorithm2(A, b, **settings, rng=np.random.default_rng(0)), steps)
+
+
+def bare_blas(ell: int, tau: int, steps: int) -> Timer:
+    """Two matrix-vector products a step: no masks, and the blocks drawn beforehand."""
+    blocks = np.random.default_rng(0).integers([M // ell, N // tau], size=(steps, 2)) * [ell, tau]
+    corners = blocks.tolist()
+
+    def loop() -> None:
+        x = np.zeros(N)
+        for i, j in corners:
+            rows = A[i : i + ell]
+            x[j : j + tau] -= ALPHA * ((rows @ x - b[i : i + ell]) @ rows[:, j : j + tau])
+
+    return timed(loop, steps)
+
+
+def steps() -> None:
+    sgd = SGDRegressor(
+        penalty=None,
+        fit_intercept=False,
+        learning_rate="constant",
+        eta0=ALPHA,
+        max_iter=200,
+        tol=None,
+    )
+    timers = {
+        "pols": kernel(2, N, 0.9, 200_000),
+        "SGDRegressor, complete data": timed(lambda: sgd.fit(A, b), 200 * M / 2),
+        "NumPy loop": numpy_loop(2, N, 0.9, 2000),
+        "kaczmarz-algorithms, complete data": timed(
+            lambda: kaczmarz.UniformRandom.solve(A, b, maxiter=2000, tol=None), 1000
+        ),
+    }
+    with threadpool_limits(1):
+        times = interleaved(timers, 31)
+    rows = ([name, duration(t), ratio(t, times["pols"])] for name, t in times.items())
+    print_table(["one step of two rows", "time", "against pols"], rows)
+
+
+def blocks() -> None:
+    def row(name: str, ell: int, tau: int) -> list[str]:
+        few = 5000 if ell == 1 else 20
+        timers = {
+            "masked": kernel(ell, tau, 0.9, 40 * few),
+            "loop": numpy_loop(ell, tau, 0.9, few),
+            "complete": kernel(ell, tau, 1.0, 40 * few),
+            "blas": bare_blas(ell, tau, 5000 if ell == 1 else 800),
+        }
+        with threadpool_limits(1):
+            masked, loop, complete, blas = interleaved(timers, 11).values()
+        return [
+            name,
+            duration(masked),
+            ratio(loop, masked),
+            duration(complete),
+            ratio(blas, complete),
+        ]
+
+    cases = {"(i)": (1, 1), "(ii)": (1, N), "(iii)": (M, 1), "(iv)": (M, N)}
+    header = ["case", "pols, p = 0.9", "NumPy loop", "pols, p = 1", "bare BLAS, p = 1"]
+    print_table(header, (row(f"{k} ℓ = {v[0]}, τ = {v[1]}", *v) for k, v in cases.items()))
+
+
+def whole() -> None:
+    def process(*command: str) -> Timer:
+        return lambda: process_cost(*command).seconds
+
+    loop_step = numpy_loop(2, N, 0.9, 20_000)
+    times = interleaved(
+        {
+            "figure": process(POLS, "run", "fig1", "--no-plot", "--force"),
+            "loop": lambda: loop_step() * 8 * 10 * 200_000,
+            "one": timed(lambda: pols.run("fig1", jobs=1, progress=False)),
+            "all": timed(lambda: pols.run("fig1", progress=False)),
+            "python": process(sys.executable, "-c", "pass"),
+            "help": process(POLS, "--help"),
+        },
+        11,
+    )
+    pairs = [
+        ("`pols run fig1 --no-plot --force`", "figure", "NumPy loop, extrapolated", "loop"),
+        ("Figure 1 on all cores", "all", "on one core", "one"),
+        ("`python -c pass`", "python", "`pols --help`", "help"),
+    ]
+    rows = (
+        [
+            name,
+            duration(times[ours]),
+            peer,
+            duration(times[theirs]),
+            ratio(times[theirs], times[ours]),
+        ]
+        for name, ours, peer, theirs in pairs
+    )
+    print_table(["job", "time", "peer", "time", "ratio"], rows)
+    print_table(["`make figures`", "time"], make_figures())
+
+
+def make_figures() -> Iterator[list[str]]:
+    """In a copy of the project, so that no cache of any kind is there at first."""
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "results")
+    copy = shutil.copytree(ROOT, Path("copy"), ignore=ignored)
+    make = timed(
+        partial(subprocess.run, ["make", "figures"], cwd=copy, check=True, capture_output=True)
+    )
+    yield ["cold: install, compile, compute, draw", duration(make())]
+    for cache in (copy / "pols").rglob("*.nb[ic]"):
+        cache.unlink()
+    for name in ("compile, compute, draw", "warm: compute, draw"):
+        shutil.rmtree(copy / "results")
+        yield [name, duration(make())]
+    yield ["again, with the results cached: draw", duration(make())]
+
+
+def scale() -> None:
+    Path("base.yaml").write_text(
+        f"{{m: {M}, n: {N}, ell: 2, p: 0.9, q: 0.9, alpha: 1e-5, iterations: 2e6, rhs: inconsistent}}"
+    )
+    sweep = f"curves={{p: {np.linspace(0.61, 1, 40).round(2).tolist()}, ell: {[*range(1, 26)]}}}"
+    changes = {
+        "1000 × 200, 10 trials of 2·10⁶ steps": [],
+        "10 × the steps": ["iterations=2e7"],
+        "10 × m": ["m=1e4"],
+        "10 × m and 10 × n": ["m=1e4", "n=2000"],
+        "100,000 × 1,000 (A is 800 MB), 2·10⁵ steps": ["m=1e5", "n=1000", "iterations=2e5"],
+        "1,000 curves × 10 trials of 10⁴ steps": [sweep, "iterations=1e4"],
+    }
+
+    def rows() -> Iterator[list[str]]:
+        base = None
+        for name, assignments in changes.items():
+            options = [f"--set={assignment}" for assignment in assignments]
+            cost = process_cost(POLS, "run", "base.yaml", "--no-plot", "--force", *options)
+            base = base or cost
+            against = f"{cost.seconds / base.seconds:.2g}×, {cost.megabytes / base.megabytes:.2g}×"
+            yield [name, duration(cost.seconds), f"{cost.megabytes:.0f} MB", against]
+
+    print_table(["whole process", "time", "peak memory", "against the first"], rows())
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (steps, blocks, whole, scale)}
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or parts:
+            parts[name]()

@@ -1,0 +1,185 @@
+"""`pols fit` on files as people save them."""
+
+import gzip
+import io
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from conftest import ROOT, write
+
+import pols
+from pols.support import rows
+from pols.table import delimited
+
+FRAME = pd.read_csv(ROOT / "configs/survey.csv").head(80)
+FRAME["Größe"] = np.random.default_rng(0).normal(0, 3000, 80).round(2)
+CLEAN = FRAME.to_csv(index=False)
+LINES = CLEAN.splitlines()
+PREDICTORS = FRAME.drop(columns=["region", "overall"])
+
+
+def csv(**options):
+    return FRAME.to_csv(index=False, **options)
+
+
+def formatted(style, **options):
+    return FRAME.assign(Größe=FRAME["Größe"].map(style)).to_csv(index=False, **options)
+
+
+def workbook():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("answers")
+    for row in (["Survey"], [], list(FRAME), *FRAME.astype(object).fillna("#N/A").to_numpy()):
+        sheet.append(list(row))
+    book.save(file)
+    return file.getvalue()
+
+
+VARIANTS = {
+    "clean": CLEAN,
+    "tabs": csv(sep="\t"),
+    "decimal commas": csv(sep=";", decimal=","),
+    "quoted decimal commas": csv(decimal=","),
+    "all quoted": csv(quoting=1),
+    "thousands": formatted("{:,.2f}".format),
+    "currency": formatted(lambda v: f"(${-v:,.2f})" if v < 0 else f"${v:,.2f}"),
+    "spaced thousands": formatted(lambda v: f"{v:,.2f}".replace(",", "\xa0").replace("-", "−")),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": csv(sep="\t").encode("utf-16"),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "a stray byte": CLEAN.encode().replace(b"north", b"n\xf6rth", 1),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "gzipped UTF-16": gzip.compress(CLEAN.encode("utf-16")),
+    "title": "Survey, spring\ntarget:,overall\n\n" + CLEAN,
+    "blank rows": "\n\n".join(LINES) + "\n,,,,,,,\n  \n",
+    "spaces": CLEAN.replace(",", " , "),
+    "target's case": CLEAN.replace("overall", " OVERALL "),
+    "trailing delimiter": "\n".join([LINES[0], *(line + "," for line in LINES[1:])]),
+    "index": FRAME.to_csv(),
+    "R's index": "\n".join([LINES[0], *(f"{i},{line}" for i, line in enumerate(LINES) if i)]),
+    "line break in text": CLEAN.replace("north", '"far,\nnorth"'),
+    "totals": CLEAN + ",".join(["Total", *map(str, FRAME.iloc[:, 1:].sum())]),
+    "Parquet": FRAME.to_parquet(index=True),
+    "Excel": workbook(),
+    **{word: csv(na_rep=word) for word in ("NA", "nan", "N/A", "Null", ".", "?", "#DIV/0!")},
+}
+
+
+def fit(cli, content, *options, status=0):
+    Path("table").write_bytes(content if isinstance(content, bytes) else content.encode())
+    result = cli("fit", "table", "--target", "overall", "--json", *options, status=status)
+    return result.stderr if status else json.loads(result.stdout)
+
+
+def assert_is_the_clean_result(report):
+    expected = pols.solve(PREDICTORS, FRAME["overall"], intercept=True)
+    assert report["coefficients"] == pytest.approx(dict(zip(PREDICTORS, expected.x, strict=True)))
+    assert (report["intercept"], report["rows"]) == (pytest.approx(expected.intercept), 80)
+    assert any("'region' holds text" in warning for warning in report["warnings"])
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variants_give_the_clean_result(name, cli):
+    assert_is_the_clean_result(fit(cli, VARIANTS[name]))
+
+
+@pytest.mark.parametrize("name", ["clean", "gzip", "Parquet"])
+def test_standard_input(name, cli):
+    result = cli("fit", "-", "--target", "overall", "--json", stdin=VARIANTS[name])
+    assert_is_the_clean_result(json.loads(result.stdout))
+
+
+def test_many_blocks_and_a_spool_on_disk(cli, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK", 0)
+    monkeypatch.setattr(rows, "_IN_MEMORY", 100)
+    assert_is_the_clean_result(fit(cli, CLEAN.replace("north", "north" * 200)))
+
+
+def test_codes_for_missing(cli):
+    coded = csv(na_rep="-99.0").replace("-99.0", "refused", 3)
+    assert_is_the_clean_result(fit(cli, coded, "--na", "-99", "--na", "Refused"))
+
+
+def test_a_zero_is_not_missing(cli):
+    assert fit(cli, "a,overall\n0,0\n0.0,1\n1,3\n")["observed"] == {"a": 1, "overall": 1}
+
+
+@pytest.mark.parametrize("word", ["n/k", "inf", "-Infinity", "1e999", '"2,5"'])
+def test_a_late_fault_names_row_and_column(word, cli):
+    text = "Title\n\na,b,overall\n" + "1.5,2,3\n" * 200_000 + f"\n \n4,{word},5\n"
+    assert f"row 200006, column 'b': {word.strip(chr(34))!r}" in fit(cli, text, status=2)
+
+
+def test_a_column_that_starts_late_is_numeric(cli):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(40_000, 3)), columns=["a", "late", "overall"])
+    frame.loc[:39_000, "late"] = np.nan
+    report = fit(cli, frame.to_csv(index=False), "--method", "debiased")
+    assert list(report["coefficients"]) == ["a", "late"]
+
+
+def test_an_ambiguous_mark_is_asked_about(cli):
+    text = "a;overall\n1,000;1\n2,000;2\n3,000;3\n"
+    assert "--decimal" in fit(cli, text, status=2)
+    for mark, slope in ((",", 1), (".", 1e-3)):
+        assert fit(cli, text, "--decimal", mark)["coefficients"]["a"] == pytest.approx(slope)
+
+
+def test_another_code_page(cli):
+    text = "цена,overall\n1,2\n2,4\n3,7\n".encode("cp1251")
+    assert "Windows-1252" in fit(cli, text)["warnings"][0]
+    assert list(fit(cli, text, "--encoding", "cp1251")["coefficients"]) == ["цена"]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        ("", [], "empty"),
+        (LINES[0], [], "no rows"),
+        (CLEAN.replace("overall", "overal"), [], "did you mean 'overal'?"),
+        (CLEAN.replace("price", "quality"), [], "several columns are called 'quality'"),
+        (CLEAN + "1,2\n", [], "row 82 has 2 cells"),
+        (CLEAN, ["--columns", "region"], "row 2, column 'region'"),
+        (CLEAN, ["--columns", "price,overall"], "is the target"),
+        (VARIANTS["gzip"][:300], [], "damaged"),
+        (VARIANTS["Parquet"][:300], [], "damaged"),
+        (VARIANTS["Excel"][:300], [], "damaged"),
+        (bytes(range(256)) * 9, [], "not a text file"),
+        (
+            "overall," + ",".join(f"c{j}" for j in range(501)) + "\n" + "1," * 501 + "1\n",
+            ["--method", "em"],
+            "at most 500",
+        ),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_refusals(content, options, words, cli):
+    message = fit(cli, content, *options, status=2)
+    assert message.startswith("error: table: ")
+    assert words in message
+
+
+def test_options_and_text_output(cli):
+    options = ["--columns", "Price, quality", "--no-intercept", "--bootstrap", "30"]
+    report = fit(cli, CLEAN, *options)
+    expected = pols.solve(FRAME[["price", "quality"]], FRAME["overall"], bootstrap=30)
+    assert list(report["coefficients"].values()) == pytest.approx(expected.x)
+    assert report["intervals"]["coefficients"]["price"] == pytest.approx(expected.intervals[0])
+    text = cli("fit", "table", "--target", "overall", *options).stdout
+    assert re.search(rf"price +{expected.x[0]:.6g} .* {expected.p[0]:.1%}", text)
+    assert "method   em-shrunk (converged)" in text
+
+
+def test_no_solution_exits_1(cli):
+    write("t.csv", "a,b,overall\n1,1,1\n-1,-1,0\n5,4,2\n-5,-4,1\n" + "0.1,,1\n,0.1,2\n" * 9)
+    result = cli("fit", "t.csv", "--target", "overall", "--method", "debiased", "--json", status=1)
+    assert json.loads(result.stdout)["coefficients"] == {"a": None, "b": None}
+    assert "not positive definite" in result.stderr
