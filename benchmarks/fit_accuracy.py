@@ -119,12 +119,17 @@ def main() -> None:
                     size,
                     f"{removed:.0%}",
                     *cells,
-                    f"{error_ratios[-1]:.2f}",
+                    f"{error_ratios[-1]:#.3g}",
                     f"{speed_ratios[-1]:.1f}×",
                 ]
             )
-    means = [f"{gmean(error_ratios):.2f}", f"{gmean(speed_ratios):.1f}×"]
-    rows.append(["geometric mean", *[""] * (1 + len(METHODS)), *means])
+    for share, part in {
+        "10%": slice(0, None, 2),
+        "30%": slice(1, None, 2),
+        "both": slice(None),
+    }.items():
+        means = [f"{gmean(error_ratios[part]):.2f}", f"{gmean(speed_ratios[part]):.1f}×"]
+        rows.append(["**geometric mean**", share, *[""] * len(METHODS), *means])
     print_table(["table", "removed", *METHODS, "error ratio", "speed"], rows)
 
 

@@ -47,7 +47,7 @@ def timed(function: Callable[[], object], per: float = 1) -> Callable[[], float]
 
 
 def interleaved(timers: dict[str, Callable[[], float]], rounds: int) -> dict[str, np.ndarray]:
-    """Each round runs every timer once, so that a busy moment hits all alike. One round warms up."""
+    """After a warm-up, each round runs every timer once, so that a busy moment hits all alike."""
     table = np.array([[timer() for timer in timers.values()] for _ in range(rounds + 1)])
     return dict(zip(timers, table[1:].T, strict=True))
 

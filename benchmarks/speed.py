@@ -84,7 +84,9 @@ def steps() -> None:
     }
     with threadpool_limits(1):
         times = interleaved(timers, 31)
-    rows = ([name, duration(t), ratio(t, times["pols"])] for name, t in times.items())
+    rows = (
+        [name, duration(t), ratio(t, times["pols"]) * (name != "pols")] for name, t in times.items()
+    )
     print_table(["one step of two rows", "time", "against pols"], rows)
 
 
@@ -165,7 +167,8 @@ def make_figures() -> Iterator[list[str]]:
 
 def scale() -> None:
     Path("base.yaml").write_text(
-        f"{{m: {M}, n: {N}, ell: 2, p: 0.9, q: 0.9, alpha: 1e-5, iterations: 2e6, rhs: inconsistent}}"
+        f"{{m: {M}, n: {N}, rhs: inconsistent, ell: 2, "
+        "p: 0.9, q: 0.9, alpha: 1e-5, iterations: 2e6}"
     )
     sweep = f"curves={{p: {np.linspace(0.61, 1, 40).round(2).tolist()}, ell: {[*range(1, 26)]}}}"
     changes = {

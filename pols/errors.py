@@ -34,7 +34,7 @@ def listing(names: Iterable[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def reason(error: BaseException) -> str:
+def reason(error: object) -> str:
     """Another library's exception, as one line."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     return text.splitlines()[0][:200]

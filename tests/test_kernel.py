@@ -60,17 +60,21 @@ def replay(A, b, recipe):
     (m, n), ell, tau, p, q = A.shape, recipe.ell, recipe.tau, recipe.p, recipe.q
     (s, t), width = recipe.blocks(m, n), 8 * vectors(n)
     chance, fixed = make_chance(SEEDS.kernel, n), Mask.draw(m, n, p, q, SEEDS.fixed_mask)
-    state = chance.state.reshape(4, 8)
+    state, stock = chance.state.reshape(4, 8), []
 
     def draw(key, k):
         return (splitmix(key, k) >> 11) / 2**53
 
     def fresh(height):
+        """Each pair of rows takes its mask from the end of the stock."""
+        nonlocal stock
         pairs = []
         for top in range(0, height, 2):
             size = min(2, height - top) * width
-            bits = np.concatenate([bernoulli_512(state, p) for _ in range(-(-size // 512))])
-            pairs.append(bits[:size].reshape(-1, width)[:, :n])
+            if len(stock) < size:
+                stock = np.concatenate([bernoulli_512(state, p) for _ in chance.bits[::64]])
+            stock, bits = stock[:-size], stock[-size:]
+            pairs.append(bits.reshape(-1, width)[:, :n])
         return np.vstack(pairs)
 
     x, path = np.zeros(n), [np.zeros(n)]
@@ -136,7 +140,7 @@ def test_the_generators_give_their_published_outputs():
 
 @compiled
 def fill(state, digits, bits, key, uniforms):
-    draw_mask(state, digits, bits, len(bits) // 64)
+    draw_mask(state, digits, bits)
     for k in range(len(uniforms)):
         uniforms[k] = uniform(key, k)
 

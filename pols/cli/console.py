@@ -54,6 +54,6 @@ def _route_messages() -> None:
     log = logging.getLogger("pols")
     log.handlers, log.propagate = [Handler()], False
     log.setLevel(logging.INFO)
-    warnings.showwarning = lambda message, *where, **more: log.warning(reason(message))  # type: ignore[arg-type]
+    warnings.showwarning = lambda message, *where, **more: log.warning(reason(message))
     if hasattr(sys.stdout, "reconfigure"):  # a Greek letter must not crash a legacy console
         sys.stdout.reconfigure(errors="backslashreplace")

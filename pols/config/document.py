@@ -72,7 +72,7 @@ def parse_yaml(text: str, origin: Place, *, numbered: bool = False) -> Any:
             return node.value.strip()
         if isinstance(node, yaml.SequenceNode):
             return [convert(item) for item in node.value]
-        section, merged = Section(at(node.start_mark.line)), []
+        section, merged = Section(at(node.start_mark.line)), list[yaml.Node]()
         for key, value in node.value:
             if key.value == "<<":
                 merged += value.value if isinstance(value, yaml.SequenceNode) else [value]

@@ -45,7 +45,7 @@ def _or_word(word: str, parse: Callable[[Any], float]) -> Any:
             raise ValueError(f"{error} (or `{word}`)") from None
         return number
 
-    return PlainValidator(validate, json_schema_input_type=Step | Literal[word])  # type: ignore[valid-type]
+    return PlainValidator(validate, json_schema_input_type=Step | Literal[word])
 
 
 _whole = _numeric(parse_whole, type="integer", minimum=0)

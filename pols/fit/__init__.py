@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,7 +58,7 @@ def solve(
 
     Returns a Solution, and logs its warnings. Check its `status`: without a solution, x is NaN.
     """
-    indexes = [values.index for values in (A, b) if hasattr(values, "iloc")]  # type: ignore[union-attr]
+    indexes: list[Any] = [values.index for values in (A, b) if hasattr(values, "iloc")]  # type: ignore[union-attr]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
     names = getattr(A, "columns", None) if names is None else names

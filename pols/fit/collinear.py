@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pols.fit.ols import extend_triangle
 from pols.fit.survey import Table, zero_filled
 
 MAX_SCREENED = 500  # columns of a table with holes
@@ -94,7 +95,7 @@ def _regress(pieces: Iterable[np.ndarray], column: int, partners: np.ndarray) ->
     for piece in pieces:
         rows = np.column_stack([np.ones(len(piece)), piece[:, [*partners, column]]])
         rows = rows[~np.isnan(rows).any(axis=1)]
-        R, count = np.linalg.qr(np.vstack([R, rows]), mode="r"), count + len(rows)
+        R, count = extend_triangle(R, rows), count + len(rows)
     R /= np.sqrt(count)
     # A column that happens to be constant on these rows proves nothing.
     if abs(R[-1, -1]) >= NEARLY or np.linalg.norm(R[1:, -1]) < 100 * NEARLY:

@@ -5,15 +5,20 @@ import numpy as np
 from pols.fit.survey import Estimate, Table
 
 
+def extend_triangle(R: np.ndarray, *rows: np.ndarray) -> np.ndarray:
+    """The R factor of the rows behind R together with these."""
+    return np.asarray(np.linalg.qr(np.vstack([R, *rows]), mode="r"))
+
+
 def triangle(table: Table) -> np.ndarray:
     """R of [1, predictors, target] / √m. The 1 absorbs the rounding in the centring."""
-    R = np.zeros((table.n + 2, table.n + 2))
+    R: np.ndarray = np.zeros((table.n + 2, table.n + 2))
     waiting: list[np.ndarray] = []
     for piece in table.target_pieces():
         waiting.append(np.column_stack([np.ones(len(piece)), piece]))
         if sum(map(len, waiting)) >= 2 * len(R):  # fewer rows are not worth a factorisation
-            R, waiting = np.linalg.qr(np.vstack([R, *waiting]), mode="r"), []
-    return np.linalg.qr(np.vstack([R, *waiting]), mode="r") / np.sqrt(table.m)
+            R, waiting = extend_triangle(R, *waiting), []
+    return extend_triangle(R, *waiting) / np.sqrt(table.m)
 
 
 def fit_ols(table: Table, R: np.ndarray) -> Estimate:

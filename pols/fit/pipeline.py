@@ -112,7 +112,7 @@ def _screen(
     warnings, ones, width = [], None, len(names) - 1
     if survey.spread[-1] == 0:
         warnings.append(f"the target {names[-1]!r} is constant")
-    for j in np.flatnonzero(survey.spread[:-1] == 0):
+    for j in np.flatnonzero(survey.spread[:-1] == 0).tolist():
         if not intercept and ones is None and survey.mean[j] != 0:
             ones = (np.arange(width) == j) / survey.mean[j]
         else:

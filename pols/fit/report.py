@@ -14,7 +14,9 @@ def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) ->
     """`names` ends with the target. Null stands for a number that could not be had."""
 
     def plain(values: Any) -> Any:
-        return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+        if np.ndim(values):
+            return [plain(value) for value in values]
+        return float(values) if np.isfinite(values) else None
 
     used = [j for j in range(len(solution.x)) if j not in solution.left_out]
     report = {

@@ -68,7 +68,7 @@ def _solve(table: Table, rhs: np.ndarray | None, seed: int) -> tuple[np.ndarray,
         change, x, steps = descent.estimate - x, descent.estimate, steps + length
         if not abs(x).max() < 1e100:
             return x, steps, "diverged"
-        size = np.linalg.norm(change) / max(np.linalg.norm(x), 1.0)
+        size = np.linalg.norm(change) / np.maximum(np.linalg.norm(x), 1)
         if doubling and size <= TOLERANCE:
             return x, steps, "converged"
         if doubling and size > 0.1 and _curvature(table, change) < 0:

@@ -74,7 +74,7 @@ def as_floats(values: Any, name: str) -> np.ndarray:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         if hasattr(values, "iloc"):  # pandas has a missing value of its own
             return values.to_numpy(dtype=float, na_value=np.nan)
         return np.asarray(values, dtype=float)

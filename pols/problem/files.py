@@ -18,6 +18,7 @@ _COPIES = 3  # as read, as float64, and factorised or padded
 def read_array(path: Path, role: str) -> np.ndarray:
     """The array in a file. `role` is "A" or "b", and picks the variable from a .mat file."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    array: Any
     try:
         if suffix == ".npy":
             array = np.lib.format.open_memmap(path, mode="r")

@@ -44,7 +44,8 @@ class Trial:
         if recipe.mask == "fixed":
             from pols.theory.fixed import limit_error
 
-            mask = Mask.draw(*problem.A.shape, recipe.p, recipe.q, seeds.fixed_mask)
+            m, n = problem.A.shape
+            mask = Mask.draw(m, n, recipe.p, recipe.q, seeds.fixed_mask)
             result["limit"] = np.array(limit_error(problem, recipe, mask))
         return result
 

@@ -9,6 +9,7 @@ from pols.solver.steps import StepPlan
 from pols.support.layout import aligned_zeros, padded, vectors
 
 _STRETCH = 2**26  # matrix entries read between two returns to Python: some tens of milliseconds
+_STOCK = 1024  # bytes of fresh mask drawn at a time
 _ROW_OVERHEAD = 100  # a row's fixed cost, in entries
 
 
@@ -26,14 +27,14 @@ def make_chance(
     state = aligned_zeros(32, dtype=np.uint64)
     state[:] = words[2:]
     if fixed_bits is None:
-        bits = aligned_zeros(64 * -(-2 * vectors(n) // 64), dtype=np.uint8)
+        size = 2 * vectors(n) * max(1, _STOCK // (2 * vectors(n)))
+        bits = aligned_zeros(64 * -(-size // 64), dtype=np.uint8)
         bits[:] = 0xFF
     else:
         bits = fixed_bits.reshape(-1)
     digits = np.uint64(int(p * 2**64) % 2**64).view(np.int64)
-    return Chance(
-        words[0], in_order, bits, fixed_bits is not None, digits, state, words[1], float(q)
-    )
+    unused, fixed = aligned_zeros(1, dtype=np.int64), fixed_bits is not None
+    return Chance(words[0], in_order, bits, fixed, digits, state, unused, words[1], float(q))
 
 
 class Descent:

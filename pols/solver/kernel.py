@@ -33,10 +33,11 @@ class Chance(NamedTuple):
 
     block_key: np.uint64
     in_order: bool  # sweep the row blocks of a shuffled A instead of drawing them
-    bits: np.ndarray  # A's mask, a byte for each vector: of all rows, or of the current two
+    bits: np.ndarray  # A's mask, a byte for each vector: that of all rows, or a stock of fresh bits
     fixed: bool  # `bits` holds all rows
     digits: np.int64  # the binary digits of p for fresh masks; 0 leaves `bits` alone
-    state: np.ndarray
+    state: np.ndarray  # of the mask generators
+    unused: np.ndarray  # its one entry counts the stock's unused bytes
     b_key: np.uint64
     q: float  # for fresh masks of b; 1 leaves b alone
 
@@ -118,10 +119,8 @@ def _rows_step(
     """x_next −= α g for row i, and for row i + 1 if `two`. Row `ahead` will be read next."""
     A, x, x_next, bits = system.A, iterate.x, iterate.x_next, chance.bits
     width = A.shape[1] // LANES
-    row0, mask0 = i * width, i * width if chance.fixed else 0
+    row0, mask0 = i * width, i * width if chance.fixed else _fresh_mask(chance, (1 + two) * width)
     row1, mask1 = row0 + width, mask0 + width
-    if chance.digits != 0:
-        draw_mask(chance.state, chance.digits, bits, ((1 + two) * width + 63) // 64)
 
     zero = dot0 = dot1 = splat(0.0)
     for v in range(width):
@@ -142,6 +141,17 @@ def _rows_step(
         if system.tau < system.n:
             g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, zero)
         store(x_next, v, load(x_next, v) - load(alpha, v) * g)
+
+
+@inlined
+def _fresh_mask(chance: Chance, size: int) -> int:
+    """Where `size` unused bytes of mask start. The stock is drawn anew when it runs short."""
+    if chance.unused[0] < size:
+        if chance.digits != 0:
+            draw_mask(chance.state, chance.digits, chance.bits)
+        chance.unused[0] = len(chance.bits)
+    chance.unused[0] -= size
+    return chance.unused[0]
 
 
 @inlined

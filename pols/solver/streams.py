@@ -35,14 +35,14 @@ def _rotate(words: Any, by: int) -> Any:
 
 
 @inlined
-def draw_mask(state: np.ndarray, digits: np.int64, bits: np.ndarray, count: int) -> None:
-    """Fill `count` vectors of `bits` with 512 Bernoulli(p) bits each, where p = 0.digits in binary.
+def draw_mask(state: np.ndarray, digits: np.int64, bits: np.ndarray) -> None:
+    """Fill `bits`, 512 at a time, with Bernoulli(p) bits, where p = 0.digits in binary.
 
     Each bit tosses a fair coin until heads. If that takes k tosses, which has probability 2⁻ᵏ,
     it becomes the k-th digit of p. So the rate is exactly p, at about 12 random bits a decision.
     """
     s0, s1, s2, s3 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
-    for v in range(count):
+    for v in range(len(bits) // 64):
         mask, undecided = splat(0), splat(-1)
         rest, rounds = digits, 0
         while rounds < _BLIND_ROUNDS or any_bit(undecided):

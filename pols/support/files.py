@@ -7,6 +7,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO
 
@@ -56,7 +57,7 @@ def require_distinct(stems: list[str], folder: Path) -> None:
             raise InputError(f"two inputs would both write {folder / stem}.*; rename one")
 
 
-def open_input(path: Path) -> BinaryIO:
+def open_input(path: Path) -> BufferedReader:
     try:
         return path.open("rb")
     except OSError as error:
@@ -65,7 +66,7 @@ def open_input(path: Path) -> BinaryIO:
 
 def file_digest(path: Path) -> str:
     with open_input(path) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def source_digest(*folders: Path) -> str:

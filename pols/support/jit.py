@@ -22,7 +22,11 @@ _compiling = threading.Lock()
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into the compiled functions that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
     return numba.njit(**_OPTIONS, **options)(function)
 
 

@@ -17,8 +17,9 @@ def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Ite
     from tqdm import tqdm
 
     lock = Lock()
-    options = {"unit_scale": True, "leave": False, "delay": 0.3, "miniters": 0, "smoothing": 0.05}
-    with tqdm(desc=title, total=total, unit=unit, **options) as bar:
+    with tqdm(
+        desc=title, total=total, unit=unit, unit_scale=True, leave=False, delay=0.3, miniters=0
+    ) as bar:
 
         def advance(amount: float) -> None:
             with lock:

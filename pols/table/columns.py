@@ -62,7 +62,7 @@ def choose_columns(
         chosen = list(dict.fromkeys(find_column(sheet.names, name) for name in wanted))
         if last in chosen:
             raise InputError(f"{sheet.names[last]!r} is the target; remove it from --columns")
-    named, unnamed = [], []
+    named, unnamed = list[Column](), list[Column]()
     for j in chosen:
         is_unnamed = wanted is None and _UNNAMED.fullmatch(sheet.names[j])
         (unnamed if is_unnamed else named).append(Column(j, sheet.names[j], wanted is not None))

@@ -5,7 +5,6 @@ sizes `ell` and `tau` (None for all columns) and the shares `p` and `q` are as i
 """
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -107,7 +106,9 @@ def _checked(
     problem = from_arrays(np.asarray(A), np.asarray(b))
     m, n = problem.A.shape
     tau = n if tau is None else tau
-    if not all(isinstance(k, Integral) and 1 <= k <= top for k, top in ((ell, m), (tau, n))):
+    if not all(
+        isinstance(k, int | np.integer) and 1 <= k <= top for k, top in ((ell, m), (tau, n))
+    ):
         raise InputError(f"ell must be a whole number in 1…{m}, and tau in 1…{n}")
     if not (0 < p <= 1 and 0 < q <= 1):
         raise InputError("p and q are shares in (0, 1]")

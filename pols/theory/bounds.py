@@ -12,7 +12,8 @@ from pols.theory.moments import row_blocks
 def rho(A: np.ndarray, recipe: Recipe) -> float:
     """‖E[BᵀB]‖₂ in closed form. With v = (1 − p)/p and a_i the rows of A,
 
-    st E[BᵀB] = Σ_I (A_IᵀA_I)² + v Σ_i ‖a_i‖² a_i a_iᵀ + v(1 + v) diag_k(Σ_i a_ik² (‖a_i‖² − a_ik²)).
+    st E[BᵀB] = Σ_I (A_IᵀA_I)² + v Σ_i ‖a_i‖² a_i a_iᵀ
+              + v(1 + v) diag_k(Σ_i a_ik² (‖a_i‖² − a_ik²)).
     """
     (m, n), v = A.shape, (1 - recipe.p) / recipe.p
     s, t = recipe.blocks(m, n)
