@@ -221,6 +221,7 @@ def test_auto_steps_down_as_tables_grow(monkeypatch):
 def test_not_converging_is_a_status_and_a_warning(method, monkeypatch, caplog):
     monkeypatch.setattr(em, "MAX_PASSES", 3)
     monkeypatch.setattr(sgd, "TOLERANCE", 0)
+    monkeypatch.setattr(sgd, "SHARE_OF_NOISE", 0)
     monkeypatch.setattr(sgd, "MAX_ENTRIES", 0)
     assert pols.solve(*table(300)[:2], method=method).status == "not converged"
     assert "did not converge" in caplog.text

@@ -58,7 +58,7 @@ def test_limit_points_solve_the_debiased_normal_equations():
 
 def test_a_diverging_curve_is_a_result(cli):
     result = cli("run", write("c.yaml", SMALL_YAML + "theory: true\ncurves: {alpha: [0.01, 3]}"))
-    assert "warning: c: curve 'alpha = 3e0': 3 of 3 trials diverged" in result.stderr
+    assert "warning: c: curve 'alpha = 3': 3 of 3 trials diverged" in result.stderr
     assert "unstable" in result.stdout
     trace = pols.load("results/c.npz")
     assert np.isfinite(trace.error[0, 0]).all()

@@ -64,6 +64,7 @@ VARIANTS = {
     "target's case": CLEAN.replace("overall", " OVERALL "),
     "trailing delimiter": "\n".join([LINES[0], *(line + "," for line in LINES[1:])]),
     "index": FRAME.to_csv(),
+    "target's name in a cell": FRAME.to_csv().replace("north", "overall"),
     "R's index": "\n".join([LINES[0], *(f"{i},{line}" for i, line in enumerate(LINES) if i)]),
     "line break in text": CLEAN.replace("north", '"far,\nnorth"'),
     "totals": CLEAN + ",".join(["Total", *map(str, FRAME.iloc[:, 1:].sum())]),

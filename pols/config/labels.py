@@ -77,6 +77,8 @@ def _part(key: str, value: Any) -> Label:
 def _step_size(alpha: float) -> tuple[str, str]:
     mantissa, _, exponent = f"{alpha:.3e}".partition("e")
     mantissa, power, logarithm = f"{float(mantissa):g}", int(exponent), math.log10(alpha)
+    if 0.01 <= alpha < 1000 and float(f"{alpha:.4g}") == alpha:
+        return f"{alpha:g}", f"{alpha:g}"
     if mantissa == "1":
         return f"1e{power}", f"10^{{{power}}}"
     if abs(logarithm - round(logarithm, 2)) < 1e-12:

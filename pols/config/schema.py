@@ -34,16 +34,24 @@ def _numeric(parse: Callable[[Any], Any], **json: Any) -> tuple[Any, Any]:
     return BeforeValidator(parse), WithJsonSchema({"anyOf": [json, written]})
 
 
+def _step(value: Any) -> float:
+    if not 1e-120 <= (alpha := parse_number(value)) <= 1e120:
+        raise ValueError("it must be positive, from 1e-120 to 1e120")
+    return float(alpha)
+
+
+def _block_size(value: Any) -> int:
+    if (size := parse_whole(value)) < 1:
+        raise ValueError("it must be 1 or more")
+    return size
+
+
 def _or_word(word: str, parse: Callable[[Any], float]) -> Any:
     def validate(value: Any) -> Any:
-        if str(value).casefold() == word:
-            return word
         try:
-            if not 0 < (number := parse(value)) <= 1e300:
-                raise ValueError("it must be positive")
+            return word if str(value).casefold() == word else parse(value)
         except ValueError as error:
             raise ValueError(f"{error} (or `{word}`)") from None
-        return number
 
     return PlainValidator(validate, json_schema_input_type=Step | Literal[word])
 
@@ -51,7 +59,7 @@ def _or_word(word: str, parse: Callable[[Any], float]) -> Any:
 _whole = _numeric(parse_whole, type="integer", minimum=0)
 _lower_case = BeforeValidator(lambda value: value.casefold() if isinstance(value, str) else value)
 Count = Annotated[int, Field(ge=1, le=MAX_COUNT), *_whole]
-Step = Annotated[float, Field(gt=0), *_numeric(parse_number, type="number", exclusiveMinimum=0)]
+Step = Annotated[float, *_numeric(_step, type="number", exclusiveMinimum=0)]
 Share = Annotated[float, *_numeric(_share, type="number", exclusiveMinimum=0, maximum=1)]
 
 
@@ -82,13 +90,11 @@ class Layer(_Strict):
         "Whether b lies in the range of A", "consistent"
     )
     data: Data = _key("Files of a complete problem, relative to the config")
-    ell: Annotated[int | str, _or_word("m", parse_whole)] = _key("Rows in a block, or m", 1)
-    tau: Annotated[int | str, _or_word("n", parse_whole)] = _key("Columns in a block, or n", "n")
+    ell: Annotated[int | str, _or_word("m", _block_size)] = _key("Rows in a block, or m", 1)
+    tau: Annotated[int | str, _or_word("n", _block_size)] = _key("Columns in a block, or n", "n")
     p: Share = _key("Share of A that is observed", 1.0)
     q: Share = _key("Share of b that is observed", 1.0)
-    alpha: Annotated[float | str, _or_word("auto", lambda value: float(parse_number(value)))] = (
-        _key("Constant step size, or auto")
-    )
+    alpha: Annotated[float | str, _or_word("auto", _step)] = _key("Constant step size, or auto")
     schedule: list[Stage] = _key("Stages of constant step size", min_length=1)
     iterations: Count = _key("Number of steps; by default a schedule's total")
     mask: Annotated[Literal["fresh", "fixed"], _lower_case] = _key(

@@ -10,7 +10,7 @@ from pols.trace.curves import CurveView
 EXPECTED: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle": "-", "zorder": 3}
 BOUND: dict[str, Any] = {"linewidth": 0.9, "marker": "v", "markersize": 4, "markevery": 0.12}
 DIVERGED: dict[str, Any] = {"marker": "X", "markersize": 8, "linestyle": "", "clip_on": False}
-_HEADROOM = 1e3  # how far above the other curves a diverging one is followed
+_HEADROOM = 1e3  # a diverging curve is followed this far, or to the top of the others
 _FLOOR = 1e-36  # an error of exactly 0 has no place on a log axis
 
 
@@ -21,7 +21,7 @@ def draw_panel(
     diverging = [curve.divergence is not None for curve in curves]
     steady = [mean.max() for mean, lost in zip(means, diverging, strict=True) if not lost]
     bounds = [bound.max() for curve in curves if (bound := curve.optional("bound")) is not None]
-    ceiling = _HEADROOM * max([1.0, *steady, *bounds])
+    ceiling = max([_HEADROOM, *(1.01 * top for top in (*steady, *bounds))])
 
     axes.set_yscale("log")
     for curve, mean, look, lost in zip(curves, means, looks, diverging, strict=True):
@@ -31,7 +31,7 @@ def draw_panel(
         if lost:
             axes.plot(x_shown[-1], y_shown[-1], color=look["color"], zorder=4, **DIVERGED)
         if bands and len(curve.error) > 1:
-            shown = curve.error[:, : len(x_shown)].clip(_FLOOR, ceiling)
+            shown = curve.error[:, : len(x_shown)].clip(_FLOOR, ceiling if lost else None)
             band = {"color": look["color"], "alpha": 0.18, "linewidth": 0}
             axes.fill_between(x_shown, shown.min(axis=0), shown.max(axis=0), **band)
         if (expected := curve.optional("expected")) is not None:

@@ -46,7 +46,7 @@ def solve(
         "em": Gaussian maximum likelihood, until an update moves less than 1e-11.
         "em-shrunk": the same with light shrinkage, which is steadier.
         "debiased": the debiased normal equations; cells must be missing by pure chance.
-        "sgd": Algorithm 2, until two rounds agree to 1e-3; it tends to "debiased".
+        "sgd": Algorithm 2, until two rounds agree; it tends to "debiased".
     intercept
         Fit a constant too.
     bootstrap

@@ -1,9 +1,9 @@
 """Gaussian maximum likelihood by EM, accelerated by Varadhan and Roland's SQUAREM.
 
-The shrunk form maximises  log L − (κ/2)(Σ_j log K_jj − log det K),  where K = Σ⁻¹ and κ is the
-number of columns. That pulls partial correlations toward 0, with the weight of κ rows. It serves
-only to fill the holes: the fit is least squares on the expected complete data, and so tends to
-ordinary least squares as the holes vanish.
+The shrunk form maximises  log L − (κ/2)(Σ_j log K_jj − log det K),  where K = Σ⁻¹. That pulls
+partial correlations toward 0, with the weight of κ = d min(1, 10 d/m) rows for d columns. It
+serves only to fill the holes: the fit is least squares on the expected complete data, and so
+tends to ordinary least squares as the holes vanish.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from pols.fit.imputation import SMALLEST_VARIANCE, Gaussian, complete
 from pols.fit.survey import Estimate, Status, Table
 
 MAX_PASSES = 3000
+_SMALL_TABLE = 10  # rows a column, beyond which the shrinkage fades
 _MAX_WORK = 3e11  # multiply-adds, after which a large table gives up sooner
 _TOLERANCE = {False: 1e-11, True: 1e-6}  # on an update, by whether it is shrunk
 
@@ -28,7 +29,7 @@ class _Update(NamedTuple):
 
 def fit_em(table: Table, shrunk: bool) -> Estimate:
     d, passes = table.n + 1, 0
-    kappa = d if shrunk else 0
+    kappa = d * min(1, _SMALL_TABLE * d / table.rows.count) if shrunk else 0
     most_passes = np.clip(_MAX_WORK / table.em_work, 60, MAX_PASSES)
 
     def update(theta: np.ndarray) -> _Update:

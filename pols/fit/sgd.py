@@ -17,7 +17,8 @@ from pols.solver.kernel import System
 from pols.solver.steps import automatic_plan, measure
 from pols.support.layout import padded
 
-TOLERANCE = 1e-3  # on the change of the standardised weights between rounds
+# Two rounds must agree to this, or to this share of the error that the holes cause anyway.
+TOLERANCE, SHARE_OF_NOISE = 1e-3, 0.05
 MAX_ENTRIES = 2**31  # read in the last round; a large table still gets `_MIN_PASSES`
 _MIN_PASSES = 32
 _ELL = 2
@@ -36,8 +37,8 @@ def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
         status = status if second_status == "converged" else second_status
     warning = {
         "converged": None,
-        "not converged": f"sgd did not converge in {steps:,} steps, as columns are nearly "
-        "collinear; the weights are rough, and the method auto may do better",
+        "not converged": f"sgd did not converge in {steps:,} steps; columns may be nearly "
+        "collinear, the weights are rough, and the method auto may do better",
         "indefinite": f"{INDEFINITE}; use the method auto",
         "diverged": "sgd diverged; use the method auto",
     }[status]
@@ -56,6 +57,7 @@ def _solve(table: Table, rhs: np.ndarray | None, seed: int) -> tuple[np.ndarray,
     chance = make_chance(np.random.SeedSequence(seed), table.n, in_order=True)
     systems = _systems(table, rhs, np.random.default_rng(seed))
     a_pass = -(-table.m // _ELL) * (1 if rhs is None else 2)
+    tolerance = max(TOLERANCE, SHARE_OF_NOISE * np.sqrt((1 / table.p - 1).sum() / table.m))
     x, steps = np.zeros(table.n), 0
     for doubling in count():
         length = a_pass * -(-_SHORTEST_LOT // a_pass) << doubling
@@ -69,7 +71,7 @@ def _solve(table: Table, rhs: np.ndarray | None, seed: int) -> tuple[np.ndarray,
         if not abs(x).max() < 1e100:
             return x, steps, "diverged"
         size = np.linalg.norm(change) / np.maximum(np.linalg.norm(x), 1)
-        if doubling and size <= TOLERANCE:
+        if doubling and size <= tolerance:
             return x, steps, "converged"
         if doubling and size > 0.1 and _curvature(table, change) < 0:
             return x, steps, "indefinite"

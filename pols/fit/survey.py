@@ -128,5 +128,5 @@ def with_target(piece: np.ndarray) -> np.ndarray:
 
 
 def zero_filled(piece: np.ndarray) -> np.ndarray:
-    # Twice as fast as np.where or np.nan_to_num, which branch on every entry.
-    return np.fmax(piece, 0) + np.fmin(piece, 0)
+    # Multiplying the bits by 0 or 1 is several times faster than np.where, which branches.
+    return (piece.view(np.int64) * ~np.isnan(piece)).view(np.float64)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pols.errors import InputError, missing_extra
 from pols.support.rows import PIECE
-from pols.table.sheet import HEADER_ROWS, Sheet, header_rank, tidy
+from pols.table.sheet import HEADER_ROWS, Sheet, find_header, tidy
 
 
 def open_parquet(path: Path, cleanup: ExitStack) -> Sheet:
@@ -46,13 +46,13 @@ def open_excel(path: Path, target: str, cleanup: ExitStack) -> Sheet:
         heights[worksheet.title] = worksheet.max_row
         worksheet.reset_dimensions()  # some writers state a wrong size
         top = list(islice(worksheet.iter_rows(values_only=True), HEADER_ROWS))
-        if top:
-            i = max(range(len(top)), key=lambda i: header_rank(top[i], target))
-            headers.append((header_rank(top[i], target), worksheet, i + 1, top[i]))
+        if (header := find_header(top, target)).filled:
+            headers.append((header, worksheet, top[header.row]))
     if not headers:
         raise InputError("the workbook is empty")
-    with_target = [header for header in headers if header[0][0]]
-    _, worksheet, header_row, cells = (with_target or [max(headers, key=lambda h: h[0])])[0]
+    with_target = [found for found in headers if found[0].has_target]
+    header, worksheet, cells = (with_target or [max(headers, key=lambda found: found[0])])[0]
+    header_row = header.row + 1
     notices = [f"read the sheet {worksheet.title!r}, the first of several with this target"]
     done = 0
 

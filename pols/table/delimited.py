@@ -16,7 +16,7 @@ import pyarrow.csv
 from pols.errors import InputError
 from pols.support.files import detect_encoding
 from pols.table.numbers import MISSING
-from pols.table.sheet import HEADER_ROWS, Sheet, header_rank, tidy
+from pols.table.sheet import HEADER_ROWS, Sheet, find_header, tidy
 
 _DELIMITERS = ",\t;|"
 _HEAD = 2**21  # bytes inspected
@@ -87,16 +87,16 @@ def _inspect(head: bytes, target: str) -> _Layout:
         delimiter: list(islice(_records(texts, delimiter), HEADER_ROWS))
         for delimiter in _DELIMITERS
     }
+    headers = {d: find_header([row for row, _ in rows], target) for d, rows in tables.items()}
 
-    def rank(choice: tuple[str, int]) -> tuple[bool, bool, int]:
-        rows = tables[choice[0]][choice[1] :]
-        has_target, filled = header_rank(rows[0][0], target)
-        return has_target, _usual_width(rows[1:6]) > 1, filled
+    def plausibility(delimiter: str) -> tuple[bool, bool, int]:
+        has_target, filled, i = headers[delimiter]
+        return has_target, _usual_width(tables[delimiter][i + 1 :]) > 1, filled
 
-    choices = [(delimiter, i) for delimiter, rows in tables.items() for i in range(len(rows))]
-    if not any(header_rank(tables[delimiter][i][0], target)[1] for delimiter, i in choices):
+    delimiter = max(_DELIMITERS, key=plausibility)
+    _, filled, i = headers[delimiter]
+    if not filled:
         raise InputError("the file is empty")
-    delimiter, i = max(choices, key=rank)
     (cells, end), body = tables[delimiter][i], tables[delimiter][i + 1 :]
     names, width = [tidy(cell) for cell in cells], _usual_width(body)
     if len(names) < 2:

@@ -26,6 +26,7 @@ from pols.table.sheet import Sheet
 
 _DAMAGE = (
     pa.ArrowException,
+    ValueError,
     OSError,
     EOFError,
     zlib.error,

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -24,7 +25,9 @@ class Sheet:
 def tidy(name: object) -> str:
     """A name without stray spaces, line breaks or invisible characters."""
     text = unicodedata.normalize("NFC", "" if name is None else str(name))
-    return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
+    if not text.isascii():
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return " ".join(text.split())
 
 
 def _folded(name: str) -> str:
@@ -42,7 +45,23 @@ def find_column(names: Sequence[str], wanted: str) -> int:
     return matches[0]
 
 
-def header_rank(row: Sequence[object], target: str) -> tuple[bool, int]:
-    """The header is the first row of highest rank: it names the target, and is the fullest."""
-    names, wanted = [name for cell in row if (name := tidy(cell))], _folded(target)
-    return len(names) > 1 and any(_folded(name) == wanted for name in names), len(names)
+class Header(NamedTuple):
+    has_target: bool
+    filled: int  # cells
+    row: int
+
+
+def find_header(rows: Sequence[Sequence[object]], target: str) -> Header:
+    """The first row that names the target and is about as full as any; else the fullest."""
+    candidates, wanted = [], _folded(target)
+    for i, row in enumerate(rows):
+        names = [name for cell in row if (name := tidy(cell))]
+        is_caption = len(names) < 2 or (len(names) == 2 and names[0].endswith(":"))
+        has_target = not is_caption and any(_folded(name) == wanted for name in names)
+        candidates.append(Header(has_target, len(names), i))
+    candidates = [header for header in candidates if header.has_target] or candidates
+    if not candidates:
+        return Header(False, 0, 0)
+    fullest = max(header.filled for header in candidates)
+    # A header may have one blank more than a row of data: over the row numbers.
+    return next(header for header in candidates if header.filled >= fullest - header.has_target)

@@ -57,6 +57,9 @@ class CurveView:
         mean, quarter = error.mean(axis=0), max(1, len(steps) // 4)
         if mean[-1] > 1 and mean[-quarter:].mean() > 1.3 * mean[-2 * quarter : -quarter].mean():
             return f"diverging: the mean error is {mean[-1]:.2g} and growing"
+        late = mean[-2 * quarter :]
+        if late.max() > 1e3 * max(late.min(), 1):
+            return f"unstable: the mean error swings between {late.min():.2g} and {late.max():.2g}"
         return None
 
 

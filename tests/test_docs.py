@@ -1,0 +1,52 @@
+"""The examples in the README and the docs run as written, and their links lead somewhere."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from conftest import ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    """What a clone offers to the examples. Pages share it, and so share their cache."""
+    folder = tmp_path_factory.mktemp("checkout")
+    for part in ("configs", "results/reference"):
+        shutil.copytree(ROOT / part, folder / part)
+    return folder
+
+
+@every_page
+def test_examples(page, checkout, cli, monkeypatch):
+    """`console` blocks also show their output. Blocks that need a cluster are left to its tests."""
+    monkeypatch.chdir(checkout)
+    names = {}
+    for language, block in re.findall(
+        r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    ):
+        if "scheduler" in block:
+            continue
+        if language == "python":
+            exec(block, names)
+        elif language == "yaml":
+            cli("run", write("study.yaml", block), "--dry-run")
+        elif language == "console":
+            command, output = block.removeprefix("$ pols ").split("\n", 1)
+            assert cli(*shlex.split(command)).stdout == output
+        elif language == "sh":
+            for command in re.findall(r"^pols ([^>\n]*)", block, re.M):
+                cli(*shlex.split(command, comments=True))
+
+
+@every_page
+def test_links_and_named_tests_exist(page):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
+    for name in re.findall(r"`(test_\w+)`", text):
+        assert f"def {name}(" in tests
