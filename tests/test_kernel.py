@@ -113,10 +113,17 @@ def test_every_block_shape(ell, tau, mask):
 
 @pytest.mark.parametrize(
     "change",
-    [{"method": "naive"}, {"average": True}, {"p": 1.0}, {"q": 1.0}, {"p": 1.0, "q": 1.0}],
+    [
+        {"method": "naive"},
+        {"average": True},
+        {"p": 1.0},
+        {"q": 1.0},
+        {"p": 1.0, "q": 1.0},
+        {"mask": "fixed"},
+    ],
     ids=str,
 )
-@pytest.mark.parametrize(("m", "n", "ell"), [(9, 1, 2), (30, 16, 5), (301, 300, 3)])
+@pytest.mark.parametrize(("m", "n", "ell"), [(9, 1, 2), (40, 21, 2), (30, 16, 5), (301, 300, 3)])
 def test_every_variant(change, m, n, ell):
     settings = {"ell": ell, "tau": n, "p": 0.6, "q": 0.8, "iterations": 30} | change
     assert_kernel_matches(m, n, Recipe(**settings, stages=(Stage(0.1 / n, 30),)))

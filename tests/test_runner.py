@@ -23,7 +23,9 @@ def computed(name="c"):
     return pols.load(f"results/{name}.npz").meta["timings"]["computed"]
 
 
-@pytest.mark.parametrize("more", [{}, {"mask": "fixed"}, {"alpha": "auto", "average": True}])
+@pytest.mark.parametrize(
+    "more", [{}, {"ell": 2, "tau": "n"}, {"mask": "fixed"}, {"alpha": "auto", "average": True}]
+)
 def test_a_trial_depends_only_on_seed_index_and_its_own_settings(more, monkeypatch):
     config = SMALL | {"ell": 3, "tau": 4} | more
     expected = pols.run(config, jobs=1).error[0, 0]

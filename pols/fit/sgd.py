@@ -13,7 +13,7 @@ import numpy as np
 from pols.fit.debiased import INDEFINITE
 from pols.fit.survey import Estimate, Status, Table, zero_filled
 from pols.solver.descent import Descent, make_chance
-from pols.solver.kernel import System
+from pols.solver.state import System
 from pols.solver.steps import automatic_plan, measure
 from pols.support.layout import padded
 

@@ -4,7 +4,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from pols.solver.kernel import Chance, Iterate, System, advance
+from pols.solver.kernel import advance
+from pols.solver.state import Chance, Iterate, System
 from pols.solver.steps import StepPlan
 from pols.support.layout import aligned_zeros, padded, vectors
 

@@ -5,48 +5,15 @@ r_i = â_i·x / p² − b̂_i / (pq) and the correction c_j = (1 − p) / p². R
 they share the loads of x, and are still in the first-level cache for their update.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pols.solver.simd import load, prefetch, splat, store, total, where
+from pols.solver.state import Chance, Iterate, System
 from pols.solver.streams import draw_mask, uniform
 from pols.support.jit import compiled, inlined
 from pols.support.layout import LANES
-
-
-class System(NamedTuple):
-    """The data and the weights of g. Arrays of length n are laid out by `layout.padded`."""
-
-    A: np.ndarray
-    b: np.ndarray
-    n: int
-    ell: int
-    tau: int
-    weight_A: float  # 1/p²
-    weight_b: float  # 1/(pq)
-    correction: np.ndarray  # c
-
-
-class Chance(NamedTuple):
-    """Where blocks and masks come from."""
-
-    block_key: np.uint64
-    in_order: bool  # sweep the row blocks of a shuffled A instead of drawing them
-    bits: np.ndarray  # A's mask, a byte for each vector: that of all rows, or a stock of fresh bits
-    fixed: bool  # `bits` holds all rows
-    digits: np.int64  # the binary digits of p for fresh masks; 0 leaves `bits` alone
-    state: np.ndarray  # of the mask generators
-    unused: np.ndarray  # its one entry counts the stock's unused bytes
-    b_key: np.uint64
-    q: float  # for fresh masks of b; 1 leaves b alone
-
-
-class Iterate(NamedTuple):
-    x: np.ndarray
-    x_next: np.ndarray  # gathers a block's update; the same array as x when ℓ ≤ 2
-    tail_sum: np.ndarray  # the sum of the iterates after step `tail_start`
-    tail_start: int
 
 
 @compiled
@@ -64,48 +31,71 @@ def advance(
 
     After `tail_start` the distance is that of the tail average.
     """
-    A, _, n, ell, tau = system[:5]
-    x, x_next, tail_sum, tail_start = iterate
-    m, width = A.shape[0], A.shape[1] // LANES
-    s, t = (m + ell - 1) // ell, (n + tau - 1) // tau
-    upcoming = _first_row(chance, k, s, ell)
-
+    m, n, tail_start = len(system.A), system.n, iterate.tail_start
+    as_in_paper = system.ell == 2 and m % 2 == 0 and system.tau == n
+    as_in_paper = as_in_paper and _is_constant(alpha, n) and _is_constant(system.correction, n)
     for record in range(len(stops)):
-        while k < stops[record]:
-            first, upcoming = upcoming, _first_row(chance, k + 1, s, ell)
-            end = min(first + ell, m)
-            left = 0 if t == 1 else int(uniform(chance.block_key, 2 * k + 1) * t) * tau
-            J = (left, min(left + tau, n))
-
-            for i in range(first, end, 2):
-                ahead = i + 2 if i + 2 < end else upcoming
-                draw = k * ell + i - first
-                if i + 1 < end:
-                    _rows_step(system, chance, iterate, alpha, i, True, J, draw, ahead)
-                else:
-                    _rows_step(system, chance, iterate, alpha, i, False, J, draw, ahead)
-            if ell > 2:
-                for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
-                    store(x, v, load(x_next, v))
-
-            k += 1
-            if k > tail_start:
-                for v in range(width):
-                    store(tail_sum, v, load(tail_sum, v) + load(x, v))
-
-        if k > tail_start:
-            distances[record] = _distance(tail_sum, 1 / (k - tail_start), target)
+        if as_in_paper:
+            _paper_steps(system, chance, iterate, alpha[0], k, stops[record])
         else:
-            distances[record] = _distance(x, 1.0, target)
+            _block_steps(system, chance, iterate, alpha, k, stops[record])
+        k = stops[record]
+        if k > tail_start:
+            distances[record] = _distance(iterate.tail_sum, 1 / (k - tail_start), target)
+        else:
+            distances[record] = _distance(iterate.x, 1.0, target)
 
 
 @inlined
-def _first_row(chance: Chance, k: int, s: int, ell: int) -> int:
-    return ell * (k % s if chance.in_order else int(uniform(chance.block_key, 2 * k) * s))
+def _paper_steps(
+    system: System, chance: Chance, iterate: Iterate, alpha: float, start: int, stop: int
+) -> None:
+    """`_block_steps` for ℓ = 2, τ = n and one α and c for all columns: an eighth faster."""
+    A, x, width = system.A, iterate.x, len(iterate.x) // LANES
+    alpha_c = splat(alpha * system.correction[0])
+    upcoming = _first_row(chance, start, len(A) // 2, 2)
+    for k in range(start, stop):
+        i, upcoming = upcoming, _first_row(chance, k + 1, len(A) // 2, 2)
+        mask = _mask_of_rows(chance, i, 2, width)
+        r0, r1 = _residuals(system, chance, x, i, True, mask, 2 * k, upcoming)
+        r0, r1 = splat(alpha) * r0, splat(alpha) * r1
+        for v in range(width):
+            new = load(x, v)
+            cx, a0, a1 = alpha_c * new, load(A, i * width + v), load(A, (i + 1) * width + v)
+            new = where(_at(chance.bits, mask + v), new - a0 * (r0 - cx * a0), new)
+            new = where(_at(chance.bits, mask + width + v), new - a1 * (r1 - cx * a1), new)
+            store(x, v, new)
+            prefetch(A, (upcoming + 1) * width + v)
+        _add_to_tail(iterate, k + 1)
 
 
 @inlined
-def _rows_step(
+def _block_steps(
+    system: System, chance: Chance, iterate: Iterate, alpha: np.ndarray, start: int, stop: int
+) -> None:
+    m, n, ell, tau = len(system.A), system.n, system.ell, system.tau
+    s, t = (m + ell - 1) // ell, (n + tau - 1) // tau
+    upcoming = _first_row(chance, start, s, ell)
+    for k in range(start, stop):
+        first, upcoming = upcoming, _first_row(chance, k + 1, s, ell)
+        end = min(first + ell, m)
+        left = 0 if t == 1 else int(uniform(chance.block_key, 2 * k + 1) * t) * tau
+        J = (left, min(left + tau, n))
+
+        for i in range(first, end, 2):
+            draw, ahead = k * ell + i - first, i + 2 if i + 2 < end else upcoming
+            if i + 1 < end:  # a constant `two` has the compiler write one version for each case
+                _subtract_rows(system, chance, iterate, alpha, i, True, J, draw, ahead)
+            else:
+                _subtract_rows(system, chance, iterate, alpha, i, False, J, draw, ahead)
+        if ell > 2:
+            for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
+                store(iterate.x, v, load(iterate.x_next, v))
+        _add_to_tail(iterate, k + 1)
+
+
+@inlined
+def _subtract_rows(
     system: System,
     chance: Chance,
     iterate: Iterate,
@@ -116,53 +106,88 @@ def _rows_step(
     draw: int,
     ahead: int,
 ) -> None:
-    """x_next −= α g for row i, and for row i + 1 if `two`. Row `ahead` will be read next."""
-    A, x, x_next, bits = system.A, iterate.x, iterate.x_next, chance.bits
-    width = A.shape[1] // LANES
-    row0, mask0 = i * width, i * width if chance.fixed else _fresh_mask(chance, (1 + two) * width)
-    row1, mask1 = row0 + width, mask0 + width
-
-    zero = dot0 = dot1 = splat(0.0)
-    for v in range(width):
-        dot0 = where(_at(bits, mask0 + v), dot0 + load(A, row0 + v) * load(x, v), dot0)
-        prefetch(A, ahead * width + v)
-        if two:
-            dot1 = where(_at(bits, mask1 + v), dot1 + load(A, row1 + v) * load(x, v), dot1)
-    r0 = _residual(system, chance, dot0, i, draw)
-    r1 = _residual(system, chance, dot1, i + 1, draw + 1) if two else zero
-
+    """x_next −= α g in the columns J, for row i, and for row i + 1 if `two`."""
+    A, x, x_next, width = system.A, iterate.x, iterate.x_next, len(iterate.x) // LANES
+    mask = _mask_of_rows(chance, i, 1 + two, width)
+    r0, r1 = _residuals(system, chance, x, i, two, mask, draw, ahead)
     for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
-        cx, a = load(system.correction, v) * load(x, v), load(A, row0 + v)
-        g = where(_at(bits, mask0 + v), a * (r0 - cx * a), zero)
+        cx, a = load(system.correction, v) * load(x, v), load(A, i * width + v)
+        g = where(_at(chance.bits, mask + v), a * (r0 - cx * a), splat(0.0))
         if two:
-            a = load(A, row1 + v)
-            g = where(_at(bits, mask1 + v), g + a * (r1 - cx * a), g)
+            a = load(A, (i + 1) * width + v)
+            g = where(_at(chance.bits, mask + width + v), g + a * (r1 - cx * a), g)
             prefetch(A, (ahead + 1) * width + v)
         if system.tau < system.n:
-            g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, zero)
+            g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, splat(0.0))
         store(x_next, v, load(x_next, v) - load(alpha, v) * g)
 
 
 @inlined
-def _fresh_mask(chance: Chance, size: int) -> int:
-    """Where `size` unused bytes of mask start. The stock is drawn anew when it runs short."""
-    if chance.unused[0] < size:
-        if chance.digits != 0:
-            draw_mask(chance.state, chance.digits, chance.bits)
-        chance.unused[0] = len(chance.bits)
-    chance.unused[0] -= size
-    return chance.unused[0]
-
-
-@inlined
-def _at(bits: np.ndarray, index: int) -> np.uint8:
-    return bits[np.uint64(index)]  # unsigned, or numba would test for a negative index
+def _residuals(
+    system: System,
+    chance: Chance,
+    x: np.ndarray,
+    i: int,
+    two: bool,
+    mask: int,
+    draw: int,
+    ahead: int,
+) -> tuple[Any, Any]:
+    """r of row i, and of row i + 1 if `two`. `draw` counts entries of b; row `ahead` comes next."""
+    A, bits, width = system.A, chance.bits, len(x) // LANES
+    dot0 = dot1 = splat(0.0)
+    for v in range(width):
+        dot0 = where(_at(bits, mask + v), dot0 + load(A, i * width + v) * load(x, v), dot0)
+        prefetch(A, ahead * width + v)
+        if two:
+            a = load(A, (i + 1) * width + v)
+            dot1 = where(_at(bits, mask + width + v), dot1 + a * load(x, v), dot1)
+    r0 = _residual(system, chance, dot0, i, draw)
+    return r0, _residual(system, chance, dot1, i + 1, draw + 1) if two else r0
 
 
 @inlined
 def _residual(system: System, chance: Chance, dot: Any, i: int, draw: int) -> Any:
     seen = chance.q == 1 or uniform(chance.b_key, draw) < chance.q
-    return splat(system.weight_A * total(dot) - system.weight_b * system.b[i] * seen)
+    return splat(system.weight_A * total(dot) - system.weight_b * _at(system.b, i) * seen)
+
+
+@inlined
+def _first_row(chance: Chance, k: int, s: int, ell: int) -> int:
+    return ell * (k % s if chance.in_order else int(uniform(chance.block_key, 2 * k) * s))
+
+
+@inlined
+def _mask_of_rows(chance: Chance, i: int, rows: int, width: int) -> int:
+    """Where their mask starts in `bits`. The stock of fresh bits is drawn anew when it runs out."""
+    if chance.fixed:
+        return i * width
+    if chance.unused[0] < rows * width:
+        if chance.digits != 0:
+            draw_mask(chance.state, chance.digits, chance.bits)
+        chance.unused[0] = len(chance.bits)
+    chance.unused[0] -= rows * width
+    return chance.unused[0]
+
+
+@inlined
+def _add_to_tail(iterate: Iterate, k: int) -> None:
+    if k > iterate.tail_start:
+        for v in range(len(iterate.x) // LANES):
+            store(iterate.tail_sum, v, load(iterate.tail_sum, v) + load(iterate.x, v))
+
+
+@inlined
+def _at(array: np.ndarray, index: int) -> Any:
+    return array[np.uint64(index)]  # unsigned, or numba would test for a negative index
+
+
+@inlined
+def _is_constant(values: np.ndarray, n: int) -> bool:
+    j = 1
+    while j < n and values[j] == values[0]:
+        j += 1
+    return j == n
 
 
 @inlined

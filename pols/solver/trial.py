@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pols.solver.descent import Descent, make_chance
-from pols.solver.kernel import System
 from pols.solver.masks import Mask, TrialSeeds
 from pols.solver.recipe import DIVERGED, Recipe
+from pols.solver.state import System
 from pols.solver.steps import StepPlan, automatic_plan, measure
 from pols.support.layout import padded
 
