@@ -31,11 +31,11 @@ def formatted(style, **options):
     return FRAME.assign(Größe=FRAME["Größe"].map(style)).to_csv(index=False, **options)
 
 
-def workbook():
+def workbook(frame):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("answers")
-    for row in (["Survey"], [], list(FRAME), *FRAME.astype(object).fillna("#N/A").to_numpy()):
+    for row in (["Survey"], [], list(frame), *frame.astype(object).fillna("#N/A").to_numpy()):
         sheet.append(list(row))
     book.save(file)
     return file.getvalue()
@@ -69,7 +69,10 @@ VARIANTS = {
     "line break in text": CLEAN.replace("north", '"far,\nnorth"'),
     "totals": CLEAN + ",".join(["Total", *map(str, FRAME.iloc[:, 1:].sum())]),
     "Parquet": FRAME.to_parquet(index=True),
-    "Excel": workbook(),
+    "Excel": workbook(FRAME),
+    "Excel, with typed decimal commas": workbook(
+        FRAME.assign(Größe=[str(value).replace(".", ",") for value in FRAME["Größe"]])
+    ),
     **{word: csv(na_rep=word) for word in ("NA", "nan", "N/A", "Null", ".", "?", "#DIV/0!")},
 }
 

@@ -135,7 +135,7 @@ def _colour_bar(figure: Figure, labels: list[Labelled]) -> None:
         labels[j]["math"] or _wrapped(labels[j]["label"], 30).replace("$", r"\$") for j in ticks
     ]
     bar.set_ticks(ticks.tolist(), labels=texts, fontsize="small")
-    bar.ax.set_title(f"{len(labels):,} curves", fontsize="small", loc="left")
+    bar.ax.set_title(f"{len(labels):,} curves", fontsize="small", loc="left", pad=12)
 
 
 def _write(text: Text, labelled: Labelled, width: int = 50) -> None:

@@ -1,5 +1,6 @@
 """Parquet and Excel files."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -61,9 +62,7 @@ def open_excel(path: Path, target: str, cleanup: ExitStack) -> Sheet:
         rows = worksheet.iter_rows(min_row=header_row + 1, max_col=len(cells), values_only=True)
         while lot := list(islice(rows, max(64, PIECE // len(cells)))):
             done += len(lot)
-            # A column can mix numbers and text, and a float's text is exact.
-            texts = ([None if row[j] is None else str(row[j]) for row in lot] for j in columns)
-            yield [pa.array(column, pa.string()) for column in texts]
+            yield [pa.array([_as_text(row[j]) for row in lot], pa.string()) for j in columns]
 
     return Sheet(
         [tidy(cell) for cell in cells],
@@ -72,3 +71,11 @@ def open_excel(path: Path, target: str, cleanup: ExitStack) -> Sheet:
         lambda: min(1.0, done / (heights[worksheet.title] or 2**20)),
         notices=notices[: len(with_target) > 1],
     )
+
+
+def _as_text(cell: object) -> str | None:
+    """A column can mix numbers and text. Numbers are written exactly, and with no decimal mark."""
+    if isinstance(cell, float) and math.isfinite(cell):
+        mantissa, _, exponent = f"{cell:.16e}".partition("e")
+        return f"{mantissa.replace('.', '')}e{int(exponent) - 16}"
+    return None if cell is None else str(cell)
