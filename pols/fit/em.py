@@ -99,4 +99,4 @@ def _is_definite(covariance: np.ndarray) -> bool:
 def _too_few_complete_rows(table: Table) -> bool:
     """Then a singular fit is no evidence of an exact relation: the likelihood is unbounded."""
     count = sum((~np.isnan(piece).any(axis=1)).sum() for piece in table.all_pieces())
-    return count <= table.n + 1
+    return bool(count <= table.n + 1)

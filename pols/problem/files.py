@@ -53,14 +53,14 @@ def _read_matlab(path: Path, role: str) -> Any:
     if role not in names and len(names) != 1:
         raise InputError(f"{path}: holds {listing(names) or 'nothing'}; name one variable {role}")
     name = role if role in names else names[0]
-    return loadmat(str(path), variable_names=[name])[name]
+    return loadmat(str(path), variable_names=[name], spmatrix=False)[name]
 
 
 def _read_matrix_market(path: Path) -> Any:
     from scipy.io import mminfo, mmread
 
     _require_room(path, mminfo(path)[:2])
-    return mmread(path)
+    return mmread(path, spmatrix=False)
 
 
 def _read_text(path: Path) -> np.ndarray:
