@@ -6,7 +6,7 @@ from pols.fit.survey import Estimate, Table, zero_filled
 
 INDEFINITE = (
     "the debiased normal matrix is not positive definite, so that there is no solution: too few "
-    "rows for this many holes, or columns that are nearly collinear"
+    "rows for this many holes, or columns that are nearly collinear; use the method auto"
 )
 
 
@@ -33,8 +33,8 @@ def fit_debiased(table: Table, repair: bool) -> Estimate:
         )
         values = np.maximum(values, noise)
     elif values[0] <= n * np.finfo(float).eps * values[-1]:
-        nothing, advice = np.full(n, np.nan), f"{INDEFINITE}; use the method auto"
-        return Estimate(nothing, np.zeros(n + 1), None, table.m, 0, "indefinite", advice)
+        nothing = np.full(n, np.nan)
+        return Estimate(nothing, np.zeros(n + 1), None, table.m, 0, "indefinite", INDEFINITE)
     elif values[0] < noise / 2:
         warning = (
             "the debiased normal matrix is nearly indefinite, so that the weights are unreliable; "

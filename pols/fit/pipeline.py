@@ -12,7 +12,7 @@ from pols.fit.debiased import fit_debiased
 from pols.fit.ols import fit_ols, triangle
 from pols.fit.solution import ColumnModel, Solution
 from pols.fit.survey import Estimate, Survey, Table
-from pols.methods import MAX_COLUMNS, require_width
+from pols.methods import MAX_COLUMNS
 from pols.support.progress import Advance
 from pols.support.rows import Rows
 
@@ -87,7 +87,6 @@ def _choose(table: Table, method: str) -> str:
     if method == "ols" and not is_complete:
         raise InputError("the method ols needs complete predictors; use the method auto")
     if method != "auto":
-        require_width(method, table.n)
         return method
     if table.n > MAX_COLUMNS["debiased"]:
         return "sgd"

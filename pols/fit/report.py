@@ -3,25 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from pols.fit.solution import Solution
 from pols.methods import ASSUMPTIONS
-from pols.support.text import printable, text_table
+from pols.support.text import json_numbers, printable, text_table
 
 
 def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) -> dict[str, Any]:
     """`names` ends with the target. Null stands for a number that could not be had."""
-
-    def plain(values: Any) -> Any:
-        if np.ndim(values):
-            return [plain(value) for value in values]
-        return float(values) if np.isfinite(values) else None
-
     used = [j for j in range(len(solution.x)) if j not in solution.left_out]
     report = {
-        "coefficients": {names[j]: plain(solution.x[j]) for j in used},
-        "intercept": plain(solution.intercept),
+        "coefficients": {names[j]: json_numbers(solution.x[j]) for j in used},
+        "intercept": json_numbers(solution.intercept),
         "method": solution.method,
         "assumes": ASSUMPTIONS[solution.method],
         "status": solution.status,
@@ -29,13 +21,13 @@ def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) ->
         "rows": solution.rows,
         "target": names[-1],
         "observed": dict(zip(names, [*solution.p.tolist(), solution.q], strict=True)),
-        "means": dict(zip(names, plain(solution.means), strict=True)),
+        "means": dict(zip(names, json_numbers(solution.means), strict=True)),
         "warnings": [*notices, *solution.warnings],
     }
     if (intervals := solution.intervals) is not None:
         report["intervals"] = {
-            "coefficients": {names[j]: plain(intervals[j]) for j in used},
-            "intercept": plain(intervals[-1]),
+            "coefficients": {names[j]: json_numbers(intervals[j]) for j in used},
+            "intercept": json_numbers(intervals[-1]),
         }
     return report
 

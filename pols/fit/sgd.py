@@ -14,7 +14,7 @@ from pols.fit.debiased import INDEFINITE
 from pols.fit.survey import Estimate, Status, Table, zero_filled
 from pols.solver.descent import Descent, make_chance
 from pols.solver.state import System
-from pols.solver.steps import automatic_plan, measure
+from pols.solver.steps import Gauge, automatic_plan, measure
 from pols.support.layout import padded
 
 # Two rounds must agree to this, or to this share of the error that the holes cause anyway.
@@ -28,18 +28,22 @@ _TINY = 2.0**-200
 
 
 def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
-    slopes, steps, status = _solve(table, None, seed)
+    def look() -> Iterator[tuple[slice, np.ndarray]]:
+        return ((slice(0, len(z)), _reweighted(table, z)) for z in table.target_pieces())
+
+    gauge = measure(look, table.m, _ELL, 1, table.p)
+    slopes, steps, status = _solve(table, gauge, None, seed)
     response = None
     if through_origin and status in ("converged", "not converged"):
         size = np.linalg.norm(table.origin) or 1.0
-        response, more, second_status = _solve(table, table.origin / size, seed)
+        response, more, second_status = _solve(table, gauge, table.origin / size, seed)
         response, steps = size * response, steps + more
         status = status if second_status == "converged" else second_status
     warning = {
         "converged": None,
         "not converged": f"sgd did not converge in {steps:,} steps; columns may be nearly "
         "collinear, the weights are rough, and the method auto may do better",
-        "indefinite": f"{INDEFINITE}; use the method auto",
+        "indefinite": INDEFINITE,
         "diverged": "sgd diverged; use the method auto",
     }[status]
     if status in ("indefinite", "diverged"):
@@ -47,13 +51,10 @@ def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
     return Estimate(slopes, np.zeros(table.n + 1), None, table.m, steps, status, warning, response)
 
 
-def _solve(table: Table, rhs: np.ndarray | None, seed: int) -> tuple[np.ndarray, int, Status]:
+def _solve(
+    table: Table, gauge: Gauge, rhs: np.ndarray | None, seed: int
+) -> tuple[np.ndarray, int, Status]:
     """Solve the debiased normal equations, or the same matrix with another right-hand side."""
-
-    def look() -> Iterator[tuple[slice, np.ndarray]]:
-        return ((slice(0, len(z)), _reweighted(table, z)) for z in table.target_pieces())
-
-    gauge = measure(look, table.m, _ELL, 1, table.p)
     chance = make_chance(np.random.SeedSequence(seed), table.n, in_order=True)
     systems = _systems(table, rhs, np.random.default_rng(seed))
     a_pass = -(-table.m // _ELL) * (1 if rhs is None else 2)

@@ -22,8 +22,12 @@ class Rows(Protocol):
         """A copy of these rows."""
 
 
+def piece_height(width: int) -> int:
+    return max(64, PIECE // width)
+
+
 def pieces(rows: Rows) -> Iterator[np.ndarray]:
-    height = max(64, PIECE // rows.width)
+    height = piece_height(rows.width)
     return (rows.read(top, min(top + height, rows.count)) for top in range(0, rows.count, height))
 
 

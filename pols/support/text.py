@@ -1,6 +1,9 @@
-"""Tables for the terminal."""
+"""Output: tables for the terminal, and numbers for JSON."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
@@ -19,3 +22,10 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int 
 def printable(text: str) -> str:
     """Users' text on one line, without terminal control codes."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def json_numbers(values: Any) -> Any:
+    """A number or an array as plain floats, with None where there is no finite number."""
+    if np.ndim(values):
+        return [json_numbers(value) for value in values]
+    return float(values) if values is not None and np.isfinite(values) else None

@@ -10,7 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pols.errors import InputError, missing_extra
-from pols.support.rows import PIECE
+from pols.support.rows import piece_height
 from pols.table.sheet import HEADER_ROWS, Sheet, find_header, tidy
 
 
@@ -22,7 +22,7 @@ def open_parquet(path: Path, cleanup: ExitStack) -> Sheet:
 
     def batches(columns: list[int]) -> Iterator[list[pa.Array]]:
         nonlocal done
-        for batch in file.iter_batches(max(64, PIECE // len(names)), use_threads=False):
+        for batch in file.iter_batches(piece_height(len(names)), use_threads=False):
             done += len(batch)
             yield [batch.column(j) for j in columns]
 
@@ -60,7 +60,7 @@ def open_excel(path: Path, target: str, cleanup: ExitStack) -> Sheet:
     def batches(columns: list[int]) -> Iterator[list[pa.Array]]:
         nonlocal done
         rows = worksheet.iter_rows(min_row=header_row + 1, max_col=len(cells), values_only=True)
-        while lot := list(islice(rows, max(64, PIECE // len(cells)))):
+        while lot := list(islice(rows, piece_height(len(cells)))):
             done += len(lot)
             yield [pa.array([_as_text(row[j]) for row in lot], pa.string()) for j in columns]
 

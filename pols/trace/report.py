@@ -6,7 +6,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from pols.errors import listing
-from pols.support.text import text_table
+from pols.support.text import json_numbers, text_table
 from pols.trace.curves import CurveView, curves_of
 from pols.trace.format import Trace
 
@@ -51,10 +51,10 @@ def as_json(trace: Trace) -> dict[str, Any]:
             "panel": curve.panel_label,
             "curve": curve.meta["label"],
             "iterations": int(curve.iteration[-1]),
-            "error": _finite(curve.error[:, -1].mean()),
-            "expected": _finite(_final(curve, "expected")),
-            "bound": _finite(_final(curve, "bound")),
-            "limit": None if (ends := curve.optional("limit")) is None else [*map(_finite, ends)],
+            "error": json_numbers(curve.error[:, -1].mean()),
+            "expected": json_numbers(_final(curve, "expected")),
+            "bound": json_numbers(_final(curve, "bound")),
+            "limit": json_numbers(curve.optional("limit")),
             "diverged": curve.divergence is not None,
         }
         for curve in curves_of(trace)
@@ -90,10 +90,6 @@ def _inert(text: str) -> str:
 def _final(curve: CurveView, name: str) -> float | None:
     values = curve.optional(name)
     return None if values is None else values[-1]
-
-
-def _finite(number: float | None) -> float | None:
-    return float(number) if number is not None and np.isfinite(number) else None
 
 
 def _describe_limits(curve: CurveView) -> str | None:
