@@ -112,6 +112,21 @@ def test_codes_for_missing(cli):
     assert_is_the_clean_result(fit(cli, coded, "--na", "-99", "--na", "Refused"))
 
 
+def test_a_code_is_read_with_the_files_decimal_mark(cli):
+    text = 'a,overall\n-1,0.5\n2,1\n3,3\n"-1,000",4\n-1000,2\n'
+    assert fit(cli, text, "--na", "-1,000", "--method", "debiased")["means"]["a"] == pytest.approx(
+        4 / 3
+    )
+    text = "a;overall\n1;0,5\n2;1\n3;3\n-9,9;4\n"
+    for code in ("-9.9", "-9,90"):
+        assert fit(cli, text, "--na", code)["observed"]["a"] == 3 / 4
+
+
+def test_a_last_row_with_zeros_is_not_taken_for_totals(cli):
+    text = "a,b,overall\n1,0,2\n0,1,3\n" + "0,0,1\n" * 5 + "1,1,0\n"
+    assert fit(cli, text)["rows"] == 8
+
+
 def test_a_zero_is_not_missing(cli):
     assert fit(cli, "a,overall\n0,0\n0.0,1\n1,3\n")["observed"] == {"a": 1, "overall": 1}
 

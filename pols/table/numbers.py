@@ -38,17 +38,22 @@ class NumberReader:
         self._decimal, self._delimiter = decimal, delimiter
         self._extra = _cleaned(pa.array(extra_missing, pa.string()))
         self._missing_words = pa.concat_arrays([_MISSING_ANY_CASE, self._extra])
-        # A code such as -99 also matches -99.0. It may be typed with either decimal mark.
-        self._codes = _to_floats(pc.replace_substring(self._extra, ",", "."), ".")
+        # A code such as -99 also matches -99.0. It may be typed with either decimal mark, and
+        # where both make sense the file's own decides.
+        point, comma = (_to_floats(self._extra, mark) for mark in ".,")
+        self._codes = {
+            ".": np.where(np.isnan(point), comma, point),
+            ",": np.where(np.isnan(comma), point, comma),
+        }
 
     def read(self, columns: list[pa.Array]) -> list[Cells]:
         columns = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
         if self._decimal is None:
             self._decimal = self._find_decimal([c for c in columns if _is_text(c)])
         read = [self._read(column) for column in columns]
-        if len(self._codes):
+        if len(codes := self._codes[self._decimal or "."]):
             for cells in read:
-                cells.values[np.isin(cells.values, self._codes)] = np.nan
+                cells.values[np.isin(cells.values, codes)] = np.nan
         return read
 
     def _read(self, column: pa.Array) -> Cells:
@@ -79,7 +84,7 @@ class NumberReader:
         if only_point or only_comma:
             return "." if only_point >= only_comma else ","
         either = text.filter(pa.array(point & comma))
-        if self._delimiter != ";":  # there, a lone 1.234 can be trusted
+        if self._delimiter != ";":  # only with semicolons is 1.234 in doubt too
             either = either.filter(pc.match_substring(either, ","))
         if len(either):
             raise InputError(

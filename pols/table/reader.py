@@ -133,9 +133,9 @@ def _read(
 
 def _ends_in_totals(rows: Spool, total: np.ndarray) -> bool:
     last = rows.read(rows.count - 1, rows.count)[0]
-    given = ~np.isnan(last) & (last != 0)
+    given = ~np.isnan(last)
     matches = np.isclose(2 * last[given], total[given], rtol=1e-6, atol=0)
-    return rows.count > 5 and given.sum() > 1 and bool(matches.all())
+    return bool(rows.count > 5 and np.count_nonzero(last[given]) > 1 and matches.all())
 
 
 def _counters(rows: Spool, columns: list[Column]) -> list[str]:
