@@ -106,9 +106,10 @@ def assert_kernel_matches(m, n, recipe):
 @pytest.mark.parametrize("ell", [1, 2, 3, 4, 7, 23])
 @pytest.mark.parametrize("tau", [1, 3, 8, 10, 19])
 @pytest.mark.parametrize("mask", ["fresh", "fixed"])
-def test_every_block_shape(ell, tau, mask):
+@pytest.mark.parametrize("p", [0.7, 1.0])
+def test_every_block_shape(ell, tau, mask, p):
     stages = (Stage(0.02, 15), Stage(0.004, 25))
-    assert_kernel_matches(23, 19, Recipe(ell, tau, 0.7, 0.85, 40, stages, mask))
+    assert_kernel_matches(23, 19, Recipe(ell, tau, p, 0.85, 40, stages, mask))
 
 
 @pytest.mark.parametrize(

@@ -30,12 +30,14 @@ def make_chance(
     if fixed_bits is None:
         size = 2 * vectors(n) * max(1, _STOCK // (2 * vectors(n)))
         bits = aligned_zeros(64 * -(-size // 64), dtype=np.uint8)
-        bits[:] = 0xFF
     else:
         bits = fixed_bits.reshape(-1)
     digits = np.uint64(int(p * 2**64) % 2**64).view(np.int64)
     unused, fixed = aligned_zeros(1, dtype=np.int64), fixed_bits is not None
-    return Chance(words[0], in_order, bits, fixed, digits, state, unused, words[1], float(q))
+    complete = bool(p == 1) and not fixed
+    return Chance(
+        words[0], in_order, complete, bits, fixed, digits, state, unused, words[1], float(q)
+    )
 
 
 class Descent:

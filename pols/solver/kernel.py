@@ -35,7 +35,9 @@ def advance(
     as_in_paper = system.ell == 2 and m % 2 == 0 and system.tau == n
     as_in_paper = as_in_paper and _is_constant(alpha, n) and _is_constant(system.correction, n)
     for record in range(len(stops)):
-        if as_in_paper:
+        if chance.complete:  # in a branch of its own, the call compiles to loops without masks
+            _block_steps(system, chance, iterate, alpha, k, stops[record])
+        elif as_in_paper:
             _paper_steps(system, chance, iterate, alpha[0], k, stops[record])
         else:
             _block_steps(system, chance, iterate, alpha, k, stops[record])
@@ -62,8 +64,8 @@ def _paper_steps(
         for v in range(width):
             new = load(x, v)
             cx, a0, a1 = alpha_c * new, load(A, i * width + v), load(A, (i + 1) * width + v)
-            new = where(_at(chance.bits, mask + v), new - a0 * (r0 - cx * a0), new)
-            new = where(_at(chance.bits, mask + width + v), new - a1 * (r1 - cx * a1), new)
+            new = _where_seen(chance, mask + v, new - a0 * (r0 - cx * a0), new)
+            new = _where_seen(chance, mask + width + v, new - a1 * (r1 - cx * a1), new)
             store(x, v, new)
             prefetch(A, (upcoming + 1) * width + v)
         _add_to_tail(iterate, k + 1)
@@ -112,10 +114,10 @@ def _subtract_rows(
     r0, r1 = _residuals(system, chance, x, i, two, mask, draw, ahead)
     for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
         cx, a = load(system.correction, v) * load(x, v), load(A, i * width + v)
-        g = where(_at(chance.bits, mask + v), a * (r0 - cx * a), splat(0.0))
+        g = _where_seen(chance, mask + v, a * (r0 - cx * a), splat(0.0))
         if two:
             a = load(A, (i + 1) * width + v)
-            g = where(_at(chance.bits, mask + width + v), g + a * (r1 - cx * a), g)
+            g = _where_seen(chance, mask + width + v, g + a * (r1 - cx * a), g)
             prefetch(A, (ahead + 1) * width + v)
         if system.tau < system.n:
             g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, splat(0.0))
@@ -134,14 +136,14 @@ def _residuals(
     ahead: int,
 ) -> tuple[Any, Any]:
     """r of row i, and of row i + 1 if `two`. `draw` counts entries of b; row `ahead` comes next."""
-    A, bits, width = system.A, chance.bits, len(x) // LANES
+    A, width = system.A, len(x) // LANES
     dot0 = dot1 = splat(0.0)
     for v in range(width):
-        dot0 = where(_at(bits, mask + v), dot0 + load(A, i * width + v) * load(x, v), dot0)
+        dot0 = _where_seen(chance, mask + v, dot0 + load(A, i * width + v) * load(x, v), dot0)
         prefetch(A, ahead * width + v)
         if two:
             a = load(A, (i + 1) * width + v)
-            dot1 = where(_at(bits, mask + width + v), dot1 + a * load(x, v), dot1)
+            dot1 = _where_seen(chance, mask + width + v, dot1 + a * load(x, v), dot1)
     r0 = _residual(system, chance, dot0, i, draw)
     return r0, _residual(system, chance, dot1, i + 1, draw + 1) if two else r0
 
@@ -160,14 +162,18 @@ def _first_row(chance: Chance, k: int, s: int, ell: int) -> int:
 @inlined
 def _mask_of_rows(chance: Chance, i: int, rows: int, width: int) -> int:
     """Where their mask starts in `bits`. The stock of fresh bits is drawn anew when it runs out."""
-    if chance.fixed:
+    if chance.fixed or chance.complete:
         return i * width
     if chance.unused[0] < rows * width:
-        if chance.digits != 0:
-            draw_mask(chance.state, chance.digits, chance.bits)
+        draw_mask(chance.state, chance.digits, chance.bits)
         chance.unused[0] = len(chance.bits)
     chance.unused[0] -= rows * width
     return chance.unused[0]
+
+
+@inlined
+def _where_seen(chance: Chance, byte: int, seen: Any, hidden: Any) -> Any:
+    return seen if chance.complete else where(_at(chance.bits, byte), seen, hidden)
 
 
 @inlined

@@ -23,9 +23,10 @@ class Chance(NamedTuple):
 
     block_key: np.uint64
     in_order: bool  # sweep the row blocks of a shuffled A instead of drawing them
+    complete: bool  # nothing of A is hidden, and `bits` is not read
     bits: np.ndarray  # A's mask, a byte for each vector: that of all rows, or a stock of fresh bits
     fixed: bool  # `bits` holds all rows
-    digits: np.int64  # the binary digits of p for fresh masks; 0 leaves `bits` alone
+    digits: np.int64  # the binary digits of p for fresh masks
     state: np.ndarray  # of the mask generators
     unused: np.ndarray  # its one entry counts the stock's unused bytes
     b_key: np.uint64
