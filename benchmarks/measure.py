@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.support.machine import cpu_name
+from pols.host.machine import cpu_name
 
 POLS = str(Path(sys.executable).with_name("pols"))
 

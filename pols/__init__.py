@@ -11,7 +11,8 @@ from pols.errors import InputError, PolsError
 
 if TYPE_CHECKING:
     from pols.figure import plot
-    from pols.fit import Solution, solve
+    from pols.fit.solution import Solution
+    from pols.fit.solve import solve
     from pols.runner import run
     from pols.trace import Trace, load
 
@@ -23,8 +24,8 @@ _HOMES = {
     "load": "trace",
     "Trace": "trace",
     "plot": "figure",
-    "solve": "fit",
-    "Solution": "fit",
+    "solve": "fit.solve",
+    "Solution": "fit.solution",
 }
 
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from pols.errors import PolsError, missing_extra
-from pols.fit import solve
 from pols.fit.solution import as_floats
+from pols.fit.solve import solve
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -40,6 +40,12 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         The status, the method used and any warnings.
     n_features_in_ : int
     feature_names_in_ : ndarray, if X had column names
+
+    Examples
+    --------
+    >>> model = PolsRegressor().fit([[0], [1], [2], [3]], [1, 3, np.nan, 7])
+    >>> model.predict([[10]]).round(6)
+    array([21.])
     """
 
     def __init__(

@@ -9,26 +9,17 @@ import sys
 import termios
 from pathlib import Path
 
-import click
 import pytest
 from conftest import POLS, ROOT, SMALL_YAML, write
 
 import pols
-from pols.cli import OVERVIEW
 from pols.cli.group import commands
 
 # Each part may import only those before it.
 LAYERS = [
-    *("errors", "methods", "support", "config", "problem", "solver", "theory", "trace", "figure"),
-    *("runner", "table", "fit", "sklearn", "cli", "__main__"),
+    *("errors", "host", "display", "compilation", "readers", "config", "problem", "solver"),
+    *("rules", "theory", "trace", "figure", "runner", "fit", "sklearn", "cli", "__main__"),
 ]
-
-
-def test_the_overview_is_clicks_own_help():
-    context = click.Context(
-        commands, info_name="pols", terminal_width=78, **commands.context_settings
-    )
-    assert commands.get_help(context) == OVERVIEW
 
 
 @pytest.mark.parametrize("name", commands.commands)
@@ -36,7 +27,9 @@ def test_help_has_an_example(name, cli):
     assert f"\n    pols {name} " in cli(name, "--help").stdout
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["--version"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["run", "--help"], ["fit", "--help"], ["--version"]]
+)
 def test_help_imports_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "pols", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -53,7 +46,7 @@ def test_imports_point_one_way():
                 imported = node.module.split(".")[1]
                 assert LAYERS.index(imported) <= LAYERS.index(part), path
                 if part in ("solver", "figure"):
-                    assert imported in ("errors", "support", part, {"figure": "trace"}.get(part))
+                    assert imported in (*LAYERS[:4], part, {"figure": "trace"}.get(part))
 
 
 def test_the_public_names_load():

@@ -1,11 +1,15 @@
 """The examples in the README and the docs run as written, and their links lead somewhere."""
 
+import doctest
 import re
 import shlex
 import shutil
 
+import numpy as np
 import pytest
 from conftest import ROOT, write
+
+import pols
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -50,3 +54,22 @@ def test_links_and_named_tests_exist(page):
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in tests
+
+
+@pytest.mark.parametrize(
+    "public",
+    [
+        *(getattr(pols, name) for name in ("run", "load", "plot", "solve")),
+        *(getattr(pols.theory, name) for name in pols.theory.__all__),
+        pols.Solution.predict,
+        pols.sklearn.PolsRegressor,
+    ],
+    ids=lambda public: public.__name__,
+)
+def test_docstring_examples(public, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"np": np, "pols": pols, public.__name__: public}
+    example = doctest.DocTestParser().get_doctest(public.__doc__, names, public.__name__, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted
+    assert not failed

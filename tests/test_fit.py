@@ -10,9 +10,9 @@ from scipy import optimize, stats
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import pols
-from pols.fit import em, pipeline, sgd, survey
+from pols.fit import em, pipeline, sgd, standardise
+from pols.readers import rows
 from pols.sklearn import PolsRegressor
-from pols.support import rows
 
 METHODS = ["auto", "em", "debiased", "sgd"]
 
@@ -136,7 +136,7 @@ def test_streaming_a_sorted_table_gives_the_same_answer(method, monkeypatch):
     A, b, *_ = table(6000)
     whole, order = pols.solve(A, b, method=method, intercept=True), np.argsort(b)
     monkeypatch.setattr(rows, "PIECE", 2500)
-    monkeypatch.setattr(survey, "_KEPT_ENTRIES", 0)
+    monkeypatch.setattr(standardise, "_KEPT_ENTRIES", 0)
     monkeypatch.setattr(sgd, "_LOT", 10_000)
     streamed = pols.solve(A[order], b[order], method=method, intercept=True)
     np.testing.assert_allclose(streamed.x, whole.x, rtol=5e-3 if method == "sgd" else 1e-6)

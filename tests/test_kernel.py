@@ -12,14 +12,14 @@ from conftest import ROOT
 from enumeration import tiny_problem
 from scipy import stats
 
-from pols.solver.descent import make_chance
+from pols.compilation.jit import compiled
+from pols.compilation.layout import padded, vectors
+from pols.solver.descent import make_sampler
 from pols.solver.masks import Mask, TrialSeeds
 from pols.solver.recipe import Recipe, Stage
 from pols.solver.reference import algorithm2, gradient
 from pols.solver.streams import draw_mask, uniform
 from pols.solver.trial import plan_steps, run_trial
-from pols.support.jit import compiled
-from pols.support.layout import padded, vectors
 from pols.theory import expected_error
 
 SEEDS = TrialSeeds.of(3, 1)
@@ -59,8 +59,8 @@ def replay(A, b, recipe):
     """Every reported iterate of the NumPy form, fed with the kernel's random numbers."""
     (m, n), ell, tau, p, q = A.shape, recipe.ell, recipe.tau, recipe.p, recipe.q
     (s, t), width = recipe.blocks(m, n), 8 * vectors(n)
-    chance, fixed = make_chance(SEEDS.kernel, n), Mask.draw(m, n, p, q, SEEDS.fixed_mask)
-    state, stock = chance.state.reshape(4, 8), []
+    sampler, fixed = make_sampler(SEEDS.kernel, n), Mask.draw(m, n, p, q, SEEDS.fixed_mask)
+    state, stock = sampler.state.reshape(4, 8), []
 
     def draw(key, k):
         return (splitmix(key, k) >> 11) / 2**53
@@ -72,21 +72,21 @@ def replay(A, b, recipe):
         for top in range(0, height, 2):
             size = min(2, height - top) * width
             if len(stock) < size:
-                stock = np.concatenate([bernoulli_512(state, p) for _ in chance.bits[::64]])
+                stock = np.concatenate([bernoulli_512(state, p) for _ in sampler.bits[::64]])
             stock, bits = stock[:-size], stock[-size:]
             pairs.append(bits.reshape(-1, width)[:, :n])
         return np.vstack(pairs)
 
     x, path = np.zeros(n), [np.zeros(n)]
     for k, alpha in enumerate(a for a, length in recipe.stages for _ in range(length)):
-        i, j = int(draw(chance.block_key, 2 * k) * s), int(draw(chance.block_key, 2 * k + 1) * t)
+        i, j = int(draw(sampler.block_key, 2 * k) * s), int(draw(sampler.block_key, 2 * k + 1) * t)
         rows, J = slice(i * ell, (i + 1) * ell), slice(j * tau, (j + 1) * tau)
         if recipe.mask == "fixed":
             seen = np.unpackbits(fixed.A_bits[rows], axis=1, count=n, bitorder="little")
             b_seen = fixed.b_seen[rows]
         else:
             seen = fresh(len(b[rows])) if p < 1 else 1
-            b_seen = [draw(chance.b_key, k * ell + r) < q for r in range(len(b[rows]))]
+            b_seen = [draw(sampler.b_key, k * ell + r) < q for r in range(len(b[rows]))]
         shares = (p, q) if recipe.method == "debiased" else (1, 1)
         x[J] -= alpha * gradient(A[rows] * seen, b[rows] * b_seen, x, J, *shares)
         path.append(x.copy())
@@ -154,9 +154,9 @@ def fill(state, digits, bits, key, uniforms):
 
 
 def sample(p, trial=0):
-    chance = make_chance(TrialSeeds.of(0, trial).kernel, 1, p=p)
+    sampler = make_sampler(TrialSeeds.of(0, trial).kernel, 1, p=p)
     bits, uniforms = np.empty(64 * 20_000, np.uint8), np.empty(200_000)
-    fill(chance.state, chance.digits, bits, chance.block_key, uniforms)
+    fill(sampler.state, sampler.digits, bits, sampler.block_key, uniforms)
     return np.unpackbits(bits).reshape(-1, 512), uniforms
 
 

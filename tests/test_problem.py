@@ -9,9 +9,9 @@ from enumeration import tiny_problem
 from scipy import io, sparse
 
 import pols
-from pols.problem.files import read_array
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import from_arrays
+from pols.readers.matrices import read_array
 
 A, b, x_star = tiny_problem(12, 3)
 CONFIG = "data: {A: A.npy, b: b.npy}\nalpha: 0.01\niterations: 50\n"

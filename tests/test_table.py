@@ -13,8 +13,7 @@ import pytest
 from conftest import ROOT, write
 
 import pols
-from pols.support import rows
-from pols.table import delimited
+from pols.readers import delimited, rows
 
 FRAME = pd.read_csv(ROOT / "configs/survey.csv").head(80)
 FRAME["Größe"] = np.random.default_rng(0).normal(0, 3000, 80).round(2)

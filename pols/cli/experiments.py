@@ -42,32 +42,24 @@ def run(
       pols run fig1 --set trials=3 --out quick
     """
     from pols.config.overrides import parse_assignments
-    from pols.runner import preview
-    from pols.runner.cache import Cache
-    from pols.runner.execute import execute, open_backend, worker_count
-    from pols.runner.intake import read_experiment
-    from pols.runner.plan import make_plan
-    from pols.support.files import require_distinct, require_writable
+    from pols.host.files import require_distinct, require_writable
+    from pols.runner import Study
     from pols.trace.report import summary
 
-    overrides, jobs = parse_assignments(assignments), worker_count(jobs)
-    plans = [make_plan(read_experiment(config, overrides)) for config in configs]
-    require_distinct([plan.experiment.name for plan in plans], out)
-    for plan in plans:
-        plan.require_room(jobs)
-    cache = Cache(None if force else out / ".cache")
+    study = Study(configs, parse_assignments(assignments), jobs, None if force else out / ".cache")
+    require_distinct([plan.experiment.name for plan in study.plans], out)
     if dry_run:
-        click.echo("\n\n".join(preview.dry_run(plan, cache, jobs) for plan in plans))
+        click.echo(study.dry_run())
         return
 
     require_writable(out)
     failed = False
-    with open_backend(jobs, scheduler) as backend:
-        for plan in plans:
+    with study.runner(scheduler, progress=True) as run_plan:
+        for plan in study.plans:
             kinds = ("npz",) if no_plot else ("npz", "png", "pdf")
             paths = [out / f"{plan.experiment.name}.{kind}" for kind in kinds]
             try:
-                trace = execute(plan, cache, backend, progress=True)
+                trace = run_plan(plan)
                 trace.save(paths[0])
                 click.echo(summary(trace))
                 if not no_plot:
@@ -96,7 +88,7 @@ def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
       pols theory fig2
     """
     from pols.config.overrides import parse_assignments
-    from pols.runner.intake import read_experiment
+    from pols.runner.configs import read_experiment
     from pols.runner.plan import make_plan
     from pols.runner.preview import theory_rows, theory_table
 

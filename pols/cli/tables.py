@@ -4,7 +4,7 @@ import click
 
 from pols.cli.console import print_json, say
 from pols.errors import InputError, PolsError
-from pols.methods import METHODS, require_width
+from pols.fit.methods import METHODS, require_width
 
 
 def _known_encoding(
@@ -55,8 +55,9 @@ def fit(
     import csv
     import math
 
-    from pols.fit import report, solve_rows
-    from pols.table.reader import Request, read_table
+    from pols.fit import report
+    from pols.fit.solve import solve_rows
+    from pols.readers.table import Request, read_table
 
     wanted = None
     if columns is not None:

@@ -40,7 +40,7 @@ def plot(
     Example:
       pols plot results/fig1.npz --format svg --x rows
     """
-    from pols.support.files import require_distinct
+    from pols.host.files import require_distinct
     from pols.trace import load
 
     kinds = list(dict.fromkeys(kind.strip(" .").lower() for kind in formats.split(",")))

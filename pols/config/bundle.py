@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pols.errors import InputError, suggest
-from pols.support.files import atomic_write
+from pols.host.files import atomic_write
 
 
 def bundle_folder() -> Path:

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import yaml
 
 from pols.errors import InputError
-from pols.support.files import decode, open_input
+from pols.host.files import decode, open_input
 
 SPELLINGS = {"ℓ": "ell", "l": "ell", "τ": "tau", "α": "alpha"}
 MAX_BYTES = 2_000_000
 _MAX_NODES = 500_000  # anchors can multiply a small file
 
 
-class Place(NamedTuple):
+class Location(NamedTuple):
     """Where a value came from: for messages, and as the base of relative paths."""
 
     name: str
@@ -29,15 +29,15 @@ class Place(NamedTuple):
 
 
 class Section(dict[str, Any]):
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: Location) -> None:
         super().__init__()
         self.place = place
-        self.places: dict[str, Place] = {}
+        self.places: dict[str, Location] = {}
 
-    def put(self, key: str, value: Any, place: Place) -> None:
+    def put(self, key: str, value: Any, place: Location) -> None:
         self[key], self.places[key] = value, place
 
-    def add(self, spelling: str, value: Any, place: Place) -> None:
+    def add(self, spelling: str, value: Any, place: Location) -> None:
         key = SPELLINGS.get(spelling, spelling)
         if key in self:
             first = self.places[key].name
@@ -50,7 +50,7 @@ def read_document(path: Path) -> Section:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: over {MAX_BYTES:,} bytes, too large for a config")
-    document = parse_yaml(decode(raw), Place(str(path), path.parent), numbered=True)
+    document = parse_yaml(decode(raw), Location(str(path), path.parent), numbered=True)
     if not isinstance(document, Section):
         raise InputError(
             f"{path}:1: a config is a list of `key: value` lines; `pols init` copies out examples"
@@ -58,10 +58,10 @@ def read_document(path: Path) -> Section:
     return document
 
 
-def parse_yaml(text: str, origin: Place, *, numbered: bool = False) -> Any:
+def parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> Any:
     nodes = 0
 
-    def at(line: int) -> Place:
+    def at(line: int) -> Location:
         return origin._replace(name=f"{origin.name}:{line + 1}") if numbered else origin
 
     def convert(node: yaml.Node) -> Any:
@@ -101,7 +101,7 @@ def parse_yaml(text: str, origin: Place, *, numbered: bool = False) -> Any:
         raise origin.error("nested too deeply, or an anchor contains itself") from None
 
 
-def from_python(value: Any, place: Place) -> Any:
+def from_python(value: Any, place: Location) -> Any:
     if hasattr(value, "tolist"):  # NumPy arrays and scalars
         value = value.tolist()
     if isinstance(value, Mapping):

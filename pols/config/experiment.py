@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pols.config.document import Place, Section
+from pols.config.document import Location, Section
 from pols.config.labels import Label, differing, make_labels
 from pols.config.overrides import REPLACES, apply_overrides, warn_if_shadowed
 from pols.config.schema import Layer, TopLevel, validate
@@ -105,7 +105,7 @@ def _grid(axes: Section) -> list[Section]:
     return sections
 
 
-def _require_few(count: int, place: Place) -> None:
+def _require_few(count: int, place: Location) -> None:
     if count > MAX_CURVES:
         raise place.error(f"{count:,} curves, and the limit is {MAX_CURVES:,}; split the sweep")
 

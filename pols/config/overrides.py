@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pols.config.document import SPELLINGS, Place, Section, from_python, parse_yaml
+from pols.config.document import SPELLINGS, Location, Section, from_python, parse_yaml
 from pols.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -27,14 +27,14 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         if not (key and equals):
             raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set trials=3")
         is_text = key.split(".")[-1] in ("label", "A", "b") and not text.startswith("[")
-        overrides[key] = text if is_text else parse_yaml(text, Place(f"--set {key}", Path()))
+        overrides[key] = text if is_text else parse_yaml(text, Location(f"--set {key}", Path()))
     return overrides
 
 
 def apply_overrides(document: Section, overrides: Mapping[str, Any]) -> None:
     """Set each key. A dotted key reaches inside: `data.A`, `curves.0.alpha`."""
     for dotted, value in overrides.items():
-        place = Place(f"--set {dotted}", Path())
+        place = Location(f"--set {dotted}", Path())
         *parents, key = (SPELLINGS.get(part, part) for part in dotted.split("."))
         value = from_python(value, place)
         try:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pols.errors import InputError
 from pols.figure.layout import draw
 from pols.figure.style import styled
-from pols.support.files import atomic_write
+from pols.host.files import atomic_write
 from pols.trace import Trace, load
 
 XAxis = Literal["iterations", "rows"]
@@ -26,6 +26,9 @@ def plot(
 
     `x="rows"` puts the rows read on the x axis, so that block shapes compare fairly. `style` is a
     matplotlib style file or name, applied on top of the defaults.
+
+    >>> trace = pols.run({"m": 20, "n": 3, "alpha": 0.05, "iterations": 100})
+    >>> pols.plot(trace).savefig("small.pdf")
     """
     if x not in ("iterations", "rows"):
         raise InputError(f"x is 'iterations' or 'rows', not {x!r}")

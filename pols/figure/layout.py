@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
+from pols.display.text import printable
 from pols.errors import InputError
 from pols.figure.panel import BOUND, DIVERGED, EXPECTED, draw_panel
 from pols.figure.style import DASHES
-from pols.support.text import printable
 from pols.trace import Trace
 from pols.trace.curves import CurveView
 
@@ -44,11 +44,11 @@ def draw(trace: Trace, by_rows: bool) -> Figure:
     width = max(_PANEL_INCHES[0] * columns, 5.6) + 2.0 * crowded
     figure.set_size_inches(width, _PANEL_INCHES[1] * rows)
 
-    looks = _gradient_looks(count) if crowded else _distinct_looks(count)
+    line_styles = _gradient_line_styles(count) if crowded else _distinct_line_styles(count)
     grid = [[CurveView(trace, (i, j)) for j in range(count)] for i in range(panels)]
     for i, curves in enumerate(grid):
         axes = figure.add_subplot(rows, columns, i + 1)
-        draw_panel(axes, curves, looks, by_rows, bands=not crowded)
+        draw_panel(axes, curves, line_styles, by_rows, bands=not crowded)
         _write(axes.title, trace.meta["panels"][i])
         axes.set_xlabel("rows read" if by_rows else "iteration $k$")
         if i % columns == 0:
@@ -62,7 +62,7 @@ def draw(trace: Trace, by_rows: bool) -> Figure:
     if crowded:
         _colour_bar(figure, labels)
     else:
-        entries = [*zip(looks, labels, strict=True), *entries]
+        entries = [*zip(line_styles, labels, strict=True), *entries]
     _legend(figure, entries)
     return figure
 
@@ -76,12 +76,12 @@ def _align_scales(panels: list[Axes]) -> None:
             axes.set_ylim(10**low, 10**high)
 
 
-def _distinct_looks(count: int) -> list[dict[str, Any]]:
+def _distinct_line_styles(count: int) -> list[dict[str, Any]]:
     cycle = matplotlib.rcParams["axes.prop_cycle"]()
     return [{"color": "black", "linestyle": DASHES[j]} | next(cycle) for j in range(count)]
 
 
-def _gradient_looks(count: int) -> list[dict[str, Any]]:
+def _gradient_line_styles(count: int) -> list[dict[str, Any]]:
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 1, count))
     thin = {"linewidth": 1.0} if count <= 50 else {"linewidth": 0.5, "alpha": 0.7}
     return [{"color": colour, **thin} for colour in colours]
@@ -113,7 +113,7 @@ def _legend(figure: Figure, entries: list[tuple[dict[str, Any], Labelled]]) -> N
     for columns in range(min(len(entries), 5), 0, -1):
         if columns > 1 and -(-len(entries) // (columns - 1)) == -(-len(entries) // columns):
             continue  # fewer columns need no more rows
-        handles = [Line2D([], [], **look) for look, _ in entries]
+        handles = [Line2D([], [], **line_style) for line_style, _ in entries]
         legend = figure.legend(
             handles, ["-"] * len(entries), loc="outside lower center", ncols=columns
         )

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pols.display.progress import Advance
 from pols.errors import InputError
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import Solution
-from pols.support.progress import Advance
-from pols.support.rows import Rows, Spool, pieces
+from pols.readers.rows import Rows, Spool, pieces
 
 _FEW = 100
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.fit.ols import extend_triangle
-from pols.fit.survey import Table, zero_filled
+from pols.fit.standardise import Table, zero_filled
 
 MAX_SCREENED = 500  # columns of a table with holes
 NEARLY = 1e-5  # a standardised residual below this is worth a warning

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pols.fit.survey import Estimate, Table, zero_filled
+from pols.fit.standardise import Estimate, Table, zero_filled
 
 INDEFINITE = (
     "the debiased normal matrix is not positive definite, so that there is no solution: too few "

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.fit.imputation import SMALLEST_VARIANCE, Gaussian, complete
-from pols.fit.survey import Estimate, Status, Table
+from pols.fit.standardise import Estimate, Status, Table
 
 MAX_PASSES = 3000
 _SMALL_TABLE = 10  # rows a column, beyond which the shrinkage fades

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pols.fit.survey import Table
+from pols.fit.standardise import Table
 
 _COLUMNS_AT_A_TIME = 64
 

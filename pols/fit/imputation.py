@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.fit.survey import zero_filled
-from pols.support.jit import compiled, inlined
+from pols.compilation.jit import compiled, inlined
+from pols.fit.standardise import zero_filled
 
 SMALLEST_VARIANCE = 1e-8  # in standardised units: below it, rounding in Σ⁻¹ would take over
 

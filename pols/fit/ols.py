@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pols.fit.survey import Estimate, Table
+from pols.fit.standardise import Estimate, Table
 
 
 def extend_triangle(R: np.ndarray, *rows: np.ndarray) -> np.ndarray:

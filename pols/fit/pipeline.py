@@ -1,4 +1,4 @@
-"""One fit from start to end: survey the columns, choose a method, and restore the units."""
+"""One fit from start to end: measure the columns, choose a method, and restore the units."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pols.display.progress import Advance
 from pols.errors import InputError, listing
 from pols.fit import collinear, holes
 from pols.fit.debiased import fit_debiased
+from pols.fit.methods import MAX_COLUMNS
 from pols.fit.ols import fit_ols, triangle
 from pols.fit.solution import ColumnModel, Solution
-from pols.fit.survey import Estimate, Survey, Table
-from pols.methods import MAX_COLUMNS
-from pols.support.progress import Advance
-from pols.support.rows import Rows
+from pols.fit.standardise import ColumnStatistics, Estimate, Table
+from pols.readers.rows import Rows
 
 MAX_EM_WORK = 5e9  # multiply-adds in a pass, up to which `auto` affords EM
 _MOST_PAIRS = 10
@@ -31,16 +31,16 @@ def fit_rows(
     rows: Rows, names: Sequence[str], method: str, intercept: bool, seed: int, advance: Advance
 ) -> Solution:
     """`names` are those of the predictors and, last, of the target."""
-    survey = Survey.of(rows, names, advance)
-    usable = np.flatnonzero(survey.spread[:-1] > 0)
-    if survey.count[-1] < max(2, len(usable) + intercept):
+    statistics = ColumnStatistics.of(rows, names, advance)
+    usable = np.flatnonzero(statistics.spread[:-1] > 0)
+    if statistics.count[-1] < max(2, len(usable) + intercept):
         raise InputError(
-            f"too few rows: n_samples = {survey.count[-1]:.0f} have a value for {names[-1]!r}, "
+            f"too few rows: n_samples = {statistics.count[-1]:.0f} have a value for {names[-1]!r}, "
             f"and there are {len(usable)} columns to weigh"
         )
-    table = Table(rows, survey, usable, advance)
+    table = Table(rows, statistics, usable, advance)
     chosen = _choose(table, method)
-    table, R, ones, warnings = _screen(table, survey, names, chosen, intercept, advance)
+    table, R, ones, warnings = _screen(table, statistics, names, chosen, intercept, advance)
     if method == "auto" and R is None and (table.p == 1).all() and table.n <= MAX_COLUMNS["ols"]:
         chosen = "ols"  # the holes were all in columns that are now left out
     warnings += _hole_warnings(table, names, chosen)
@@ -59,7 +59,7 @@ def fit_rows(
 
         estimate = fit_em(table, shrunk=chosen == "em-shrunk")
 
-    means = np.where(survey.count > 0, survey.mean, np.nan)
+    means = np.where(statistics.count > 0, statistics.mean, np.nan)
     means[[*table.predictors, -1]] = table.centre + table.scale * estimate.mean
     x, offset = _raw_weights(table, estimate, means, through_origin)
     weighed = np.isin(np.arange(len(x)), table.predictors)
@@ -72,8 +72,8 @@ def fit_rows(
         status=estimate.status,
         method=chosen,
         steps=estimate.steps,
-        p=survey.observed[:-1],
-        q=float(survey.observed[-1]),
+        p=statistics.observed[:-1],
+        q=float(statistics.observed[-1]),
         rows=estimate.rows,
         means=means,
         left_out=tuple(np.flatnonzero(~weighed).tolist()),
@@ -98,7 +98,7 @@ def _choose(table: Table, method: str) -> str:
 
 def _screen(
     table: Table,
-    survey: Survey,
+    statistics: ColumnStatistics,
     names: Sequence[str],
     method: str,
     intercept: bool,
@@ -109,14 +109,14 @@ def _screen(
     Without an intercept, a constant column or a full set of dummies stands in for one.
     """
     warnings, ones, width = [], None, len(names) - 1
-    if survey.spread[-1] == 0:
+    if statistics.spread[-1] == 0:
         warnings.append(f"the target {names[-1]!r} is constant")
-    for j in np.flatnonzero(survey.spread[:-1] == 0).tolist():
-        if not intercept and ones is None and survey.mean[j] != 0:
-            ones = (np.arange(width) == j) / survey.mean[j]
+    for j in np.flatnonzero(statistics.spread[:-1] == 0).tolist():
+        if not intercept and ones is None and statistics.mean[j] != 0:
+            ones = (np.arange(width) == j) / statistics.mean[j]
         else:
-            kind = "constant" if survey.count[j] else "empty"
-            where = " in the rows that have a target" * bool(survey.observed[-1] < 1)
+            kind = "constant" if statistics.count[j] else "empty"
+            where = " in the rows that have a target" * bool(statistics.observed[-1] < 1)
             warnings.append(f"column {names[j]!r} is {kind}{where}, and was left out")
 
     R = None
@@ -146,7 +146,7 @@ def _screen(
                 f"column {name} is collinear with {listing(partners)}, and was left out"
             )
     if dependent:
-        table = Table(table.rows, survey, np.delete(table.predictors, dependent), advance)
+        table = Table(table.rows, statistics, np.delete(table.predictors, dependent), advance)
     return _Screening(table, R, ones, warnings)
 
 

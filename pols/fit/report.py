@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from pols.display.text import json_numbers, printable, text_table
+from pols.fit.methods import ASSUMPTIONS
 from pols.fit.solution import Solution
-from pols.methods import ASSUMPTIONS
-from pols.support.text import json_numbers, printable, text_table
 
 
 def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) -> dict[str, Any]:

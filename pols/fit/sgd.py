@@ -10,12 +10,12 @@ from itertools import count
 
 import numpy as np
 
+from pols.compilation.layout import padded
 from pols.fit.debiased import INDEFINITE
-from pols.fit.survey import Estimate, Status, Table, zero_filled
-from pols.solver.descent import Descent, make_chance
+from pols.fit.standardise import Estimate, Status, Table, zero_filled
+from pols.solver.descent import Descent, make_sampler
 from pols.solver.state import System
-from pols.solver.steps import Gauge, automatic_plan, measure
-from pols.support.layout import padded
+from pols.solver.steps import StepBounds, automatic_plan, step_bounds
 
 # Two rounds must agree to this, or to this share of the error that the holes cause anyway.
 TOLERANCE, SHARE_OF_NOISE = 1e-3, 0.05
@@ -28,15 +28,15 @@ _TINY = 2.0**-200
 
 
 def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
-    def look() -> Iterator[tuple[slice, np.ndarray]]:
+    def observe() -> Iterator[tuple[slice, np.ndarray]]:
         return ((slice(0, len(z)), _reweighted(table, z)) for z in table.target_pieces())
 
-    gauge = measure(look, table.m, _ELL, 1, table.p)
-    slopes, steps, status = _solve(table, gauge, None, seed)
+    bounds = step_bounds(observe, table.m, _ELL, 1, table.p)
+    slopes, steps, status = _solve(table, bounds, None, seed)
     response = None
     if through_origin and status in ("converged", "not converged"):
         size = np.linalg.norm(table.origin) or 1.0
-        response, more, second_status = _solve(table, gauge, table.origin / size, seed)
+        response, more, second_status = _solve(table, bounds, table.origin / size, seed)
         response, steps = size * response, steps + more
         status = status if second_status == "converged" else second_status
     warning = {
@@ -52,17 +52,17 @@ def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
 
 
 def _solve(
-    table: Table, gauge: Gauge, rhs: np.ndarray | None, seed: int
+    table: Table, bounds: StepBounds, rhs: np.ndarray | None, seed: int
 ) -> tuple[np.ndarray, int, Status]:
     """Solve the debiased normal equations, or the same matrix with another right-hand side."""
-    chance = make_chance(np.random.SeedSequence(seed), table.n, in_order=True)
+    sampler = make_sampler(np.random.SeedSequence(seed), table.n, in_order=True)
     systems = _systems(table, rhs, np.random.default_rng(seed))
     a_pass = -(-table.m // _ELL) * (1 if rhs is None else 2)
     tolerance = max(TOLERANCE, SHARE_OF_NOISE * np.sqrt((1 / table.p - 1).sum() / table.m))
     x, steps = np.zeros(table.n), 0
     for doubling in count():
         length = a_pass * -(-_SHORTEST_LOT // a_pass) << doubling
-        descent = Descent(x, _ELL, automatic_plan(gauge, length, average=True), chance)
+        descent = Descent(x, _ELL, automatic_plan(bounds, length, average=True), sampler)
         while descent.k < length:
             system = next(systems)
             stop = min(descent.k + -(-len(system.b) // _ELL), length)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pols.errors import InputError
-from pols.fit.survey import Status
+from pols.fit.standardise import Status
 
 
 class ColumnModel(NamedTuple):
@@ -50,6 +50,10 @@ class Solution:
 
         A hole takes its conditional mean given the rest of its row. After sgd, which learns no
         covariance, it takes the column's mean.
+
+        >>> solution = pols.solve([[1, 1], [2, 0], [3, 4]], [5, 4, 18])
+        >>> solution.predict([[10, 1]]).round(6)
+        array([23.])
         """
         A = as_floats(A, "A")
         if A.ndim != 2 or A.shape[1] != len(self.x) or np.isinf(A).any():

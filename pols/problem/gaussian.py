@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pols.compilation.layout import LANES, aligned_zeros, vectors
 from pols.problem.model import Problem, apply_q, householder
-from pols.support.layout import LANES, aligned_zeros, vectors
 
 _ROWS_AT_A_TIME = 1024
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pols.compilation.layout import padded
 from pols.errors import InputError
-from pols.support.layout import padded
 
 _EPS = np.finfo(float).eps
 
 
 @dataclass(frozen=True)
 class Problem:
-    padded_A: np.ndarray  # see `support.layout`
+    padded_A: np.ndarray  # see `compilation.layout`
     b: np.ndarray
     x_star: np.ndarray  # A†b
 

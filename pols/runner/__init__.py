@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pols.runner.cache import Cache
-from pols.runner.execute import execute, open_backend, worker_count
-from pols.runner.intake import Config, read_experiment
-from pols.runner.plan import make_plan
+from pols.runner.configs import Config
+from pols.runner.study import Study
 from pols.trace import Trace
 
 
@@ -40,8 +38,15 @@ def run(
         Draw a bar if standard error is a terminal.
 
     Raises InputError for a bad config or data file, and PolsError if any work failed.
+
+    Examples
+    --------
+    >>> trace = pols.run({"m": 100, "n": 10, "p": 0.9, "alpha": 0.01, "iterations": 2000})
+    >>> trace.error.shape  # panels, curves, trials, points
+    (1, 1, 10, 201)
+    >>> print(trace.error[0, 0, :, -1].mean() < 0.05)
+    True
     """
-    plan, jobs = make_plan(read_experiment(config, overrides or {})), worker_count(jobs)
-    plan.require_room(jobs)
-    with open_backend(jobs, scheduler) as backend:
-        return execute(plan, Cache(None if cache is None else Path(cache)), backend, progress)
+    study = Study([config], overrides or {}, jobs, None if cache is None else Path(cache))
+    with study.runner(scheduler, progress) as run_plan:
+        return run_plan(study.plans[0])

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pols.errors import PolsError
+from pols.host.files import atomic_write
 from pols.runner.tasks import Result
-from pols.support.files import atomic_write
 
 log = logging.getLogger(__name__)
 

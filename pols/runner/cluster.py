@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from pols.compilation.layout import padded
 from pols.errors import InputError, PolsError, missing_extra, reason
+from pols.host.machine import library_versions
 from pols.problem.model import Problem
 from pols.runner.local import Outcomes, attempt
 from pols.runner.sources import one_blas_thread
 from pols.runner.tasks import OnSteps, Result, Task, code_digest
-from pols.support.layout import padded
-from pols.support.machine import library_versions
 
 try:
     import distributed

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import pols
-from pols.runner.plan import Plan, Work
+from pols.host.machine import cpu_name, library_versions
+from pols.runner.plan import KeyedTask, Plan
 from pols.runner.tasks import Result, Trial, record_steps
-from pols.support.machine import cpu_name, library_versions
 from pols.theory.limits import MAX_FIXED_COLUMNS
 from pols.trace.format import FORMAT, Trace
 
@@ -22,22 +22,22 @@ class Collector:
         self._arrays: dict[str, np.ndarray] = {}
         self._notes: dict[tuple[int, int], set[str]] = defaultdict(set)
 
-    def add(self, work: Work, result: Result) -> None:
+    def add(self, work: KeyedTask, result: Result) -> None:
         panels, curves, trials, _ = self._plan.shape
         trial, trial_axis = (
             ((work.task.index,), (trials,)) if isinstance(work.task, Trial) else ((), ())
         )
-        for cell in work.cells:
+        for curve in work.curves:
             for name, values in result.items():
                 if name == "note":
-                    self._notes[cell.index].add(str(values))
+                    self._notes[curve.index].add(str(values))
                     continue
                 if name not in self._arrays:
                     shape = (panels, curves, *trial_axis, *values.shape)
                     self._arrays[name] = np.full(shape, np.nan)
-                self._arrays[name][cell.index + trial] = values
+                self._arrays[name][curve.index + trial] = values
             if np.isnan(result.get("limit", 0)):
-                self._notes[cell.index].add(f"limit points need n ≤ {MAX_FIXED_COLUMNS}")
+                self._notes[curve.index].add(f"limit points need n ≤ {MAX_FIXED_COLUMNS}")
 
     def trace(self, timings: dict[str, float]) -> Trace:
         plan, experiment = self._plan, self._plan.experiment
@@ -45,13 +45,13 @@ class Collector:
             {"label": text, "math": math, "curves": []} for text, math in experiment.panel_labels
         ]
         iteration = np.empty((*plan.shape[:2], plan.shape[3]), np.int64)
-        for cell in plan.cells:
-            i, j = cell.index
-            iteration[i, j] = record_steps(cell.recipe.iterations, plan.shape[3])
+        for curve in plan.curves:
+            i, j = curve.index
+            iteration[i, j] = record_steps(curve.recipe.iterations, plan.shape[3])
             text, math = experiment.curves[i][j].label
-            notes = sorted(self._notes[cell.index] - {""})
+            notes = sorted(self._notes[curve.index] - {""})
             panels[i]["curves"].append(
-                {"label": text, "math": math, "settings": cell.record(), "notes": notes}
+                {"label": text, "math": math, "settings": curve.record(), "notes": notes}
             )
         versions = {"pols": pols.__version__, "python": platform.python_version()}
         meta = {
@@ -59,7 +59,7 @@ class Collector:
             "name": experiment.name,
             "config": experiment.config,
             "panels": panels,
-            "digests": {k: v for cell in plan.cells for k, v in cell.source.digests.items()},
+            "digests": {k: v for curve in plan.curves for k, v in curve.source.digests.items()},
             "versions": versions | library_versions(),
             "cpu": cpu_name(),
             "timings": timings,

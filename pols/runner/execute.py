@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 
+from pols.display.progress import progress_bar
 from pols.errors import InputError, PolsError
 from pols.problem.model import Problem
 from pols.runner.cache import Cache
 from pols.runner.collect import Collector
 from pols.runner.local import Outcomes, run_locally
-from pols.runner.plan import Plan, Work
+from pols.runner.plan import KeyedTask, Plan
 from pols.runner.tasks import OnSteps, Task
-from pols.support.progress import progress_bar
 from pols.trace.curves import curves_of
 from pols.trace.format import Trace
 
@@ -48,12 +48,12 @@ def open_backend(jobs: int, scheduler: str | None) -> Iterator[Backend]:
 def execute(plan: Plan, cache: Cache, backend: Backend, progress: bool) -> Trace:
     started, name = time.perf_counter(), plan.experiment.name
     collector, everything = Collector(plan), plan.work()
-    by_problem: dict[str, list[Work]] = defaultdict(list)
+    by_problem: dict[str, list[KeyedTask]] = defaultdict(list)
     for work in everything:
         if (result := cache.get(work.key)) is not None:
             collector.add(work, result)
         else:
-            by_problem[work.cells[0].source.identity].append(work)
+            by_problem[work.curves[0].source.identity].append(work)
     pending = [work for group in by_problem.values() for work in group]
     if cached := len(everything) - len(pending):
         log.info(f"{name}: {cached} of {len(everything)} pieces of work are cached")
@@ -62,14 +62,14 @@ def execute(plan: Plan, cache: Cache, backend: Backend, progress: bool) -> Trace
     with progress_bar(name, steps, " steps", progress) as advance:
         for group in by_problem.values():
             tasks = [work.task for work in group]
-            with closing(backend(group[0].cells[0].source.build(), tasks, advance)) as outcomes:
+            with closing(backend(group[0].curves[0].source.build(), tasks, advance)) as outcomes:
                 for position, outcome in outcomes:
                     work = group[position]
                     if not isinstance(outcome, str):
                         cache.put(work.key, outcome)
                         collector.add(work, outcome)
                     elif (failures := failures + 1) <= _MOST_MESSAGES:
-                        log.error(f"{name}: {work.cells[0].name}: {work.task} failed: {outcome}")
+                        log.error(f"{name}: {work.curves[0].name}: {work.task} failed: {outcome}")
     if failures:
         kept = "; the rest is cached, and the same command continues from it" * cache.keeps
         raise PolsError(f"{name}: {failures} of {len(everything)} pieces of work failed{kept}")

@@ -8,10 +8,10 @@ from typing import Any
 
 from pols.config.document import Section
 from pols.config.experiment import Experiment
-from pols.runner.sources import Source, file_source, gaussian_source
+from pols.host.machine import cpu_name, library_versions, require_memory
+from pols.runner.sources import ProblemSource, file_source, gaussian_source
 from pols.runner.tasks import Prediction, Task, Trial, code_digest
 from pols.solver.recipe import Recipe, Stage, fit_stages
-from pols.support.machine import cpu_name, library_versions, require_memory
 from pols.theory.limits import MAX_FIXED_COLUMNS, require_tractable, working_bytes
 from pols.trace.curves import curve_name
 
@@ -19,13 +19,13 @@ _BYTES_A_TASK = 1500  # Python's own bookkeeping
 
 
 @dataclass(frozen=True)
-class Cell:
+class PlannedCurve:
     """One curve in one panel."""
 
     index: tuple[int, int]
     name: str
     settings: Section
-    source: Source
+    source: ProblemSource
     recipe: Recipe
 
     def record(self) -> dict[str, Any]:
@@ -41,51 +41,55 @@ class Cell:
 
 
 @dataclass
-class Work:
+class KeyedTask:
     """A task, and the curves that need it: curves with equal settings share their work."""
 
     key: str
     task: Task
-    cells: list[Cell] = field(default_factory=list)
+    curves: list[PlannedCurve] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Plan:
     experiment: Experiment
-    cells: list[Cell]
+    curves: list[PlannedCurve]
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        config, curves = self.experiment.config, self.experiment.curves
-        return len(curves), len(curves[0]), config["trials"], config["points"]
+        config, panels = self.experiment.config, self.experiment.curves
+        return len(panels), len(panels[0]), config["trials"], config["points"]
 
-    def work(self) -> list[Work]:
+    def work(self) -> list[KeyedTask]:
         """Each key covers all that the result depends on: settings, data, code and machine."""
         context = f"{code_digest()} {library_versions()} {cpu_name()}"
-        pieces: dict[str, Work] = {}
-        for cell in self.cells:
-            for task in self._tasks(cell):
-                key = hashlib.sha256(f"{context} {cell.source.identity} {task!r}".encode())
-                pieces.setdefault(key.hexdigest(), Work(key.hexdigest(), task)).cells.append(cell)
+        pieces: dict[str, KeyedTask] = {}
+        for curve in self.curves:
+            for task in self._tasks(curve):
+                key = hashlib.sha256(f"{context} {curve.source.identity} {task!r}".encode())
+                pieces.setdefault(key.hexdigest(), KeyedTask(key.hexdigest(), task)).curves.append(
+                    curve
+                )
         return list(pieces.values())
 
-    def _tasks(self, cell: Cell) -> Iterator[Task]:
+    def _tasks(self, curve: PlannedCurve) -> Iterator[Task]:
         *_, trials, points = self.shape
         for key, array in (("theory", "expected"), ("bound", "bound")):
-            if cell.settings[key]:
-                yield Prediction(cell.recipe, points, array)
+            if curve.settings[key]:
+                yield Prediction(curve.recipe, points, array)
         for index in range(trials):
-            yield Trial(cell.recipe, points, self.experiment.config["seed"], index)
+            yield Trial(curve.recipe, points, self.experiment.config["seed"], index)
 
     def trace_bytes(self) -> float:
         *_, trials, points = self.shape
-        return len(self.cells) * (8.0 * points * (trials + 3) + _BYTES_A_TASK * trials)
+        return len(self.curves) * (8.0 * points * (trials + 3) + _BYTES_A_TASK * trials)
 
     def memory(self, workers: int) -> float:
         """Bytes at the peak. Generated problems are held one at a time."""
-        sources = {cell.source.identity: cell.source for cell in self.cells}.values()
+        sources = {curve.source.identity: curve.source for curve in self.curves}.values()
         held = sum(source.matrix_bytes for source in sources if source.digests)
-        return held + self.trace_bytes() + max(_cell_bytes(cell, workers) for cell in self.cells)
+        return (
+            held + self.trace_bytes() + max(_curve_bytes(curve, workers) for curve in self.curves)
+        )
 
     def require_room(self, workers: int) -> None:
         config = self.experiment.config
@@ -96,30 +100,30 @@ class Plan:
             f"{place.name}: a trace of {shape} (panels, curves, trials, points)",
             "lower points or trials",
         )
-        cell = max(self.cells, key=lambda cell: _cell_bytes(cell, workers))
-        place = cell.settings.places["data" if "data" in cell.settings else "m"]
-        what = f"{place.name}: a run on a {cell.source.m:,} × {cell.source.n:,} problem"
+        curve = max(self.curves, key=lambda curve: _curve_bytes(curve, workers))
+        place = curve.settings.places["data" if "data" in curve.settings else "m"]
+        what = f"{place.name}: a run on a {curve.source.m:,} × {curve.source.n:,} problem"
         require_memory(self.memory(workers), what, "lower m or n, or --jobs")
 
 
 def make_plan(experiment: Experiment) -> Plan:
     from_files, from_seed = cache(file_source), cache(gaussian_source)
-    cells = []
+    curves = []
     for i, panel in enumerate(experiment.curves):
-        for j, curve in enumerate(panel):
-            s = curve.settings
+        for j, resolved in enumerate(panel):
+            s = resolved.settings
             if "data" in s:
                 source = from_files(s["data"]["A"], s["data"]["b"])
             else:
                 source = from_seed(experiment.config["seed"], s["m"], s["n"], s["rhs"])
-            name = curve_name(experiment.panel_labels[i].text, curve.label.text)
-            cells.append(Cell((i, j), name, s, source, _recipe(s, source)))
+            name = curve_name(experiment.panel_labels[i].text, resolved.label.text)
+            curves.append(PlannedCurve((i, j), name, s, source, _recipe(s, source)))
             if s["theory"] or s["bound"]:
-                cells[-1].require_tractable()
-    return Plan(experiment, cells)
+                curves[-1].require_tractable()
+    return Plan(experiment, curves)
 
 
-def _recipe(settings: Section, source: Source) -> Recipe:
+def _recipe(settings: Section, source: ProblemSource) -> Recipe:
     def block_size(key: str, whole: str, limit: int) -> int:
         size = limit if settings[key] == whole else settings[key]
         if size > limit:
@@ -141,11 +145,11 @@ def _recipe(settings: Section, source: Source) -> Recipe:
     )
 
 
-def _cell_bytes(cell: Cell, workers: int) -> float:
-    source, recipe = cell.source, cell.recipe
+def _curve_bytes(curve: PlannedCurve, workers: int) -> float:
+    source, recipe = curve.source, curve.recipe
     each = 0.0
     if recipe.mask == "fixed" or recipe.stages is None:
         each += source.matrix_bytes / 32 + 32 * min(source.n, MAX_FIXED_COLUMNS) ** 2
-    if cell.settings["theory"] or cell.settings["bound"]:
+    if curve.settings["theory"] or curve.settings["bound"]:
         each += working_bytes(source.m, source.n)
     return source.copies * source.matrix_bytes + workers * each

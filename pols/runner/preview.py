@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Any
 
+from pols.display.text import text_table
+from pols.host.machine import format_bytes
 from pols.runner.cache import Cache
-from pols.runner.plan import Cell, Plan
-from pols.support.machine import format_bytes
-from pols.support.text import text_table
+from pols.runner.plan import Plan, PlannedCurve
 from pols.trace.curves import curve_name
 
 _COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "iterations", "mask", "method")
@@ -16,16 +16,16 @@ _CONSTANTS = ("alpha", "sigma_min", "rho", "C", "alpha_max", "bound_horizon", "h
 def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     everything = plan.work()
     pending = [work for work in everything if cache.get(work.key) is None]
-    total, left = (Counter(c.index for w in ws for c in w.cells) for ws in (everything, pending))
+    total, left = (Counter(c.index for w in ws for c in w.curves) for ws in (everything, pending))
     rows = []
-    for cell in plan.cells:
-        settings = {"alpha": "schedule", "rhs": "file"} | cell.record()
+    for curve in plan.curves:
+        settings = {"alpha": "schedule", "rhs": "file"} | curve.record()
         values = [
             f"{v:.4g}" if isinstance(v := settings[key], float) else str(v) for key in _COLUMNS
         ]
         flags = " ".join(key for key in ("average", "theory", "bound") if settings[key])
-        cached = f"{total[cell.index] - left[cell.index]}/{total[cell.index]}"
-        rows.append([*_labels(plan, cell).values(), *values, flags, cached])
+        cached = f"{total[curve.index] - left[curve.index]}/{total[curve.index]}"
+        rows.append([*_labels(plan, curve).values(), *values, flags, cached])
     steps = sum(work.task.steps for work in pending)
     memory = plan.memory(workers) if pending else plan.trace_bytes()
     return (
@@ -39,13 +39,13 @@ def theory_rows(plan: Plan) -> list[dict[str, Any]]:
     """The theory's numbers, panel by panel and curve by curve."""
     from pols.theory.summary import constants
 
-    for cell in plan.cells:
-        cell.require_tractable()
+    for curve in plan.curves:
+        curve.require_tractable()
     rows, source, problem = [], None, None
-    for cell in plan.cells:
-        if problem is None or cell.source is not source:
-            source, problem = cell.source, cell.source.build()
-        rows.append(_labels(plan, cell) | constants(problem, cell.recipe))
+    for curve in plan.curves:
+        if problem is None or curve.source is not source:
+            source, problem = curve.source, curve.source.build()
+        rows.append(_labels(plan, curve) | constants(problem, curve.recipe))
     return rows
 
 
@@ -62,6 +62,6 @@ def theory_table(rows: list[dict[str, Any]]) -> str:
     return "\n".join([text_table(("panel", "curve", *_CONSTANTS), cells, names=2), *notes])
 
 
-def _labels(plan: Plan, cell: Cell) -> dict[str, str]:
-    (i, j), experiment = cell.index, plan.experiment
+def _labels(plan: Plan, curve: PlannedCurve) -> dict[str, str]:
+    (i, j), experiment = curve.index, plan.experiment
     return {"panel": experiment.panel_labels[i].text, "curve": experiment.curves[i][j].label.text}

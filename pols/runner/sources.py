@@ -8,11 +8,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from pols.problem.files import read_array
+from pols.compilation.layout import LANES, vectors
+from pols.host.files import file_digest
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem, from_arrays
-from pols.support.files import file_digest
-from pols.support.layout import LANES, vectors
+from pols.readers.matrices import read_array
 
 
 def one_blas_thread() -> threadpool_limits:
@@ -23,7 +23,7 @@ def one_blas_thread() -> threadpool_limits:
 
 
 @dataclass(frozen=True)
-class Source:
+class ProblemSource:
     identity: str  # equal identities mean equal problems
     m: int
     n: int
@@ -36,14 +36,16 @@ class Source:
         return 8.0 * self.m * (LANES * vectors(self.n) + 2)
 
 
-def gaussian_source(seed: int, m: int, n: int, rhs: str) -> Source:
+def gaussian_source(seed: int, m: int, n: int, rhs: str) -> ProblemSource:
     def build() -> Problem:
         return _interruptibly(lambda: gaussian_problem(seed, m, n, rhs))
 
-    return Source(f"gaussian {seed} {m} {n} {rhs}", m, n, build, 1 + (rhs == "inconsistent"), {})
+    return ProblemSource(
+        f"gaussian {seed} {m} {n} {rhs}", m, n, build, 1 + (rhs == "inconsistent"), {}
+    )
 
 
-def file_source(A_path: str, b_path: str) -> Source:
+def file_source(A_path: str, b_path: str) -> ProblemSource:
     def read() -> Problem:
         A, b = read_array(Path(A_path), "A"), read_array(Path(b_path), "b")
         return from_arrays(A, b, A_path, b_path)
@@ -51,7 +53,7 @@ def file_source(A_path: str, b_path: str) -> Source:
     digests = {path: file_digest(Path(path)) for path in (A_path, b_path)}
     problem = _interruptibly(read)
     identity = f"files {digests[A_path]} {digests[b_path]}"
-    return Source(identity, len(problem.b), len(problem.x_star), lambda: problem, 0, digests)
+    return ProblemSource(identity, len(problem.b), len(problem.x_star), lambda: problem, 0, digests)
 
 
 def _interruptibly(build: Callable[[], Problem]) -> Problem:

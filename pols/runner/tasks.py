@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pols.host.files import source_digest
 from pols.problem.model import Problem
 from pols.solver.masks import Mask, TrialSeeds
 from pols.solver.recipe import Recipe
-from pols.support.files import source_digest
 
 Result = dict[str, np.ndarray]
 OnSteps = Callable[[int], object]
@@ -78,5 +78,5 @@ def code_digest() -> str:
     """A digest of all the code that a task's result can depend on."""
     package = Path(__file__).parents[1]
     return source_digest(
-        *(package / n for n in ("problem", "solver", "theory", "support", "runner"))
+        *(package / n for n in ("problem", "solver", "theory", "compilation", "runner"))
     )

@@ -4,17 +4,17 @@ from itertools import accumulate
 
 import numpy as np
 
+from pols.compilation.layout import aligned_zeros, padded, vectors
 from pols.solver.kernel import advance
-from pols.solver.state import Chance, Iterate, System
+from pols.solver.state import Iterate, Sampler, System
 from pols.solver.steps import StepPlan
-from pols.support.layout import aligned_zeros, padded, vectors
 
 _STRETCH = 2**26  # matrix entries read between two returns to Python: some tens of milliseconds
 _STOCK = 1024  # bytes of fresh mask drawn at a time
 _ROW_OVERHEAD = 100  # a row's fixed cost, in entries
 
 
-def make_chance(
+def make_sampler(
     seed: np.random.SeedSequence,
     n: int,
     *,
@@ -22,7 +22,7 @@ def make_chance(
     q: float = 1.0,
     fixed_bits: np.ndarray | None = None,
     in_order: bool = False,
-) -> Chance:
+) -> Sampler:
     """Random blocks with fresh masks at rates p and q, or with A's mask given by `fixed_bits`."""
     words = seed.generate_state(34, np.uint64)
     state = aligned_zeros(32, dtype=np.uint64)
@@ -35,7 +35,7 @@ def make_chance(
     digits = np.uint64(int(p * 2**64) % 2**64).view(np.int64)
     unused, fixed = aligned_zeros(1, dtype=np.int64), fixed_bits is not None
     complete = bool(p == 1) and not fixed
-    return Chance(
+    return Sampler(
         words[0], in_order, complete, bits, fixed, digits, state, unused, words[1], float(q)
     )
 
@@ -43,9 +43,9 @@ def make_chance(
 class Descent:
     """One run through a plan of step sizes. Callers may hand it other rows at each stretch."""
 
-    def __init__(self, start: np.ndarray, ell: int, plan: StepPlan, chance: Chance) -> None:
+    def __init__(self, start: np.ndarray, ell: int, plan: StepPlan, sampler: Sampler) -> None:
         self.k = 0
-        self._n, self._plan, self._chance = len(start), plan, chance
+        self._n, self._plan, self._sampler = len(start), plan, sampler
         self._stage_ends = list(accumulate(stage.iterations for stage in plan.stages))
         self._stretch = max(1, _STRETCH // (ell * (self._n + _ROW_OVERHEAD)))
         x = padded(start)
@@ -69,6 +69,6 @@ class Descent:
         distances = np.empty(len(visits))
         alpha = padded(self._plan.stages[stage].alpha * self._plan.column_scale)
         target = padded(np.zeros(self._n) if target is None else target)
-        advance(system, self._chance, self._iterate, alpha, self.k, visits, target, distances)
+        advance(system, self._sampler, self._iterate, alpha, self.k, visits, target, distances)
         self.k = end
         return distances[:-1]

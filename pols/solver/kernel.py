@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pols.solver.simd import load, prefetch, splat, store, total, where
-from pols.solver.state import Chance, Iterate, System
+from pols.compilation.jit import compiled, inlined
+from pols.compilation.layout import LANES
+from pols.compilation.simd import Floats, load, prefetch, splat, store, total, where
+from pols.solver.state import Iterate, Sampler, System
 from pols.solver.streams import draw_mask, uniform
-from pols.support.jit import compiled, inlined
-from pols.support.layout import LANES
 
 
 @compiled
 def advance(
     system: System,
-    chance: Chance,
+    sampler: Sampler,
     iterate: Iterate,
     alpha: np.ndarray,
     k: int,
@@ -35,12 +35,12 @@ def advance(
     as_in_paper = system.ell == 2 and m % 2 == 0 and system.tau == n
     as_in_paper = as_in_paper and _is_constant(alpha, n) and _is_constant(system.correction, n)
     for record in range(len(stops)):
-        if chance.complete:  # in a branch of its own, the call compiles to loops without masks
-            _block_steps(system, chance, iterate, alpha, k, stops[record])
+        if sampler.complete:  # in a branch of its own, the call compiles to loops without masks
+            _block_steps(system, sampler, iterate, alpha, k, stops[record])
         elif as_in_paper:
-            _paper_steps(system, chance, iterate, alpha[0], k, stops[record])
+            _paper_steps(system, sampler, iterate, alpha[0], k, stops[record])
         else:
-            _block_steps(system, chance, iterate, alpha, k, stops[record])
+            _block_steps(system, sampler, iterate, alpha, k, stops[record])
         k = stops[record]
         if k > tail_start:
             distances[record] = _distance(iterate.tail_sum, 1 / (k - tail_start), target)
@@ -50,22 +50,22 @@ def advance(
 
 @inlined
 def _paper_steps(
-    system: System, chance: Chance, iterate: Iterate, alpha: float, start: int, stop: int
+    system: System, sampler: Sampler, iterate: Iterate, alpha: float, start: int, stop: int
 ) -> None:
     """`_block_steps` for ℓ = 2, τ = n and one α and c for all columns: an eighth faster."""
     A, x, width = system.A, iterate.x, len(iterate.x) // LANES
     alpha_c = splat(alpha * system.correction[0])
-    upcoming = _first_row(chance, start, len(A) // 2, 2)
+    upcoming = _first_row(sampler, start, len(A) // 2, 2)
     for k in range(start, stop):
-        i, upcoming = upcoming, _first_row(chance, k + 1, len(A) // 2, 2)
-        mask = _mask_of_rows(chance, i, 2, width)
-        r0, r1 = _residuals(system, chance, x, i, True, mask, 2 * k, upcoming)
+        i, upcoming = upcoming, _first_row(sampler, k + 1, len(A) // 2, 2)
+        mask = _mask_of_rows(sampler, i, 2, width)
+        r0, r1 = _residuals(system, sampler, x, i, True, mask, 2 * k, upcoming)
         r0, r1 = splat(alpha) * r0, splat(alpha) * r1
         for v in range(width):
             new = load(x, v)
             cx, a0, a1 = alpha_c * new, load(A, i * width + v), load(A, (i + 1) * width + v)
-            new = _where_seen(chance, mask + v, new - a0 * (r0 - cx * a0), new)
-            new = _where_seen(chance, mask + width + v, new - a1 * (r1 - cx * a1), new)
+            new = _where_seen(sampler, mask + v, new - a0 * (r0 - cx * a0), new)
+            new = _where_seen(sampler, mask + width + v, new - a1 * (r1 - cx * a1), new)
             store(x, v, new)
             prefetch(A, (upcoming + 1) * width + v)
         _add_to_tail(iterate, k + 1)
@@ -73,23 +73,23 @@ def _paper_steps(
 
 @inlined
 def _block_steps(
-    system: System, chance: Chance, iterate: Iterate, alpha: np.ndarray, start: int, stop: int
+    system: System, sampler: Sampler, iterate: Iterate, alpha: np.ndarray, start: int, stop: int
 ) -> None:
     m, n, ell, tau = len(system.A), system.n, system.ell, system.tau
     s, t = (m + ell - 1) // ell, (n + tau - 1) // tau
-    upcoming = _first_row(chance, start, s, ell)
+    upcoming = _first_row(sampler, start, s, ell)
     for k in range(start, stop):
-        first, upcoming = upcoming, _first_row(chance, k + 1, s, ell)
+        first, upcoming = upcoming, _first_row(sampler, k + 1, s, ell)
         end = min(first + ell, m)
-        left = 0 if t == 1 else int(uniform(chance.block_key, 2 * k + 1) * t) * tau
+        left = 0 if t == 1 else int(uniform(sampler.block_key, 2 * k + 1) * t) * tau
         J = (left, min(left + tau, n))
 
         for i in range(first, end, 2):
             draw, ahead = k * ell + i - first, i + 2 if i + 2 < end else upcoming
             if i + 1 < end:  # a constant `two` has the compiler write one version for each case
-                _subtract_rows(system, chance, iterate, alpha, i, True, J, draw, ahead)
+                _subtract_rows(system, sampler, iterate, alpha, i, True, J, draw, ahead)
             else:
-                _subtract_rows(system, chance, iterate, alpha, i, False, J, draw, ahead)
+                _subtract_rows(system, sampler, iterate, alpha, i, False, J, draw, ahead)
         if ell > 2:
             for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
                 store(iterate.x, v, load(iterate.x_next, v))
@@ -99,7 +99,7 @@ def _block_steps(
 @inlined
 def _subtract_rows(
     system: System,
-    chance: Chance,
+    sampler: Sampler,
     iterate: Iterate,
     alpha: np.ndarray,
     i: int,
@@ -110,14 +110,14 @@ def _subtract_rows(
 ) -> None:
     """x_next −= α g in the columns J, for row i, and for row i + 1 if `two`."""
     A, x, x_next, width = system.A, iterate.x, iterate.x_next, len(iterate.x) // LANES
-    mask = _mask_of_rows(chance, i, 1 + two, width)
-    r0, r1 = _residuals(system, chance, x, i, two, mask, draw, ahead)
+    mask = _mask_of_rows(sampler, i, 1 + two, width)
+    r0, r1 = _residuals(system, sampler, x, i, two, mask, draw, ahead)
     for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
         cx, a = load(system.correction, v) * load(x, v), load(A, i * width + v)
-        g = _where_seen(chance, mask + v, a * (r0 - cx * a), splat(0.0))
+        g = _where_seen(sampler, mask + v, a * (r0 - cx * a), splat(0.0))
         if two:
             a = load(A, (i + 1) * width + v)
-            g = _where_seen(chance, mask + width + v, g + a * (r1 - cx * a), g)
+            g = _where_seen(sampler, mask + width + v, g + a * (r1 - cx * a), g)
             prefetch(A, (ahead + 1) * width + v)
         if system.tau < system.n:
             g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, splat(0.0))
@@ -127,53 +127,53 @@ def _subtract_rows(
 @inlined
 def _residuals(
     system: System,
-    chance: Chance,
+    sampler: Sampler,
     x: np.ndarray,
     i: int,
     two: bool,
     mask: int,
     draw: int,
     ahead: int,
-) -> tuple[Any, Any]:
+) -> tuple[Floats, Floats]:
     """r of row i, and of row i + 1 if `two`. `draw` counts entries of b; row `ahead` comes next."""
     A, width = system.A, len(x) // LANES
     dot0 = dot1 = splat(0.0)
     for v in range(width):
-        dot0 = _where_seen(chance, mask + v, dot0 + load(A, i * width + v) * load(x, v), dot0)
+        dot0 = _where_seen(sampler, mask + v, dot0 + load(A, i * width + v) * load(x, v), dot0)
         prefetch(A, ahead * width + v)
         if two:
             a = load(A, (i + 1) * width + v)
-            dot1 = _where_seen(chance, mask + width + v, dot1 + a * load(x, v), dot1)
-    r0 = _residual(system, chance, dot0, i, draw)
-    return r0, _residual(system, chance, dot1, i + 1, draw + 1) if two else r0
+            dot1 = _where_seen(sampler, mask + width + v, dot1 + a * load(x, v), dot1)
+    r0 = _residual(system, sampler, dot0, i, draw)
+    return r0, _residual(system, sampler, dot1, i + 1, draw + 1) if two else r0
 
 
 @inlined
-def _residual(system: System, chance: Chance, dot: Any, i: int, draw: int) -> Any:
-    seen = chance.q == 1 or uniform(chance.b_key, draw) < chance.q
+def _residual(system: System, sampler: Sampler, dot: Floats, i: int, draw: int) -> Floats:
+    seen = sampler.q == 1 or uniform(sampler.b_key, draw) < sampler.q
     return splat(system.weight_A * total(dot) - system.weight_b * _at(system.b, i) * seen)
 
 
 @inlined
-def _first_row(chance: Chance, k: int, s: int, ell: int) -> int:
-    return ell * (k % s if chance.in_order else int(uniform(chance.block_key, 2 * k) * s))
+def _first_row(sampler: Sampler, k: int, s: int, ell: int) -> int:
+    return ell * (k % s if sampler.in_order else int(uniform(sampler.block_key, 2 * k) * s))
 
 
 @inlined
-def _mask_of_rows(chance: Chance, i: int, rows: int, width: int) -> int:
+def _mask_of_rows(sampler: Sampler, i: int, rows: int, width: int) -> int:
     """Where their mask starts in `bits`. The stock of fresh bits is drawn anew when it runs out."""
-    if chance.fixed or chance.complete:
+    if sampler.fixed or sampler.complete:
         return i * width
-    if chance.unused[0] < rows * width:
-        draw_mask(chance.state, chance.digits, chance.bits)
-        chance.unused[0] = len(chance.bits)
-    chance.unused[0] -= rows * width
-    return chance.unused[0]
+    if sampler.unused[0] < rows * width:
+        draw_mask(sampler.state, sampler.digits, sampler.bits)
+        sampler.unused[0] = len(sampler.bits)
+    sampler.unused[0] -= rows * width
+    return sampler.unused[0]
 
 
 @inlined
-def _where_seen(chance: Chance, byte: int, seen: Any, hidden: Any) -> Any:
-    return seen if chance.complete else where(_at(chance.bits, byte), seen, hidden)
+def _where_seen(sampler: Sampler, byte: int, seen: Floats, hidden: Floats) -> Floats:
+    return seen if sampler.complete else where(_at(sampler.bits, byte), seen, hidden)
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.support.layout import LANES, vectors
+from pols.compilation.layout import LANES, vectors
 
 _PIECE = 2**19  # entries masked at a time
 

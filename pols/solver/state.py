@@ -18,7 +18,7 @@ class System(NamedTuple):
     correction: np.ndarray  # c
 
 
-class Chance(NamedTuple):
+class Sampler(NamedTuple):
     """Where blocks and masks come from."""
 
     block_key: np.uint64

@@ -13,7 +13,7 @@ import numpy as np
 from pols.solver.recipe import Stage
 
 # Each call observes the matrix once more: pieces (rows, Â[rows] / p), as in `Mask.observe`.
-Look = Callable[[], Iterable[tuple[slice, np.ndarray]]]
+Observation = Callable[[], Iterable[tuple[slice, np.ndarray]]]
 
 _BURN_IN = 12.0  # time constants at the largest step
 _COOL = 24.0  # a budget of more time constants than this averages over a smaller step
@@ -29,7 +29,7 @@ class StepPlan(NamedTuple):
     tail_start: int
 
 
-class Gauge(NamedTuple):
+class StepBounds(NamedTuple):
     """What the rule needs to know of the data, in scaled units."""
 
     column_scale: np.ndarray
@@ -38,16 +38,18 @@ class Gauge(NamedTuple):
     undamped_noise: float  # growth of a direction in A's null space in one step, over α²
 
 
-def measure(look: Look, m: int, ell: int, t: int, p: float | np.ndarray, looks: int = 1) -> Gauge:
-    """Look `looks` times for the columns' scales, and once more for the strongest row and block."""
-    squares: Any = sum(np.einsum("ij,ij->j", A, A) for _ in range(looks) for _, A in look())
-    mean_square = squares * p / (m * looks)
+def step_bounds(
+    observe: Observation, m: int, ell: int, t: int, p: float | np.ndarray, repeats: int = 1
+) -> StepBounds:
+    """Observe A `repeats` times for the columns' scales, and again for the strongest block."""
+    squares: Any = sum(np.einsum("ij,ij->j", A, A) for _ in range(repeats) for _, A in observe())
+    mean_square = squares * p / (m * repeats)
     # A column that was never seen moves as cautiously as the largest one.
     scale = 1 / np.where(mean_square > 0, mean_square, mean_square.max() or 1.0)
 
     variance = (1 - p) / p * np.ones_like(scale)  # of a mask entry over p
     block_peak = noise_peak = noise_sum = open_block = 0.0
-    for rows, A in look():
+    for rows, A in observe():
         A = A * np.sqrt(scale)
         # The top eigenvalue of a sum is at most the sum of the pieces' top eigenvalues.
         open_block = _top_eigenvalue(A, ell) + (open_block if rows.start % ell else 0.0)
@@ -58,13 +60,13 @@ def measure(look: Look, m: int, ell: int, t: int, p: float | np.ndarray, looks: 
 
     n, s = len(scale), -(-m // ell)
     strongest = max(block_peak + noise_peak, 1.0)
-    return Gauge(scale, 1 / strongest, m / (s * t), noise_sum / (n * s * t))
+    return StepBounds(scale, 1 / strongest, m / (s * t), noise_sum / (n * s * t))
 
 
-def automatic_plan(gauge: Gauge, iterations: int, average: bool) -> StepPlan:
+def automatic_plan(bounds: StepBounds, iterations: int, average: bool) -> StepPlan:
     """A burn-in at the largest step; then a smaller step to average over, or a 1/k decay."""
-    hot = gauge.largest_step
-    time_constants = hot * gauge.rate * iterations
+    hot = bounds.largest_step
+    time_constants = hot * bounds.rate * iterations
     burn_in = int(iterations * np.clip(_BURN_IN / time_constants, 0.05, 0.5))
     if average:
         cool = hot * min(1, math.sqrt(_COOL / time_constants))
@@ -79,13 +81,13 @@ def automatic_plan(gauge: Gauge, iterations: int, average: bool) -> StepPlan:
         ends = np.geomspace(max(burn_in, 1), iterations, _DECAY_STAGES).round().astype(int).tolist()
         for start, end in zip([burn_in, *ends], ends, strict=False):
             elapsed = (start + end) / 2 - burn_in
-            stages.append(Stage(1 / (1 / hot + _SLOW_MODE * gauge.rate * elapsed), end - start))
+            stages.append(Stage(1 / (1 / hot + _SLOW_MODE * bounds.rate * elapsed), end - start))
 
-    growth = gauge.undamped_noise * sum(alpha**2 * length for alpha, length in stages)
+    growth = bounds.undamped_noise * sum(alpha**2 * length for alpha, length in stages)
     damping = math.sqrt(_GROWTH / max(growth, _GROWTH))
     return StepPlan(
         tuple(Stage(damping * alpha, length) for alpha, length in stages if length > 0),
-        gauge.column_scale,
+        bounds.column_scale,
         burn_in if average else iterations,
     )
 

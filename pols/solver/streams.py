@@ -5,12 +5,10 @@ the kernel can look a step ahead. Eight xoshiro256++ generators (Blackman and Vi
 mask A.
 """
 
-from typing import Any
-
 import numpy as np
 
-from pols.solver.simd import any_bit, load, splat, store
-from pols.support.jit import inlined
+from pols.compilation.jit import inlined
+from pols.compilation.simd import Words, any_bit, load, splat, store
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -30,7 +28,7 @@ def uniform(key: np.uint64, k: int) -> float:
 
 
 @inlined
-def _rotate(words: Any, by: int) -> Any:
+def _rotate(words: Words, by: int) -> Words:
     return (words << splat(by)) | (words >> splat(64 - by))
 
 

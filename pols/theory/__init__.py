@@ -30,7 +30,11 @@ def lemma2_bound(
     p: float = 1.0,
     q: float = 1.0,
 ) -> float:
-    """Lemma 2's upper bound on E‖g(x)‖²."""
+    """Lemma 2's upper bound on E‖g(x)‖².
+
+    >>> round(lemma2_bound([[1], [2]], [2, 1], [3], p=0.5, q=0.25))
+    2170
+    """
     problem, recipe = _checked(A, b, ell, tau, p, q)
     if np.shape(x) != problem.x_star.shape:
         raise InputError(f"x has shape {np.shape(x)} and A has {len(problem.x_star)} columns")
@@ -51,6 +55,9 @@ def theorem3_curve(
     """Theorem 3's upper bound on the expected error after each number of `steps`.
 
     Raises InputError if `alpha` is outside the theorem's range.
+
+    >>> theorem3_curve(np.eye(2), [1, 1], [0, 10], alpha=0.25).round(4)
+    array([1.    , 0.1254])
     """
     theorem = Theorem3.of(*_checked(A, b, ell, tau, p, q, [(alpha, 1)]))
     if objection := theorem.objection(alpha):
@@ -73,6 +80,9 @@ def expected_error(
     """The exact expected error after each number of `steps`; inf once it has exploded.
 
     `alpha` is a step size, or a schedule of (step size, iterations) whose last stage runs on.
+
+    >>> expected_error(np.eye(2), [1, 1], [0, 1, 2], alpha=1.0).round(6)
+    array([1.  , 0.5 , 0.25])
     """
     from pols.theory.curve import expected_curve
 

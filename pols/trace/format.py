@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pols.errors import InputError, reason
-from pols.support.files import atomic_write, open_input
+from pols.host.files import atomic_write, open_input
 
 FORMAT = 1
 _OPTIONAL = ("expected", "bound", "limit")
@@ -52,7 +52,12 @@ class Trace:
 
 
 def load(path: str | os.PathLike[str]) -> Trace:
-    """Read a trace that `pols run` or `Trace.save` wrote."""
+    """Read a trace that `pols run` or `Trace.save` wrote.
+
+    >>> pols.run({"m": 20, "n": 3, "alpha": 0.05, "iterations": 100}).save("small.npz")
+    >>> pols.load("small.npz")
+    <Trace 'experiment': 1 panels × 1 curves × 10 trials × 201 points>
+    """
     with open_input(Path(path)) as file:
         if file.read(2) != b"PK":
             raise InputError(f"{path}: not a pols trace; give a .npz file that `pols run` wrote")

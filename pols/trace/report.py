@@ -5,8 +5,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from pols.display.text import json_numbers, text_table
 from pols.errors import listing
-from pols.support.text import json_numbers, text_table
 from pols.trace.curves import CurveView, curves_of
 from pols.trace.format import Trace
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from pols.errors import InputError, missing_extra
-from pols.support.rows import piece_height
-from pols.table.sheet import HEADER_ROWS, Sheet, find_header, tidy
+from pols.readers.rows import piece_height
+from pols.readers.sheet import HEADER_ROWS, Sheet, find_header, tidy
 
 
 def open_parquet(path: Path, cleanup: ExitStack) -> Sheet:

@@ -7,14 +7,18 @@ Arrays are C-contiguous, and `v` counts vectors from an array's start.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from pols.support.layout import LANES
+from pols.compilation.layout import LANES
+
+# The types of vectors inside compiled functions. They exist only there, so mypy cannot know them.
+Floats: TypeAlias = Any  # eight float64
+Words: TypeAlias = Any  # eight uint64
 
 _I32 = ir.IntType(32)
 # Callers do not pass an intrinsic's first argument, which numba's annotations overlook.

@@ -26,7 +26,7 @@ def _number_pattern(decimal: str) -> str:
     return rf"^[-+]?((\d+|{grouped})({mark}\d*)?|{mark}\d+)(e[-+]?\d+)?([{_BLANK}]?%)?$"
 
 
-class Cells(NamedTuple):
+class ParsedColumn(NamedTuple):
     values: np.ndarray  # NaN where missing, and where there is a word
     words: np.ndarray  # the indices of the cells that hold text
 
@@ -46,7 +46,7 @@ class NumberReader:
             ",": np.where(np.isnan(comma), point, comma),
         }
 
-    def read(self, columns: list[pa.Array]) -> list[Cells]:
+    def read(self, columns: list[pa.Array]) -> list[ParsedColumn]:
         columns = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
         if self._decimal is None:
             self._decimal = self._find_decimal([c for c in columns if _is_text(c)])
@@ -56,25 +56,27 @@ class NumberReader:
                 cells.values[np.isin(cells.values, codes)] = np.nan
         return read
 
-    def _read(self, column: pa.Array) -> Cells:
+    def _read(self, column: pa.Array) -> ParsedColumn:
         kind, none = column.type, np.empty(0, int)
         if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
-            return Cells(_plain(column.cast(pa.string())), none)  # 0.1 as written, and so as --na
+            return ParsedColumn(
+                _plain(column.cast(pa.string())), none
+            )  # 0.1 as written, and so as --na
         if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
-            return Cells(_plain(column), none)
+            return ParsedColumn(_plain(column), none)
         if not _is_text(column):
             present = column.is_valid().to_numpy(zero_copy_only=False)
-            return Cells(np.full(len(column), np.nan), np.flatnonzero(present))
+            return ParsedColumn(np.full(len(column), np.nan), np.flatnonzero(present))
         if self._decimal != ",":
             with suppress(pa.ArrowInvalid):
-                return Cells(_plain(column), none)
+                return ParsedColumn(_plain(column), none)
 
         # Each distinct text is read once: a survey has few.
         encoded = column.dictionary_encode(null_encoding="encode")
         text, index = _cleaned(encoded.dictionary), encoded.indices.to_numpy()
         missing = _matches(text, _EXCEL_ERROR) | _flags(pc.is_in(text, self._missing_words))
         values = np.where(missing, np.nan, _to_floats(text, self._decimal or "."))
-        return Cells(values[index], np.flatnonzero((np.isnan(values) & ~missing)[index]))
+        return ParsedColumn(values[index], np.flatnonzero((np.isnan(values) & ~missing)[index]))
 
     def _find_decimal(self, columns: list[pa.Array]) -> str | None:
         marked = [c.filter(pc.match_substring_regex(c, "[.,]")).cast(pa.string()) for c in columns]

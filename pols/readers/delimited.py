@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pols.errors import InputError
-from pols.support.files import detect_encoding
-from pols.table.numbers import MISSING
-from pols.table.sheet import HEADER_ROWS, Sheet, find_header, tidy
+from pols.host.files import detect_encoding
+from pols.readers.numbers import MISSING
+from pols.readers.sheet import HEADER_ROWS, Sheet, find_header, tidy
 
 _DELIMITERS = ",\t;|"
 _HEAD = 2**21  # bytes inspected

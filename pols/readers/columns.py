@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from pols.errors import InputError
-from pols.table.numbers import Cells, cell_text
-from pols.table.sheet import Sheet, find_column
+from pols.readers.numbers import ParsedColumn, cell_text
+from pols.readers.sheet import Sheet, find_column
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
 _CERTAIN = 1000  # numbers, after which a stray word need not wait for the end of the file
@@ -24,7 +24,7 @@ class Column:
     first_fault: str | None = None
     first_word: str = ""
 
-    def tally(self, raw: pa.Array, cells: Cells, sheet: Sheet, first_row: int) -> None:
+    def tally(self, raw: pa.Array, cells: ParsedColumn, sheet: Sheet, first_row: int) -> None:
         self.numbers += int(np.count_nonzero(~np.isnan(cells.values)))
         self.words += len(cells.words)
         faults = [*cells.words[:1], *np.flatnonzero(np.isinf(cells.values))[:1]]

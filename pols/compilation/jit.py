@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from pols.support.files import source_digest
+from pols.host.files import source_digest
 
 log = logging.getLogger(__name__)
 

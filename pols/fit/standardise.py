@@ -1,4 +1,4 @@
-"""A first look at the columns, and the centred and scaled table that every method works on."""
+"""The columns' means and spreads, and the standardised table that every method works on."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pols.display.progress import Advance
 from pols.errors import InputError
-from pols.support.progress import Advance
-from pols.support.rows import Rows, pieces, without_blank_rows
+from pols.readers.rows import Rows, pieces, without_blank_rows
 
 _LARGEST = 1e150
 _KEPT_ENTRIES = 2**22  # a table this small is standardised once and kept
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class ColumnStatistics:
     """Each column over the rows that have a target; only `observed` is over all rows."""
 
     observed: np.ndarray
@@ -39,7 +39,7 @@ class Survey:
     spread: np.ndarray  # the standard deviation; exactly 0 for a constant column
 
     @classmethod
-    def of(cls, rows: Rows, names: Sequence[str], advance: Advance) -> "Survey":
+    def of(cls, rows: Rows, names: Sequence[str], advance: Advance) -> "ColumnStatistics":
         seen, count, total, squares = np.zeros((4, rows.width))
         low, high = np.full(rows.width, np.inf), np.full(rows.width, -np.inf)
         first = 0
@@ -74,14 +74,14 @@ class Table:
     """Some predictors and the target, each with mean 0 and variance 1 where there is a target."""
 
     def __init__(
-        self, rows: Rows, survey: Survey, predictors: np.ndarray, advance: Advance
+        self, rows: Rows, statistics: ColumnStatistics, predictors: np.ndarray, advance: Advance
     ) -> None:
         self.rows, self.predictors, self._advance = rows, predictors, advance
         self._columns = np.append(predictors, rows.width - 1)
-        self.n, self.m = len(predictors), int(survey.count[-1])
-        self.p = survey.count[predictors] / self.m
-        self.centre = survey.mean[self._columns]
-        self.scale = np.where(survey.spread > 0, survey.spread, 1.0)[self._columns]
+        self.n, self.m = len(predictors), int(statistics.count[-1])
+        self.p = statistics.count[predictors] / self.m
+        self.centre = statistics.mean[self._columns]
+        self.scale = np.where(statistics.spread > 0, statistics.spread, 1.0)[self._columns]
         self.origin = -(self.centre / self.scale)[:-1]
         self._kept: list[np.ndarray] | None = None
         if rows.count * (self.n + 1) <= _KEPT_ENTRIES:

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pols.config.bundle import find_config
-from pols.config.document import Place, Section, from_python, read_document
+from pols.config.document import Location, Section, from_python, read_document
 from pols.config.experiment import Experiment, resolve
 from pols.errors import InputError
-from pols.support.files import file_digest
+from pols.host.files import file_digest
 from pols.trace import Trace, load
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Trace
@@ -19,7 +19,7 @@ def read_experiment(config: Config, overrides: Mapping[str, Any]) -> Experiment:
     if isinstance(config, Trace):
         return _repeat(config, Path(config.meta["name"] + ".npz"), overrides)
     if isinstance(config, Mapping):
-        return resolve("experiment", from_python(config, Place("config", Path())), overrides)
+        return resolve("experiment", from_python(config, Location("config", Path())), overrides)
     path = find_config(Path(config))
     if path.suffix.lower() == ".npz":
         return _repeat(load(path), path, overrides)
@@ -28,7 +28,7 @@ def read_experiment(config: Config, overrides: Mapping[str, Any]) -> Experiment:
 
 def _repeat(trace: Trace, path: Path, overrides: Mapping[str, Any]) -> Experiment:
     """The trace's own config, provided that its data files still hold what they held."""
-    document = from_python(trace.meta["config"], Place(str(path), path.parent))
+    document = from_python(trace.meta["config"], Location(str(path), path.parent))
     digests = {}
     for data in _data_sections(document):
         for role, recorded in data.items():

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pols.errors import InputError, listing, reason
-from pols.support.files import decode, open_input
-from pols.support.machine import require_memory
+from pols.host.files import decode, open_input
+from pols.host.machine import require_memory
 
 _COMMENT = re.compile(r"\s*(%|sep=|#(?!N/A|[A-Z/0]+[!?]))")  # #N/A is a hole, not a comment
 _COPIES = 3  # as read, as float64, and factorised or padded

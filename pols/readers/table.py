@@ -14,15 +14,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from pols.display.progress import progress_bar
 from pols.errors import InputError, listing, reason
-from pols.support.files import open_input
-from pols.support.progress import progress_bar
-from pols.support.rows import Spool, without_blank_rows
-from pols.table.binary import open_excel, open_parquet
-from pols.table.columns import Column, choose_columns
-from pols.table.delimited import open_delimited
-from pols.table.numbers import NumberReader
-from pols.table.sheet import Sheet
+from pols.host.files import open_input
+from pols.readers.binary import open_excel, open_parquet
+from pols.readers.columns import Column, choose_columns
+from pols.readers.delimited import open_delimited
+from pols.readers.numbers import NumberReader
+from pols.readers.rows import Spool, without_blank_rows
+from pols.readers.sheet import Sheet
 
 _DAMAGE = (
     pa.ArrowException,

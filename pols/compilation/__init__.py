@@ -1,0 +1,1 @@
+"""What the compiled kernels are built from: numba's options, explicit vectors, memory layout."""

@@ -1,0 +1,106 @@
+"""The way into fitting, for arrays and for the rows of a file."""
+
+import logging
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pols.display.progress import progress_bar
+from pols.errors import InputError, suggest
+from pols.fit.bootstrap import with_intervals
+from pols.fit.methods import METHODS, require_width
+from pols.fit.pipeline import fit_rows
+from pols.fit.solution import Solution, as_floats
+from pols.readers.rows import ArrayRows, Rows
+
+log = logging.getLogger(__name__)
+
+
+def solve(
+    A: ArrayLike,
+    b: ArrayLike,
+    *,
+    method: str = "auto",
+    intercept: bool = False,
+    bootstrap: int = 0,
+    seed: int = 0,
+    names: Sequence[str] | None = None,
+) -> Solution:
+    """Estimate the x that would minimise ‖Ax − b‖ if nothing were missing.
+
+    NaN and masked entries are missing; a zero is not. The inputs are never changed. No method
+    here is valid if values are missing because of what they are, such as low scores withheld.
+
+    Parameters
+    ----------
+    A, b
+        An m×n matrix or DataFrame, and m values.
+    method
+        "auto" takes the first of these that the table allows, apart from "em".
+        "ols": ordinary least squares, for complete A.
+        "em": Gaussian maximum likelihood, until an update moves less than 1e-11.
+        "em-shrunk": the same with light shrinkage, which is steadier.
+        "debiased": the debiased normal equations; cells must be missing by pure chance.
+        "sgd": Algorithm 2, until two rounds agree; it tends to "debiased".
+    intercept
+        Fit a constant too.
+    bootstrap
+        The number of resamples for 95% intervals.
+    seed
+        For "sgd" and the bootstrap.
+    names
+        The columns' names in warnings; by default a DataFrame's own, or their indices.
+
+    Returns a Solution, and logs its warnings. Check its `status`: without a solution, x is NaN.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((500, 2))
+    >>> b = A @ [2, 3] + 0.1 * rng.standard_normal(500)
+    >>> A[rng.random(A.shape) < 0.2] = np.nan
+    >>> pols.solve(A, b).x.round(1)
+    array([2., 3.])
+    """
+    indexes: list[Any] = [values.index for values in (A, b) if hasattr(values, "iloc")]  # type: ignore[union-attr]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
+    names = getattr(A, "columns", None) if names is None else names
+    A, b = as_floats(A, "A"), as_floats(b, "b")
+    b = b[:, 0] if b.ndim == 2 and b.shape[1] == 1 else b
+    if A.ndim != 2 or b.shape != A.shape[:1] or A.size == 0:
+        raise InputError(f"A must be m×n and b of length m; their shapes are {A.shape}, {b.shape}")
+    names = [str(name) for name in (range(A.shape[1]) if names is None else names)]
+    if len(names) != A.shape[1]:
+        raise InputError(f"{len(names)} names for {A.shape[1]} columns")
+    return solve_rows(ArrayRows(A, b), [*names, "b"], method, intercept, bootstrap, seed)
+
+
+def solve_rows(
+    rows: Rows,
+    names: Sequence[str],
+    method: str,
+    intercept: bool,
+    bootstrap: int,
+    seed: int,
+    progress: bool = False,
+) -> Solution:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; {suggest(str(method), METHODS)}")
+    if not all(isinstance(count, Integral) and count >= 0 for count in (bootstrap, seed)):
+        raise InputError("bootstrap and seed must be whole numbers, 0 or more")
+    require_width(method, rows.width - 1)
+
+    with progress_bar("fitting", None, " rows", progress) as advance:
+        solution = fit_rows(rows, names, method, bool(intercept), seed, advance)
+    if bootstrap and np.isfinite(solution.x).all():
+        with progress_bar("bootstrap", bootstrap, " fits", progress) as advance:
+            solution = with_intervals(
+                solution, rows, names, method, bool(intercept), bootstrap, seed, advance
+            )
+    for warning in solution.warnings:
+        log.warning(warning)
+    return solution

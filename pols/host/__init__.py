@@ -1,0 +1,1 @@
+"""The computer that pols runs on: its file system, memory and processor."""

@@ -1,0 +1,1 @@
+"""Users' files as numbers: `table.py` reads tables with holes, and `matrices.py` matrices."""

@@ -1,1 +1,0 @@
-"""Files, machine facts and compilation: what every stage needs and none owns."""

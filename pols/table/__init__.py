@@ -1,1 +1,0 @@
-"""Tables as people save them, read once into numbers. PyArrow and openpyxl do the parsing."""
