@@ -8,7 +8,7 @@ from measure import print_table
 
 import pols
 from pols.problem.gaussian import gaussian_problem
-from pols.problem.model import from_arrays
+from pols.problem.own import solve_own
 from pols.solver.recipe import Recipe
 from pols.theory.moments import Moments
 
@@ -50,7 +50,7 @@ def row(name: str, folder: Path) -> list[str]:
     )
     averaged, last = trace.error[0, :, :, -1].mean(axis=1)
 
-    moments = Moments(from_arrays(A, b), Recipe(**settings, stages=None))
+    moments = Moments(solve_own(A, b).problem, Recipe(**settings, stages=None))
     noise = moments.noise(np.diag([*np.zeros(N), 1.0]))
     limit = (np.diag(noise) / moments.rates**2).sum() / settings["iterations"]
     errors = [f"{limit:.2e}", f"{averaged:.2e}", f"{averaged / limit:.2f}", f"{last / limit:.2f}"]

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from pols.errors import PolsError, missing_extra
-from pols.fit.solution import as_floats
 from pols.fit.solve import solve
+from pols.readers.arrays import as_floats
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

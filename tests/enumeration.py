@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from pols.solver.reference import gradient
+from pols.solver.reference import gradient, skip_gradient
 
 
 def tiny_problem(m=4, n=3, seed=0):
@@ -13,12 +13,17 @@ def tiny_problem(m=4, n=3, seed=0):
     return A, b, np.linalg.lstsq(A, b)[0]
 
 
-def outcomes(A, b, ell, tau, p, q, method="debiased"):
+def outcomes(A, b, ell, tau, p, q, method="debiased", sampling="uniform"):
     """Probabilities, and the matrices G with g(x) = G (x, 1)."""
     m, n = A.shape
     row_starts, column_starts = range(0, m, ell), range(0, n, tau)
-    shares = (p, q) if method == "debiased" else (1, 1)
-    chances, matrices = [], []
+    st, chances, matrices = len(row_starts) * len(column_starts), [], []
+
+    def g(A_hat, b_hat, b_seen, x, J):
+        if method == "skip":
+            return skip_gradient(A_hat, b_hat, b_seen, x, J, p, q)
+        return gradient(A_hat, b_hat, x, J, *((p, q) if method == "debiased" else (1, 1)))
+
     for i in row_starts:
         block = np.column_stack([A, b])[i : i + ell]
         rates = np.broadcast_to([p] * n + [q], block.shape)
@@ -28,11 +33,12 @@ def outcomes(A, b, ell, tau, p, q, method="debiased"):
             chance = np.where(seen, rates, 1 - rates).prod()
             for j in column_starts:
                 J, G = slice(j, j + tau), np.zeros((n, n + 1))
-                G[J, n] = gradient(A_hat, b_hat, np.zeros(n), J, *shares)
+                G[J, n] = g(A_hat, b_hat, seen[:, n] == 1, np.zeros(n), J)
                 for k in range(n):
-                    G[J, k] = gradient(A_hat, 0 * b_hat, np.eye(n)[k], J, *shares)
-                chances.append(chance / len(row_starts) / len(column_starts))
-                matrices.append(G)
+                    G[J, k] = g(A_hat, 0 * b_hat, seen[:, n] == 1, np.eye(n)[k], J)
+                pi = np.sum(A[i : i + ell, J] ** 2) / np.sum(A**2) if sampling == "norm" else 1 / st
+                chances.append(chance * pi)
+                matrices.append(G / (st * pi))
     return np.array(chances), np.array(matrices)
 
 
@@ -48,9 +54,10 @@ def relative_error(vec_Z, x_star):
     return np.trace(F @ vec_Z.reshape(len(F) + 1, -1) @ F.T) / (x_star @ x_star)
 
 
-def expected_errors(chances, matrices, schedule, x_star):
+def expected_errors(chances, matrices, schedule, x_star, x0=None):
     """The expected relative error at every step of a schedule of (α, iterations)."""
-    vec_Z = np.eye(matrices.shape[2] ** 2)[-1]
+    z = np.append(0 * x_star if x0 is None else x0, 1)
+    vec_Z = np.outer(z, z).ravel()
     errors = [relative_error(vec_Z, x_star)]
     for alpha, length in schedule:
         step = second_moment_step(chances, matrices, alpha)

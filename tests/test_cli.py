@@ -46,7 +46,11 @@ def test_imports_point_one_way():
                 imported = node.module.split(".")[1]
                 assert LAYERS.index(imported) <= LAYERS.index(part), path
                 if part in ("solver", "figure"):
-                    assert imported in (*LAYERS[:4], part, {"figure": "trace"}.get(part))
+                    assert imported in (
+                        *LAYERS[:4],
+                        part,
+                        "trace" if part == "figure" else "problem",
+                    )
 
 
 def test_the_public_names_load():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import SMALL, SMALL_YAML, write
+from conftest import POLS, SMALL, SMALL_YAML, write
 from distributed import Client
 from enumeration import tiny_problem
 
@@ -27,7 +27,7 @@ def wait_for(condition):
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """The scheduler's address, and the processes of its three workers."""
+    """The scheduler's address, its process, and those of its two workers."""
     folder, processes = tmp_path_factory.mktemp("cluster"), []
 
     def start(*arguments):
@@ -40,11 +40,11 @@ def dask(tmp_path_factory):
         start("scheduler", "--port", "0", "--scheduler-file", file)
         wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        for _ in range(3):
+        for _ in range(2):
             start("worker", address, "--nthreads", "1", "--no-nanny")
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(3, timeout=60)
-        yield address, processes[1:]
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[0], processes[1:]
     finally:
         for process in processes:
             process.kill()
@@ -55,37 +55,95 @@ def test_results_are_bit_identical_without_shared_files(dask, cli, monkeypatch):
     A, b, _ = tiny_problem(50, 9)
     np.save("A.npy", A)
     np.save("b.npy", b)
-    extra = "panels: [{rhs: inconsistent}, {data: {A: A.npy, b: b.npy}}]\n"
-    extra += "curves: [{theory: true}, {mask: fixed}, {alpha: auto, average: true}]\n"
+    write("rules.py", "def rule(x, step):\n    x[0] += len({1: 'a', 'b': 2.0, 3: open})")
+    extra = "panels: [{rhs: inconsistent}, {data: {A: A.npy, b: b.npy, sparse: true}}]\n"
+    extra += "curves: [{theory: true}, {mask: fixed}, {alpha: auto}, {method: rules.py:rule}]\n"
     local = pols.run(write("c.yaml", SMALL_YAML + extra))
 
-    sent, connect, prepare = [], cluster.connect, cluster._Resident.__init__
+    connect = cluster.connect
 
     def connect_without_files(address):
         Path("A.npy").unlink()
+        Path("rules.py").unlink()
         return connect(address)
 
     monkeypatch.setattr(cluster, "connect", connect_without_files)
-    monkeypatch.setattr(cluster._Resident, "__init__", lambda *a: sent.append(prepare(*a)))
-    cli("run", "c.yaml", "--no-plot", "--scheduler", dask[0])
+    said = cli("run", "c.yaml", "--no-plot", "--scheduler", dask[0]).stderr
     remote = pols.load("results/c.npz")
     for name in ("error", "expected", "limit"):
         np.testing.assert_array_equal(getattr(remote, name), getattr(local, name))
-    assert len(sent) == 2  # once a problem, for 20 pieces of work
+    assert said.count("runs in Python") == 1
+    wait_for(lambda: is_idle(dask[0]))
+
+
+def is_idle(address):
+    with Client(address, set_as_default=False) as client:
+        held = client.run(lambda dask_worker: len(dask_worker.state.tasks) + len(dask_worker.data))
+        return not any(held.values()) and not client.run_on_scheduler(
+            lambda dask_scheduler: len(dask_scheduler.tasks)
+        )
+
+
+def halved(x):
+    return x / 2
+
+
+def creep(x, step):
+    x[0] += halved(1.0)
+
+
+def test_a_function_travels_without_its_module(dask):
+    trace = pols.run(SMALL | {"method": creep, "keep_x": True, "trials": 1}, scheduler=dask[0])
+    assert trace.x[0, 0, 0, 0] == 200
+
+
+def test_a_worker_with_other_code_gets_no_work(dask, monkeypatch, caplog):
+    def edit(digest):
+        from pols.runner import tasks, worker
+
+        worker.code_digest = (lambda: digest) if digest else tasks.code_digest
+
+    def done(dask_worker):
+        return dask_worker.state.executed_count
+
     with Client(dask[0], set_as_default=False) as client:
-        plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
-    assert not [name for names in plugins.values() for name in names if "pols" in name]
-
-
-def test_workers_with_other_code_are_refused(dask, monkeypatch, caplog):
-    monkeypatch.setattr(cluster, "code_digest", lambda: "edited")
-    with pytest.raises(pols.PolsError, match="3 of 3 pieces of work failed"):
+        odd = [next(iter(client.nthreads()))]
+        before = client.run(done, workers=odd)
+        client.run(edit, "edited", workers=odd)
+        try:
+            remote = pols.run(SMALL | {"trials": 20}, scheduler=dask[0])
+        finally:
+            client.run(edit, None, workers=odd)
+        assert client.run(done, workers=odd) == before
+    np.testing.assert_array_equal(remote.error, pols.run(SMALL | {"trials": 20}).error)
+    assert caplog.text.count(f"worker {odd[0]} gets no work") == 1
+    monkeypatch.setattr(cluster.worker, "code_digest", lambda: "edited")
+    with pytest.raises(pols.PolsError, match="every worker lacks pols, or has another version"):
         pols.run(SMALL, scheduler=dask[0])
-    assert "another version of pols" in caplog.text
+
+
+def start_endless_run(address):
+    config = write("c.yaml", "{m: 9, n: 3, alpha: 0.01, iterations: 1e13}")
+    process = subprocess.Popen(
+        [*POLS, "run", config, "--scheduler", address], stderr=subprocess.PIPE, text=True
+    )
+
+    def is_stepping(dask_worker):
+        return any(task.key.startswith("work") for task in dask_worker.state.executing)
+
+    with Client(address, set_as_default=False) as client:
+        wait_for(lambda: all(client.run(is_stepping).values()))
+    return process
+
+
+def test_a_killed_client_leaves_nothing_behind(dask, cli):
+    with start_endless_run(dask[0]) as process:
+        process.kill()
+    wait_for(lambda: is_idle(dask[0]))
 
 
 def test_a_worker_killed_mid_run(dask, tmp_path):
-    address, workers = dask
+    address, _, workers = dask
     config, finished_at_kill = SMALL | {"iterations": 2e6, "trials": 24}, []
 
     def kill():
@@ -99,6 +157,13 @@ def test_a_worker_killed_mid_run(dask, tmp_path):
     killer.join()
     assert finished_at_kill[0] < 20
     np.testing.assert_array_equal(remote.error, pols.run(config).error)
+
+
+def test_a_scheduler_that_dies_is_an_error_of_one_line(dask, cli):
+    with start_endless_run(dask[0]) as process:
+        dask[1].kill()
+        (message,) = process.communicate(timeout=60)[1].splitlines()
+    assert (process.returncode, "lost the scheduler" in message) == (1, True)
 
 
 def test_an_address_where_nothing_listens(cli):

@@ -56,6 +56,31 @@ def test_matches_the_exact_theory_for_another_seed():
     assert not disagreements(trace.error, trace.expected).any()
 
 
+def test_the_sparse_kernel_matches_the_exact_theory():
+    curves = [
+        {"method": "naive"},
+        {"ell": 7, "tau": 13},
+        {"ell": "m", "alpha": 1e-3, "average": True},
+    ]
+    curves += [{"method": "skip", "tau": 20}, {"sampling": "norm", "ell": 2, "average": True}]
+    overrides = {"theory": True, "alpha": 0.02, "iterations": 5000, "trials": 40, "curves": curves}
+    trace = pols.run("sparse", overrides=overrides)
+    assert not disagreements(trace.error, trace.expected).any()
+
+
+def test_what_the_comparison_with_rivals_shows():
+    (debiased, skip, momentum, zero_fill), fixed = horizons(pols.run("rivals", overrides={"trials": 3}))
+    assert skip < 0.5 * debiased
+    assert momentum == pytest.approx(debiased, rel=0.1)
+    assert skip < zero_fill < debiased
+    assert fixed.argmin() == 3
+
+
+def test_algorithm_2_behaves_like_dsbgs():
+    algorithm2, dsbgs, _ = np.log10(figure("dsbgs").error[..., 100].mean(axis=2)).T
+    np.testing.assert_allclose(algorithm2, dsbgs, rtol=0.05)
+
+
 @pytest.mark.parametrize("fault", ["step 5% off", "no diagonal correction"])
 def test_both_checks_catch(fault, monkeypatch):
     if fault == "step 5% off":

@@ -10,106 +10,47 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from enumeration import tiny_problem
-from scipy import stats
+from replay import SEEDS, replay, splitmix, xoshiro
+from scipy import sparse, stats
 
 from pols.compilation.jit import compiled
-from pols.compilation.layout import padded, vectors
-from pols.solver.descent import make_sampler
-from pols.solver.masks import Mask, TrialSeeds
-from pols.solver.recipe import Recipe, Stage
-from pols.solver.reference import algorithm2, gradient
+from pols.compilation.layout import padded
+from pols.problem.model import Problem
+from pols.solver.block_norms import BlockNorms
+from pols.solver.masks import Mask, TrialSeeds, observe
+from pols.solver.preparation import prepare
+from pols.solver.recipe import Decay, Recipe, Stage, Start
+from pols.solver.reference import algorithm2
+from pols.solver.sampling import make_sampler
 from pols.solver.streams import draw_mask, uniform
-from pols.solver.trial import plan_steps, run_trial
+from pols.solver.trial import Simulation
 from pols.theory import expected_error
 
-SEEDS = TrialSeeds.of(3, 1)
+both_kernels = pytest.mark.parametrize("kernel", ["dense", "sparse"])
 
 
-def splitmix(key, k):
-    z = (int(key) + k * 0x9E3779B97F4A7C15) % 2**64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-    return z ^ z >> 31
-
-
-def xoshiro(s):
-    """One output of each of the eight generators in s, which is 4×8."""
-    output = ((s[0] + s[3]) << 23 | (s[0] + s[3]) >> 41) + s[0]
-    shifted = s[1] << 17
-    s[2] ^= s[0]
-    s[3] ^= s[1]
-    s[1] ^= s[2]
-    s[0] ^= s[3]
-    s[2] ^= shifted
-    s[3] = s[3] << 45 | s[3] >> 19
-    return output
-
-
-def bernoulli_512(state, p):
-    seen, undecided = np.zeros(512, bool), np.ones(512, bool)
-    for k in itertools.count(1):
-        tails = np.unpackbits(xoshiro(state).view(np.uint8), bitorder="little") == 1
-        seen[undecided & ~tails] = int(p * 2**k) % 2
-        undecided &= tails
-        if k >= 12 and k % 4 == 0 and not undecided.any():
-            return seen
-
-
-def replay(A, b, recipe):
-    """Every reported iterate of the NumPy form, fed with the kernel's random numbers."""
-    (m, n), ell, tau, p, q = A.shape, recipe.ell, recipe.tau, recipe.p, recipe.q
-    (s, t), width = recipe.blocks(m, n), 8 * vectors(n)
-    sampler, fixed = make_sampler(SEEDS.kernel, n), Mask.draw(m, n, p, q, SEEDS.fixed_mask)
-    state, stock = sampler.state.reshape(4, 8), []
-
-    def draw(key, k):
-        return (splitmix(key, k) >> 11) / 2**53
-
-    def fresh(height):
-        """Each pair of rows takes its mask from the end of the stock."""
-        nonlocal stock
-        pairs = []
-        for top in range(0, height, 2):
-            size = min(2, height - top) * width
-            if len(stock) < size:
-                stock = np.concatenate([bernoulli_512(state, p) for _ in sampler.bits[::64]])
-            stock, bits = stock[:-size], stock[-size:]
-            pairs.append(bits.reshape(-1, width)[:, :n])
-        return np.vstack(pairs)
-
-    x, path = np.zeros(n), [np.zeros(n)]
-    for k, alpha in enumerate(a for a, length in recipe.stages for _ in range(length)):
-        i, j = int(draw(sampler.block_key, 2 * k) * s), int(draw(sampler.block_key, 2 * k + 1) * t)
-        rows, J = slice(i * ell, (i + 1) * ell), slice(j * tau, (j + 1) * tau)
-        if recipe.mask == "fixed":
-            seen = np.unpackbits(fixed.A_bits[rows], axis=1, count=n, bitorder="little")
-            b_seen = fixed.b_seen[rows]
-        else:
-            seen = fresh(len(b[rows])) if p < 1 else 1
-            b_seen = [draw(sampler.b_key, k * ell + r) < q for r in range(len(b[rows]))]
-        shares = (p, q) if recipe.method == "debiased" else (1, 1)
-        x[J] -= alpha * gradient(A[rows] * seen, b[rows] * b_seen, x, J, *shares)
-        path.append(x.copy())
-    path, start = np.array(path), recipe.tail_start + 1
-    path[start:] = path[start:].cumsum(axis=0) / np.arange(1, len(path) - start + 1)[:, None]
-    return path
-
-
-def assert_kernel_matches(m, n, recipe):
+def assert_kernel_matches(kernel, m, n, recipe):
     A, b, x_star = tiny_problem(m, n)
-    errors = run_trial(padded(A), b, x_star, recipe, SEEDS, np.arange(recipe.iterations + 1))
-    expected = np.square(replay(A, b, recipe) - x_star).sum(axis=1) / (x_star @ x_star)
-    assert abs(expected[-1] - 1) > 1e-6
-    np.testing.assert_allclose(errors, expected, rtol=1e-11)
+    if kernel == "sparse":  # with rows of every length, and one that is empty
+        A *= np.random.default_rng(1).random((m, n)) < np.linspace(0, 1, m)[:, None]
+    problem = Problem(sparse.csr_array(A) if kernel == "sparse" else padded(A), b, x_star)
+    record = Simulation(problem, recipe).run(SEEDS, np.arange(recipe.iterations + 1))
+    path = replay(problem, recipe)
+    expected = np.square(path - x_star).sum(axis=1) / (x_star @ x_star)
+    assert abs(expected[-1] - expected[0]) > 1e-6
+    np.testing.assert_allclose(record.error, expected, rtol=1e-11)
+    np.testing.assert_allclose(record.x, path[-1], rtol=1e-9, atol=1e-14)
 
 
+@both_kernels
+@pytest.mark.parametrize("variant", [{}, {"method": "skip", "sampling": "norm"}], ids=str)
 @pytest.mark.parametrize("ell", [1, 2, 3, 4, 7, 23])
 @pytest.mark.parametrize("tau", [1, 3, 8, 10, 19])
 @pytest.mark.parametrize("mask", ["fresh", "fixed"])
 @pytest.mark.parametrize("p", [0.7, 1.0])
-def test_every_block_shape(ell, tau, mask, p):
+def test_every_block_shape(ell, tau, mask, p, variant, kernel):
     stages = (Stage(0.02, 15), Stage(0.004, 25))
-    assert_kernel_matches(23, 19, Recipe(ell, tau, p, 0.85, 40, stages, mask))
+    assert_kernel_matches(kernel, 23, 19, Recipe(ell, tau, p, 0.85, 40, stages, mask, **variant))
 
 
 @pytest.mark.parametrize(
@@ -121,13 +62,21 @@ def test_every_block_shape(ell, tau, mask, p):
         {"q": 1.0},
         {"p": 1.0, "q": 1.0},
         {"mask": "fixed"},
+        {"method": "skip"},
+        {"sampling": "norm", "average": True},
+        {"decay": Decay(4.0, 1.0)},
+        {"decay": Decay(2.5, 0.6), "average": True},
+        {"start": "given"},
     ],
     ids=str,
 )
 @pytest.mark.parametrize(("m", "n", "ell"), [(9, 1, 2), (40, 21, 2), (30, 16, 5), (301, 300, 3)])
-def test_every_variant(change, m, n, ell):
+@both_kernels
+def test_every_variant(change, m, n, ell, kernel):
     settings = {"ell": ell, "tau": n, "p": 0.6, "q": 0.8, "iterations": 30} | change
-    assert_kernel_matches(m, n, Recipe(**settings, stages=(Stage(0.1 / n, 30),)))
+    if "start" in change:
+        settings["start"] = Start("", np.linspace(-1, 2, n))
+    assert_kernel_matches(kernel, m, n, Recipe(**settings, stages=(Stage(0.1 / n, 30),)))
 
 
 def test_the_numpy_loop_has_the_predicted_mean():
@@ -181,14 +130,38 @@ def test_blocks_are_uniform_and_independent():
     assert stats.chisquare(np.bincount(pairs, minlength=400)).pvalue > 1e-4
 
 
-def test_the_automatic_step_never_sees_hidden_entries():
-    A = tiny_problem(60, 9)[0]
-    recipe = Recipe(3, 4, 0.6, 0.6, 5000, None, "fixed", average=True)
-    mask = Mask.draw(60, 9, 0.6, 0.6, SEEDS.fixed_mask)
+@pytest.mark.parametrize(("ell", "tau"), [(1, 1), (1, 7), (3, 2), (40, 7)])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_the_alias_table_gives_each_block_its_share_of_the_norm(ell, tau, form, monkeypatch):
+    monkeypatch.setattr("pols.solver.masks._PIECE", 50)
+    rng = np.random.default_rng(0)
+    A = rng.lognormal(sigma=2, size=(40, 7)) * (rng.random((40, 7)) < 0.6)
+    table = BlockNorms(observe(form(A), None, ell), 40, 7, ell, tau).table()
+    corners = itertools.product(range(0, 40, ell), range(0, 7, tau))
+    shares = np.array([np.sum(A[i : i + ell, j : j + tau] ** 2) for i, j in corners]) / np.sum(A**2)
+    chances, stay = np.zeros(len(shares)), np.minimum(table.threshold, 1)
+    np.add.at(chances, table.block, stay / len(stay))
+    np.add.at(chances, table.block[table.alias], (1 - stay) / len(stay))
+    np.testing.assert_allclose(chances, shares, rtol=1e-10)
+    np.testing.assert_allclose(table.gain, 1 / (len(shares) * shares[table.block]))
+
+
+@pytest.mark.parametrize("sampling", ["uniform", "norm"])
+def test_with_a_fixed_mask_nothing_hidden_is_read(sampling):
+    A, b, x_star = tiny_problem(60, 9)
+    recipe = Recipe(3, 4, 0.6, 0.6, 5000, None, "fixed", average=True, sampling=sampling)
+    mask = Mask.draw(A, 0.6, 0.6, SEEDS.fixed_mask)
     holed = np.where(np.unpackbits(mask.A_bits, axis=1, count=9, bitorder="little"), A, np.nan)
-    plan, blind = (plan_steps(matrix, recipe, mask, SEEDS.pilot) for matrix in (A, holed))
-    assert plan.stages == blind.stages
-    np.testing.assert_array_equal(plan.column_scale, blind.column_scale)
+    seeing = prepare(Problem(padded(A), b, x_star), recipe, mask)
+    blind = prepare(Problem(padded(holed), np.nan * b, np.nan * x_star), recipe, mask)
+    np.testing.assert_equal(seeing, blind)
+
+
+def test_the_automatic_step_never_reads_the_solution():
+    A, b, x_star = tiny_problem(60, 9)
+    recipe = Recipe(3, 4, 0.6, 0.6, 5000, None, average=True)
+    plans = (prepare(Problem(padded(A), b, x), recipe, None) for x in (x_star, np.nan * x_star))
+    np.testing.assert_equal(*plans)
 
 
 def test_compiled_code_is_cached_and_works_with_nowhere_to_cache(tmp_path):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import write
 from enumeration import tiny_problem
@@ -10,8 +11,7 @@ from scipy import io, sparse
 
 import pols
 from pols.problem.gaussian import gaussian_problem
-from pols.problem.model import from_arrays
-from pols.readers.matrices import read_array
+from pols.problem.own import Generated, solve_own
 
 A, b, x_star = tiny_problem(12, 3)
 CONFIG = "data: {A: A.npy, b: b.npy}\nalpha: 0.01\niterations: 50\n"
@@ -30,56 +30,106 @@ def test_right_hand_sides():
 
 def test_columns_of_very_different_scale_are_not_rank_deficient():
     scale = np.array([1e-12, 1, 1e12])
-    np.testing.assert_allclose(from_arrays(A * scale, b).x_star, x_star / scale, rtol=1e-11)
+    np.testing.assert_allclose(solve_own(A * scale, b).problem.x_star, x_star / scale, rtol=1e-11)
 
 
-def as_text(delimiter, mark="."):
-    return "\r\n".join(delimiter.join(repr(v).replace(".", mark) for v in r) for r in A.tolist())
-
-
-WRITERS = {
-    "a.npy": lambda path: np.save(path, np.asfortranarray(A)),
-    "both.mat": lambda path: io.savemat(path, {"A": A, "b": b}),
-    "only.mat": lambda path: io.savemat(path, {"M": sparse.csc_array(A)}),
-    "dense.mtx": lambda path: io.mmwrite(path, A),
-    "sparse.mtx": lambda path: io.mmwrite(path, sparse.coo_array(A)),
-    "plain.csv": lambda path: path.write_text(as_text(",")),
-    "german.csv": lambda path: path.write_text(as_text(";", ","), "utf-8-sig"),
-    "wide.tsv": lambda path: path.write_text(as_text("\t") + "\n\n", "utf-16"),
-    "numpy.txt": lambda path: np.savetxt(path, A, header="a comment"),
-}
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_formats(name, tmp_path):
-    WRITERS[name](tmp_path / name)
-    np.testing.assert_array_equal(read_array(tmp_path / name, "A"), A)
-
-
+@pytest.mark.parametrize("kernel", ["dense", "sparse"])
 @pytest.mark.parametrize(
-    ("name", "content", "words"),
+    ("matrix", "words"),
     [
-        ("a.csv", "x,y\n1,2\n", ":1: column 1 holds 'x'"),
-        ("a.csv", "1,2\n#N/A,3\n", ":2: column 1 holds '#N/A'"),
-        ("a.csv", "1,2\n\n3,4,5\n", ":3: 3 values"),
-        ("a.csv", "0,1,2\n0.5,1,3\n", "header of column numbers"),
-        ("a.tsv", "1,234\t2\n", "thousands or decimals"),
-        ("a.npy", "not NumPy", "cannot read it as .npy"),
-        ("a.mat", "not MATLAB", "cannot read it as .mat"),
-        ("a.mtx", "%%MatrixMarket matrix coordinate real general\n9000000 9000000 0\n", "memory"),
-        ("a.doc", "1", "unknown file type"),
+        (A[:, [0, 1, 1, 2]] * [1, 30, 1, 0.1], "rank-deficient"),
+        (np.column_stack([A, np.zeros(12)]), "rank-deficient"),
+        (A.T * np.arange(1, 13), "wide (3×12)"),
     ],
 )
-def test_bad_files(name, content, words, tmp_path):
-    with pytest.raises(pols.InputError, match=words):
-        read_array(write(tmp_path / name, content), "A")
+def test_without_full_rank_the_target_is_the_minimum_norm_solution(matrix, words, kernel, caplog):
+    rhs = b[: len(matrix)]
+    config = {"data": {"A": matrix, "b": rhs, "sparse": kernel == "sparse"}, "keep_x": True}
+    config |= {"alpha": "auto", "ell": "m", "iterations": 3e6, "trials": 1, "theory": True}
+    trace = pols.run(config | {"curves": {"mask": ["fresh", "fixed"]}})
+    np.testing.assert_allclose(trace.x[0, 0, 0], np.linalg.pinv(matrix) @ rhs, atol=1e-7)
+    assert trace.error[..., -1].max() < 1e-12
+    assert [words in message for message in caplog.messages] == [True]
+    notes = trace.meta["panels"][0]["curves"][0]["notes"]
+    assert "no prediction: the theory needs A of full column rank" in notes
+
+
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_a_generated_b_is_like_the_papers(is_sparse):
+    consistent, inconsistent = (
+        solve_own(A, Generated(rhs, 4), sparse=is_sparse).problem
+        for rhs in ("consistent", "inconsistent")
+    )
+    np.testing.assert_allclose(A @ consistent.x_star, consistent.b, atol=1e-13)
+    solution, squares, *_ = np.linalg.lstsq(A, inconsistent.b)
+    np.testing.assert_allclose([inconsistent.x_star, consistent.x_star], [solution] * 2, rtol=1e-11)
+    assert squares[0] == pytest.approx(12 - 3)
+    with pytest.raises(pols.InputError, match="no b is inconsistent"):
+        solve_own(A.T, Generated("inconsistent", 0), sparse=is_sparse)
+
+
+def test_the_stated_accuracy_of_the_iterative_solution_is_honest():
+    rng = np.random.default_rng(0)
+    U, _, Vt = np.linalg.svd(rng.standard_normal((60, 20)), full_matrices=False)
+    matrix, x = U * np.geomspace(1, 1e-7, 20) @ Vt, rng.standard_normal(20)
+    solved = solve_own(matrix, matrix @ x, sparse=True)
+    assert np.linalg.norm(solved.problem.x_star - x) / np.linalg.norm(x) < 10 * solved.accuracy < 1
+
+
+def test_which_b_is_used(cli):
+    io.savemat("own.mat", {"Problem": {"A": sparse.csc_array(A), "b": b[:, None], "id": 1}})
+    np.save("A.npy", A)
+    pd.DataFrame(A).add_prefix("a").assign(y=b).to_csv("table.csv.gz", index=False)
+
+    def solution(data, **more):
+        config = {"alpha": "auto", "ell": "m", "iterations": 2000, "trials": 1, "keep_x": True}
+        return pols.run(config | {"data": data} | more).x[0, 0, 0]
+
+    frame = pd.DataFrame(A).assign(y=b)
+    for data in (
+        {"A": "own.mat"},
+        {"A": "A.npy", "b": "own.mat"},
+        {"A": "table.csv.gz", "target": "y"},
+        {"A": A, "b": b.tolist()},
+        {"A": frame, "target": "y"},
+        {"A": frame.drop(columns="y"), "b": frame["y"]},
+        {"A": sparse.coo_matrix(A), "b": sparse.csr_array(b[:, None])},
+    ):
+        np.testing.assert_allclose(solution(data), x_star, rtol=1e-9)
+    generated = solution({"A": "A.npy"})
+    assert not np.allclose(generated, x_star)
+    np.testing.assert_allclose(solution({"A": "own.mat"}, rhs="inconsistent"), generated)
+    assert not np.allclose(solution({"A": "A.npy"}, seed=1), generated)
+    with pytest.raises(pols.InputError, match="exclude each other"):
+        solution({"A": A, "b": b}, curves={"rhs": ["consistent"]})
+
+
+def test_a_trace_made_from_arrays_says_what_it_needs(tmp_path):
+    data = {"A": A, "b": b}
+    trace = pols.run({"panels": [{"data": data}], "alpha": 0.01, "iterations": 50}, cache=tmp_path)
+    trace.save(tmp_path / "t.npz")
+    assert [len(digest) for digest in trace.meta["digests"].values()] == [64, 64]
+    with pytest.raises(pols.InputError, match=r"<array 12×3 .*'panels.0.data'"):
+        pols.run(tmp_path / "t.npz")
+    for given, cached in ((data, 10), ({"A": A, "b": b + 1}, 0)):
+        again = pols.run(trace, overrides={"panels.0.data": given}, cache=tmp_path)
+        assert again.meta["timings"]["cached"] == cached
+
+
+def test_a_sparse_file_runs_dense_and_points_to_the_sparse_kernel(cli):
+    io.mmwrite("A.mtx", sparse.coo_array(A))
+    config = write("c.yaml", "{data: {A: A.mtx}, alpha: 0.01, p: 0.5, iterations: 50}")
+    assert "`sparse: true`" in cli("run", config, "--no-plot").stderr
+    dense = pols.run(config, overrides={"data.A": A})
+    np.testing.assert_array_equal(pols.load("results/c.npz").error, dense.error)
+    write("A.mtx", "%%MatrixMarket matrix coordinate real general\n9000000 9000000 0\n")
+    assert "add `sparse: true`" in cli("run", config, status=2).stderr
 
 
 @pytest.mark.parametrize(
     ("matrix", "rhs", "words"),
     [
-        (A[:, [0, 1, 1]], b, "rank-deficient (rank 2 of 3)"),
-        (A.T, b[:3], "needs m ≥ n"),
+        (0 * A, b, "every entry of A is 0"),
         (A, b - A @ x_star, "A†b = 0"),
         (A, 0 * b, "A†b = 0"),
         (np.where(A[4, 1] == A, np.nan, A), b, "row 5, column 2 is a NaN"),

@@ -12,9 +12,10 @@ from conftest import POLS, SMALL, SMALL_YAML, write
 
 import pols
 from pols.problem.gaussian import gaussian_problem
-from pols.runner import plan, tasks
+from pols.runner import plan
 from pols.solver import descent
 from pols.solver.masks import Mask, TrialSeeds
+from pols.solver.trial import Simulation
 
 LONG_YAML = "{m: 300, n: 60, p: 0.9, alpha: 1e-3, iterations: 1e6, trials: 30}"
 
@@ -45,14 +46,17 @@ def test_records_run_from_step_0_to_the_end():
     assert (trace.error[..., 0] == 1).all()
 
 
-def test_limit_points_solve_the_debiased_normal_equations():
-    trace = pols.run(SMALL | {"m": 14, "p": 0.6, "mask": "fixed", "trials": 12})
-    problem = gaussian_problem(0, 14, 6, "consistent")
+@pytest.mark.parametrize(("method", "m"), [("debiased", 14), ("skip", 20)])
+def test_limit_points_solve_the_debiased_normal_equations(method, m):
+    trace = pols.run(SMALL | {"method": method, "m": m, "p": 0.6, "mask": "fixed", "trials": 12})
+    problem = gaussian_problem(0, m, 6, "consistent")
     for trial, limit in enumerate(trace.limit[0, 0]):
-        mask = Mask.draw(14, 6, 0.6, 0.9, TrialSeeds.of(0, trial).fixed_mask)
+        mask = Mask.draw(problem.A, 0.6, 0.9, TrialSeeds.of(0, trial).fixed_mask)
         A = problem.A * np.unpackbits(mask.A_bits, axis=1, count=6, bitorder="little")
+        A = A * mask.b_seen[:, None] / 0.9**0.5 if method == "skip" else A
         H = (A.T @ A - 0.4 * np.diag(np.diag(A.T @ A))) / 0.36
         x = np.linalg.solve(H, A.T @ (problem.b * mask.b_seen) / 0.54)
+        x *= 0.9**0.5 if method == "skip" else 1
         error = np.sum((x - problem.x_star) ** 2) / np.sum(problem.x_star**2)
         assert limit == pytest.approx(error if np.linalg.eigvalsh(H)[0] > 0 else np.inf)
     assert 0 < np.isinf(trace.limit).sum() < 12
@@ -114,15 +118,15 @@ def test_a_dry_run_shows_what_is_left_and_writes_nothing(cli):
 
 def test_a_failure_is_loud_and_the_rest_is_kept(cli, monkeypatch):
     cli("run", write("c.yaml", SMALL_YAML), "--no-plot", "--force")
-    earlier, compute = Path("results/c.npz").read_bytes(), tasks.Trial.compute
+    earlier, compute = Path("results/c.npz").read_bytes(), Simulation.run
 
-    def flaky(trial, *arguments):
-        if trial.index == 1:
+    def flaky(simulation, seeds, *arguments):
+        if seeds.kernel.spawn_key[1] == 1:
             raise MemoryError("no room")
-        return compute(trial, *arguments)
+        return compute(simulation, seeds, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks.Trial, "compute", flaky)
+        patch.setattr(Simulation, "run", flaky)
         result = cli("run", "c.yaml", status=1)
     assert "trial 1 failed: MemoryError: no room" in result.stderr
     assert Path("results/c.npz").read_bytes() == earlier
@@ -179,3 +183,31 @@ def test_two_runs_share_a_folder(cli, uninterrupted):
     cli("run", "c.yaml", "--no-plot")
     assert computed() == 0
     np.testing.assert_array_equal(pols.load("results/c.npz").error, uninterrupted)
+
+
+def test_starting_points_final_estimates_and_seconds(cli):
+    np.savetxt("x0.txt", np.arange(6.0))
+    more = "keep_x: true\ntheory: true\ncurves: [{x0: x0.txt}, {n: 4}, {alpha: 9}]"
+    cli("run", write("c.yaml", SMALL_YAML + more), "--no-plot")
+    trace, x_star = pols.load("results/c.npz"), gaussian_problem(0, 40, 6, "consistent").x_star
+
+    def error_of(x):
+        return np.square(x - x_star).sum(axis=-1) / (x_star @ x_star)
+
+    np.testing.assert_allclose(trace.error[0, 0, :, -1], error_of(trace.x[0, 0]))
+    first = [trace.error[0, 0, 0, 0], trace.expected[0, 0, 0]]
+    np.testing.assert_allclose(first, error_of(np.arange(6)))
+    assert np.isnan(trace.x[0, 1]).tolist() == [[False] * 4 + [True] * 2] * 3
+    assert np.isinf(trace.x[0, 2]).all()
+    assert trace.seconds.shape == (1, 3, 3)
+    assert (trace.seconds > 0).all()
+    np.savetxt("x0.txt", np.arange(5.0))
+    assert "x0.txt has changed" in cli("run", "results/c.npz", status=2).stderr
+    assert "one number for each column" in cli("run", "c.yaml", status=2).stderr
+
+
+def test_a_decay_is_the_schedule_with_a_stage_for_each_step():
+    schedule = [{"alpha": 0.05 * (1 + k / 50) ** -0.7, "iterations": 1} for k in range(20_000)]
+    curves = [{"schedule": schedule}, {"alpha": 0.05, "decay": {"after": 50, "power": 0.7}}]
+    trace = pols.run(SMALL | {"iterations": 20_000, "curves": curves})
+    np.testing.assert_allclose(trace.error[0, 0], trace.error[0, 1], rtol=1e-9)

@@ -13,7 +13,7 @@ from enumeration import (
 )
 
 import pols
-from pols.problem.model import from_arrays
+from pols.problem.own import solve_own
 from pols.solver.recipe import Recipe, Stage
 from pols.theory import expected_error, lemma2_bound, theorem3_curve
 from pols.theory.bounds import Theorem3
@@ -25,15 +25,16 @@ P, Q = 0.7, 0.55
 # m, n, ℓ, τ: the four special cases, short last blocks, and ℓ > n.
 SHAPES = [(4, 3, 1, 1), (4, 3, 1, 3), (3, 2, 3, 1), (3, 2, 3, 2), (5, 3, 2, 2), (4, 2, 3, 2)]
 every_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)
-both_methods = pytest.mark.parametrize("method", ["debiased", "naive"])
+every_method = pytest.mark.parametrize("method", ["debiased", "naive", "skip"])
+both_samplings = pytest.mark.parametrize("sampling", ["uniform", "norm"])
 
 
 @cache
-def enumerated(shape, method="debiased"):
+def enumerated(shape, method="debiased", sampling="uniform"):
     m, n, ell, tau = shape
     A, b, x_star = tiny_problem(m, n)
     settings = {"ell": ell, "tau": tau, "p": P, "q": Q}
-    return A, b, x_star, settings, *outcomes(A, b, ell, tau, P, Q, method)
+    return A, b, x_star, settings, *outcomes(A, b, ell, tau, P, Q, method, sampling)
 
 
 def recipe(settings, alpha=1.0, iterations=1, **more):
@@ -41,8 +42,10 @@ def recipe(settings, alpha=1.0, iterations=1, **more):
 
 
 @every_shape
-def test_lemma_1_the_gradient_is_unbiased(shape):
-    A, b, _, settings, chances, G = enumerated(shape)
+@both_samplings
+@pytest.mark.parametrize("method", ["debiased", "skip"])
+def test_lemma_1_the_gradient_is_unbiased(shape, method, sampling):
+    A, b, _, settings, chances, G = enumerated(shape, method, sampling)
     s, t = recipe(settings).blocks(*A.shape)
     assert chances.sum() == pytest.approx(1)
     expected = A.T @ np.column_stack([A, -b]) / (s * t)
@@ -75,7 +78,7 @@ def test_lemma_2_by_hand():
 @every_shape
 def test_theorem_3(shape):
     A, b, x_star, settings, chances, G = enumerated(shape)
-    theorem = Theorem3.of(from_arrays(A, b), recipe(settings))
+    theorem = Theorem3.of(solve_own(A, b).problem, recipe(settings))
     B = G[:, :, :-1]
     rho = np.linalg.norm(np.einsum("o,oij,oik->jk", chances, B, B), 2)
     assert theorem.rho == pytest.approx(rho, rel=1e-12)
@@ -93,20 +96,25 @@ def test_theorem_3(shape):
 
 
 @every_shape
-@both_methods
-def test_expected_error_of_a_schedule(shape, method):
-    A, b, x_star, settings, chances, G = enumerated(shape, method)
+@every_method
+@both_samplings
+@pytest.mark.parametrize("start", [None, 2.5])
+def test_expected_error_of_a_schedule(shape, method, sampling, start):
+    A, b, x_star, settings, chances, G = enumerated(shape, method, sampling)
+    x0 = start and np.linspace(-1, start, len(x_star))
+    settings = settings | {"sampling": sampling, "x0": x0}
     schedule = [(0.05, 40), (0.02, 1), (0.004, 900)]
-    exact = expected_errors(chances, G, schedule, x_star)
+    exact = expected_errors(chances, G, schedule, x_star, x0)
     predicted = expected_error(A, b, range(942), alpha=schedule, method=method, **settings)
     np.testing.assert_allclose(predicted, exact, rtol=1e-8)
 
 
 @every_shape
-@both_methods
-def test_horizon_and_stability(shape, method):
-    A, b, x_star, settings, chances, G = enumerated(shape, method)
-    moments = Moments(from_arrays(A, b), recipe(settings, method=method))
+@every_method
+@both_samplings
+def test_horizon_and_stability(shape, method, sampling):
+    A, b, x_star, settings, chances, G = enumerated(shape, method, sampling)
+    moments = Moments(solve_own(A, b).problem, recipe(settings, method=method, sampling=sampling))
     verdicts = set()
     for alpha in np.geomspace(1e-3, 10, 25):
         step = second_moment_step(chances, G, alpha)
@@ -120,7 +128,7 @@ def test_horizon_and_stability(shape, method):
     assert verdicts == {True, False}
 
 
-@both_methods
+@every_method
 def test_expected_error_of_the_tail_average(method):
     A, b, x_star, settings, chances, G = enumerated((5, 3, 2, 2), method)
     stages = (Stage(0.05, 30), Stage(0.02, 70))
@@ -136,7 +144,9 @@ def test_expected_error_of_the_tail_average(method):
             F = np.column_stack([np.zeros((3, 3)), -x_star, np.eye(3) / (k - 10)])
         Z = np.tensordot(chances, steps @ Z @ steps.transpose(0, 2, 1), 1)
         exact.append(np.trace(F @ Z @ F.T) / (x_star @ x_star))
-    predicted = expected_curve(Moments(from_arrays(A, b), averaging), averaging, np.arange(101))
+    predicted = expected_curve(
+        Moments(solve_own(A, b).problem, averaging), averaging, np.arange(101)
+    )
     np.testing.assert_allclose(predicted, exact, rtol=1e-8)
 
 
@@ -153,7 +163,7 @@ def test_expected_error_of_the_tail_average(method):
 def test_the_projection_agrees_with_stepping_when_ill_conditioned(ell, tau, p, alpha, method):
     rng = np.random.default_rng(2)
     A = rng.standard_normal((90, 30)) * np.geomspace(1, 1e-3, 30)
-    problem = from_arrays(A, A @ rng.standard_normal(30) + 0.01 * rng.standard_normal(90))
+    problem = solve_own(A, A @ rng.standard_normal(30) + 0.01 * rng.standard_normal(90)).problem
     settings = recipe({"ell": ell, "tau": tau, "p": p, "q": p}, alpha, 1500, method=method)
     moments = Moments(problem, settings)
     recursion = Recursion(moments, alpha)
@@ -182,6 +192,9 @@ def test_gradient_descent_has_its_closed_form():
         ({"ell": 0}, "ell must"),
         ({"alpha": -1.0}, "positive"),
         ({"method": "x"}, "debiased"),
+        ({"sampling": "x"}, "uniform"),
+        ({"x0": [1, 2]}, "one number for each column"),
+        ({"A": np.ones((4, 3))}, "rank 1 of 3"),
         ({"steps": [1.5]}, "whole numbers"),
         ({"A": np.ones((700, 700))}, "limited to"),
     ],

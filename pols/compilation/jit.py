@@ -4,7 +4,6 @@ import logging
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -17,40 +16,45 @@ log = logging.getLogger(__name__)
 
 # Without numba's runtime there are no reference counts, and code that allocates cannot compile.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+INLINED: Any = _OPTIONS | {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 _compiling = threading.Lock()
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into the compiled functions that call it."""
-    options: dict[str, Any] = {
-        "forceinline": True,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-    }
-    return numba.njit(**_OPTIONS, **options)(function)
+    return numba.njit(**INLINED)(function)
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile an entry point at its first call, or load it from the disk cache."""
-    # numba watches only the function's own file. Its cache files are named after the function,
-    # so a digest in the name makes an edit to an inlined neighbour count too.
-    folders = Path(function.__code__.co_filename).parent, Path(__file__).parent
-    function.__qualname__ += "_" + source_digest(*folders)[:12]
-    dispatcher: Any = None
+class compiled:
+    """An entry point that is compiled at its first call, or loaded from the disk cache."""
 
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal dispatcher
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # numba watches only the function's own file. Its cache files are named after the
+        # function, so a digest in the name makes an edit to an inlined helper count too.
+        package = Path(__file__).parents[1]
+        folders = {Path(function.__code__.co_filename).parent}
+        folders |= {package / "compilation", package / "solver"}
+        function.__qualname__ += "_" + source_digest(*sorted(folders))[:12]
+        self._function, self._versions = function, dict[object, Any]()
+
+    def compile_for(self, *arguments: Any, version: object = None) -> Any:
+        """The machine code. Callers with other types of argument ask for another `version`."""
         with _compiling:
-            if dispatcher is None:
-                dispatcher = _compile(function, tuple(map(numba.typeof, arguments)))
-        return dispatcher(*arguments)
+            if version not in self._versions:
+                signature = tuple(map(numba.typeof, arguments))
+                self._versions[version] = _compile(self._function, signature)
+        return self._versions[version]
 
-    return call
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compile_for(*arguments)(*arguments)
 
 
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _announcer):
         # The cache may have no writable home, be damaged or be on a full disk. An error in the
         # code itself is raised again by the second attempt.
         with suppress(Exception):
@@ -72,3 +76,6 @@ class _Announcer(event.Listener):
 
     def on_end(self, event: event.Event) -> None:
         pass
+
+
+_announcer = _Announcer()

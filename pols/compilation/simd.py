@@ -9,11 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from pols.compilation.jit import inlined
 from pols.compilation.layout import LANES
 
 # The types of vectors inside compiled functions. They exist only there, so mypy cannot know them.
@@ -73,16 +75,41 @@ def store(typing: Any, array: Any, v: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, array: Any, v: Any) -> Any:
+def store_flags(typing: Any, array: Any, v: Any, bits: Any) -> Any:
+    """Spread a byte's bits over eight entries of a Boolean array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        flags = ir.VectorType(ir.IntType(8), LANES)
+        lanes = builder.bitcast(arguments[2], ir.VectorType(ir.IntType(1), LANES))
+        address = builder.gep(builder.bitcast(data, flags.as_pointer()), [arguments[1]])
+        builder.store(builder.zext(lanes, flags), address, align=1)
+
+    return types.void(array, types.intp, types.uint8), emit
+
+
+@inlined
+def at(array: np.ndarray, index: int) -> Any:
+    return array[np.uint64(index)]  # unsigned, or numba would test for a negative index
+
+
+@intrinsic
+def prefetch_entry(typing: Any, array: Any, index: Any) -> Any:
     """Ask for a cache line ahead of its use. An address past the array's end is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.gep(data, [arguments[1]])
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), _I32(0), _I32(3), _I32(1)])
 
     return types.void(array, types.intp), emit
+
+
+@inlined
+def prefetch(array: np.ndarray, v: int) -> None:
+    prefetch_entry(array, LANES * v)
 
 
 @intrinsic

@@ -4,12 +4,15 @@ Scalars stay text until the schema knows what they are for: YAML's own guesses w
 label `no` into False and leave `1e-4` a string.
 """
 
+import os
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
+from pols.config.inputs import InMemory
 from pols.errors import InputError
 from pols.host.files import decode, open_input
 
@@ -37,8 +40,8 @@ class Section(dict[str, Any]):
     def put(self, key: str, value: Any, place: Location) -> None:
         self[key], self.places[key] = value, place
 
-    def add(self, spelling: str, value: Any, place: Location) -> None:
-        key = SPELLINGS.get(spelling, spelling)
+    def add(self, spelling: str, value: Any, place: Location, is_setting: bool = True) -> None:
+        key = SPELLINGS.get(spelling, spelling) if is_setting else spelling
         if key in self:
             first = self.places[key].name
             raise place.error(f"duplicate key {key!r}, already set at {first}; remove one")
@@ -64,20 +67,21 @@ def parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> Any:
     def at(line: int) -> Location:
         return origin._replace(name=f"{origin.name}:{line + 1}") if numbered else origin
 
-    def convert(node: yaml.Node) -> Any:
+    def convert(node: yaml.Node, under: str = "") -> Any:
         nonlocal nodes
         if (nodes := nodes + 1) > _MAX_NODES:
             raise origin.error(f"over {_MAX_NODES:,} values; use a grid for a large sweep")
         if isinstance(node, yaml.ScalarNode):
             return node.value.strip()
         if isinstance(node, yaml.SequenceNode):
-            return [convert(item) for item in node.value]
+            return [convert(item, under) for item in node.value]
         section, merged = Section(at(node.start_mark.line)), list[yaml.Node]()
         for key, value in node.value:
             if key.value == "<<":
                 merged += value.value if isinstance(value, yaml.SequenceNode) else [value]
             else:
-                section.add(str(convert(key)), convert(value), at(key.start_mark.line))
+                name, place = str(convert(key)), at(key.start_mark.line)
+                section.add(name, convert(value, name), place, is_setting=under != "params")
         for base in map(convert, merged):
             if not isinstance(base, Section):
                 raise section.place.error("`<<` merges mappings only")
@@ -101,14 +105,28 @@ def parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> Any:
         raise origin.error("nested too deeply, or an anchor contains itself") from None
 
 
-def from_python(value: Any, place: Location) -> Any:
+def from_python(value: Any, place: Location, key: str = "") -> Any:
+    """Python data as a document. `key` is the one that the value stands under."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if key == "method" and callable(value):
+        return InMemory.of_function(value)
+    if key in ("A", "b", "x0") and _is_array(value, key):
+        return InMemory.of_array(value)
     if hasattr(value, "tolist"):  # NumPy arrays and scalars
         value = value.tolist()
     if isinstance(value, Mapping):
         section = Section(place)
-        for key, item in value.items():
-            section.add(str(key), from_python(item, place), place)
+        for name, item in value.items():
+            inner = "" if key == "params" else str(name)
+            section.add(str(name), from_python(item, place, inner), place, is_setting=bool(inner))
         return section
     if isinstance(value, list | tuple | range):
-        return [from_python(item, place) for item in value]
-    return str(value) if isinstance(value, Path) else value
+        return [from_python(item, place, key) for item in value]
+    return value
+
+
+def _is_array(value: Any, key: str) -> bool:
+    if isinstance(value, list | tuple):  # other lists are a grid's choices
+        return key != "x0" or (bool(value) and all(isinstance(item, Real) for item in value))
+    return hasattr(value, "shape") and not isinstance(value, str)

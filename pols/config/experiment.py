@@ -1,18 +1,24 @@
 """From a document to every curve's settings: top level, then panel, then curve."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pols.config.document import Location, Section
+from pols.config.document import Section
+from pols.config.grid import expand, nested, require_few
+from pols.config.inputs import BUILT_IN, inputs_of, is_lost
 from pols.config.labels import Label, differing, make_labels
-from pols.config.overrides import REPLACES, apply_overrides, warn_if_shadowed
+from pols.config.overrides import (
+    REPLACES,
+    apply_overrides,
+    replace_key,
+    replaced_by,
+    warn_if_shadowed,
+)
 from pols.config.schema import Layer, TopLevel, validate
 
-MAX_CURVES = 100_000  # over all panels
+_TWO_RIGHT_HAND_SIDES = "rhs generates b, so it and the b of `data` exclude each other; remove one"
 _DEFAULTS = {
     k: field.default for k, field in Layer.model_fields.items() if field.default is not None
 }
@@ -36,12 +42,13 @@ def resolve(name: str, document: Section, overrides: Mapping[str, Any]) -> Exper
     apply_overrides(document, overrides)
     top = _checked(TopLevel, document)
     panels, curves = (_layers(document, kind) for kind in ("panels", "curves"))
-    _require_few(len(panels) * len(curves), document.places.get("curves", document.place))
+    require_few(len(panels) * len(curves), document.places.get("curves", document.place))
     for kind, layers in (("panels", panels), ("curves", curves)):
         warn_if_shadowed(overrides, kind, layers)
         top.put(kind, layers, document.places.get(kind, document.place))
 
     grid = [[_settings(top, panel, curve) for curve in curves] for panel in panels]
+    _require_a_use_for_params([top, *panels, *curves], grid)
     curve_keys = set().union(*map(differing, grid)) or {"alpha", "schedule"}
     inherited = [_merged(top, panel) for panel in panels]
     resolved = [
@@ -56,6 +63,7 @@ def resolve(name: str, document: Section, overrides: Mapping[str, Any]) -> Exper
 
 def _checked(model: type[Layer], section: Section) -> Section:
     """The keys that the section sets, as typed values, with absolute paths."""
+    section = nested(section)
     checked, valid = Section(section.place), validate(model, section)
     for key in section:
         place = section.places[key]
@@ -64,12 +72,19 @@ def _checked(model: type[Layer], section: Section) -> Section:
         value = getattr(valid, key)
         if key == "schedule":
             value = [stage.model_dump() for stage in value]
-        elif key == "data":
-            folders = {role: at.folder for role, at in section[key].places.items()}
-            value = {
-                role: str((folders[role] / Path(p).expanduser()).resolve()) for role, p in value
-            }
+        elif key in ("data", "decay"):
+            value = {name: item for name, item in value if item is not None}
         checked.put(key, value, place)
+    if "rhs" in checked and "rhs" in replaced_by("data", checked.get("data")):
+        raise section.places["rhs"].error(_TWO_RIGHT_HAND_SIDES)
+    if {"b", "target"} <= set(checked.get("data", ())):
+        raise section.places["data"].error("b and target exclude each other; remove one")
+    for given in inputs_of(checked):
+        if given.file:
+            folder = (
+                (section if given.holder is checked else section["data"]).places[given.key].folder
+            )
+            given.move_to((folder / Path(given.file).expanduser()).resolve())
     return checked
 
 
@@ -77,7 +92,7 @@ def _layers(document: Section, kind: str) -> list[Section]:
     if kind not in document:
         return [Section(document.place)]
     value, place = document[kind], document.places[kind]
-    sections = _grid(value) if isinstance(value, Section) else value
+    sections = expand(value) if isinstance(value, Section) else value
     if not (sections and isinstance(sections, list)) or not all(
         isinstance(section, Section) for section in sections
     ):
@@ -88,53 +103,63 @@ def _layers(document: Section, kind: str) -> list[Section]:
     return [_checked(Layer, section) for section in sections]
 
 
-def _grid(axes: Section) -> list[Section]:
-    def choices(key: str, value: Any) -> list[Any]:
-        if not isinstance(value, list):
-            return [value]
-        is_one_schedule = key == "schedule" and any(isinstance(item, Section) for item in value)
-        return [value] if is_one_schedule else value
-
-    lists = [choices(key, value) for key, value in axes.items()]
-    _require_few(math.prod(map(len, lists)), axes.place)
-    sections = []
-    for values in product(*lists):
-        sections.append(Section(axes.place))
-        for key, value in zip(axes, values, strict=True):
-            sections[-1].put(key, value, axes.places[key])
-    return sections
-
-
-def _require_few(count: int, place: Location) -> None:
-    if count > MAX_CURVES:
-        raise place.error(f"{count:,} curves, and the limit is {MAX_CURVES:,}; split the sweep")
-
-
 def _merged(*layers: Section) -> Section:
     """Later layers override earlier ones, and only the last one's label counts."""
     merged = Section(layers[-1].place)
     for key, default in _DEFAULTS.items():
-        merged.put(key, default, layers[0].place)
+        if key != "rhs":  # a file's own b counts for more than this default
+            merged.put(key, default, layers[0].place)
     for layer in layers:
         for key, value in layer.items():
             if key in Layer.model_fields and (key != "label" or layer is layers[-1]):
-                for rival in REPLACES.get(key, ()):
-                    merged.pop(rival, None)
-                merged.put(key, value, layer.places[key])
+                value = merged.get(key, {}) | value if key == "params" else value
+                replace_key(merged, key, value, layer.places[key])
     if "data" not in merged and "rhs" not in merged:
         merged.put("rhs", _DEFAULTS["rhs"], merged.place)
     return merged
 
 
+def _override_of(key: str, top: Section, panel: Section, curve: Section) -> str:
+    """The dotted key that replaces this setting."""
+    for kind, layer in (("curves", curve), ("panels", panel)):
+        if key in layer:
+            return f"{kind}.{[other is layer for other in top[kind]].index(True)}.{key}"
+    return key
+
+
+def _require_a_use_for_params(layers: list[Section], grid: list[list[Section]]) -> None:
+    if not any("params" in settings for row in grid for settings in row):
+        for layer in layers:
+            if layer.get("params"):
+                raise layer.places["params"].error(
+                    "params go to your own rule, and no curve has one; set `method: FILE.py:NAME`"
+                )
+
+
 def _settings(top: Section, panel: Section, curve: Section) -> Section:
     settings = _merged(top, panel, curve)
     place, places = settings.place, settings.places
+    if settings["method"] in BUILT_IN:
+        settings.pop("params", None)
+    for holder, key in inputs_of(settings):
+        if is_lost(holder[key]):
+            setting = "data" if holder is not settings else key
+            override = _override_of(setting, top, panel, curve)
+            raise places[setting].error(
+                f"{key} was {holder[key]}, given in Python, and a trace does not hold it; "
+                f"pass it again, as in pols.run(trace, overrides={{{override!r}: ...}})"
+            )
+    if "rhs" in settings and "rhs" in replaced_by("data", settings.get("data")):
+        raise places["rhs"].error(_TWO_RIGHT_HAND_SIDES)
     if "data" not in settings:
         if "m" not in settings or "n" not in settings:
-            raise place.error("no problem is given; set m and n, or `data: {A: FILE, b: FILE}`")
+            raise place.error("no problem is given; set m and n, or `data: {A: FILE}`")
         m, n = settings["m"], settings["n"]
         if m < n:
-            raise places["m"].error(f"m = {m} is less than n = {n}; the method needs m ≥ n")
+            raise places["m"].error(
+                f"m = {m} is less than n = {n}; the paper's problem needs m ≥ n "
+                "(a wide matrix of your own can be given as `data`)"
+            )
         if m == n and settings["rhs"] == "inconsistent":
             raise places["rhs"].error("a square system is always consistent; make m larger than n")
     if "alpha" not in settings and "schedule" not in settings:

@@ -29,13 +29,18 @@ def json_schema() -> dict[str, Any]:
     definitions |= {key: top[key] for key in Layer.model_fields}
     layer = {key: reference(SPELLINGS.get(key, key)) for key in (*Layer.model_fields, *SPELLINGS)}
     grid = {key: {"anyOf": [value, list_of(value)]} for key, value in layer.items()}
-    definitions["Overrides"] = {"anyOf": [list_of(mapping(layer)), mapping(grid)]}
+    # In a grid, the entries of a mapping can be swept too: `params: {beta: [0, 0.9]}`.
+    for key in ("params", "decay", "data"):
+        grid[key]["anyOf"].append({"type": "object"})
+    dotted: dict[str, Any] = {"patternProperties": {r"^(params|decay|data)\.": {}}}
+    definitions["Overrides"] = {"anyOf": [list_of(mapping(layer) | dotted), mapping(grid) | dotted]}
     for key in ("panels", "curves"):
         top[key] |= reference("Overrides")
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "pols config",
         **mapping(top | layer),
+        **dotted,
         "$defs": definitions,
     }
 

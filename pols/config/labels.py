@@ -3,11 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-_ORDER = ("data", "m", "n", "rhs", "ell", "tau", "p", "q", "method", "mask", "alpha", "schedule")
-_KEYS = (*_ORDER, "average", "iterations")
+from pols.config.inputs import BUILT_IN, short_name
+
+_KEYS = (
+    *("data", "m", "n", "rhs", "ell", "tau", "p", "q", "method", "params", "sampling", "mask"),
+    *("alpha", "schedule", "decay", "x0", "average", "iterations"),
+)
 _SYMBOLS = {"ell": r"\ell", "tau": r"\tau", "alpha": r"\alpha"}
 _RANGE = r"$\mathbf{b} %s \mathrm{range}(\mathbf{A})$"
 
@@ -17,8 +20,20 @@ class Label(NamedTuple):
     math: str | None  # matplotlib mathtext; None where the text holds a user's words
 
 
+def _shown(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a label can show, in its order, with each of the params on its own."""
+    shown: dict[str, Any] = {}
+    for key in _KEYS:
+        if key == "params":
+            shown |= {f"params.{name}": value for name, value in settings.get(key, {}).items()}
+        elif key in settings:
+            shown[key] = settings[key]
+    return shown
+
+
 def differing(settings: Sequence[Mapping[str, Any]]) -> set[str]:
-    return {key for key in _KEYS if any(s.get(key) != settings[0].get(key) for s in settings)}
+    first, *others = map(_shown, settings)
+    return {key for own in others for key in first | own if own.get(key) != first.get(key)}
 
 
 def make_labels(settings: Sequence[Mapping[str, Any]], keys: set[str]) -> list[Label]:
@@ -35,24 +50,42 @@ def make_labels(settings: Sequence[Mapping[str, Any]], keys: set[str]) -> list[L
 
 
 def _describe(settings: Mapping[str, Any], keys: set[str]) -> Label:
-    values = {key: settings[key] for key in _KEYS if key in keys and key in settings}
+    values = {key: value for key, value in _shown(settings).items() if key in keys}
     if "p" in values and values["p"] == values.get("q"):
         values = {"p = q" if key == "p" else key: v for key, v in values.items() if key != "q"}
-    if values.get("average") is False and len(values) > 1:
-        del values["average"]
+    for key, usual in (("average", False), ("sampling", "uniform")):
+        if values.get(key) == usual and len(values) > 1:
+            del values[key]
+    if not values and "x0" in keys:
+        return Label("x0 = 0", "$x^0 = 0$")
+    if not values and "decay" in keys:
+        return Label("no decay", "no decay")
     parts = [_part(key, value) for key, value in values.items()]
-    typeset = None if "data" in values else ", ".join(part.math or part.text for part in parts)
-    return Label(", ".join(part.text for part in parts), typeset)
+    text = ", ".join(part.text for part in parts)
+    if any(key in ("data", "x0") or key.startswith("params.") for key in values) or (
+        values.get("method", "debiased") not in BUILT_IN
+    ):
+        return Label(text, None)
+    return Label(text, ", ".join(part.math or part.text for part in parts))
 
 
 def _part(key: str, value: Any) -> Label:
     match key, value:
         case "data", _:
-            return Label(f"{Path(value['A']).name}, {Path(value['b']).name}", None)
+            names = [short_name(value[role]) for role in "Ab" if role in value]
+            names += [value["target"]] if "target" in value else []
+            return Label(", ".join(names) + " (sparse)" * value.get("sparse", False), None)
+        case "x0", _:
+            return Label(f"x0 = {short_name(value)}", None)
+        case "sampling", _:
+            return Label(f"{value} sampling", None)
+        case "decay", _:
+            after, power = (f"{value[name]:.6g}" for name in ("after", "power"))
+            return Label(f"decay (1 + k/{after})^-{power}", f"decay $(1 + k/{after})^{{-{power}}}$")
         case "rhs", _:
             return Label(value, _RANGE % (r"\in" if value == "consistent" else r"\notin"))
         case "method", _:
-            return Label(value, None)
+            return Label(short_name(value), None)
         case "mask", _:
             return Label(f"{value} mask", None)
         case "average", _:
@@ -71,7 +104,9 @@ def _part(key: str, value: Any) -> Label:
             )
     number = f"{value:.6g}" if isinstance(value, float) else str(value)
     text, typeset = _step_size(value) if key == "alpha" else (number, number)  # type: ignore[assignment]
-    return Label(f"{key} = {text}", f"${_SYMBOLS.get(key, key)} = {typeset}$")
+    return Label(
+        f"{key.removeprefix('params.')} = {text}", f"${_SYMBOLS.get(key, key)} = {typeset}$"
+    )
 
 
 def _step_size(alpha: float) -> tuple[str, str]:

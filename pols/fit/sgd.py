@@ -13,9 +13,10 @@ import numpy as np
 from pols.compilation.layout import padded
 from pols.fit.debiased import INDEFINITE
 from pols.fit.standardise import Estimate, Status, Table, zero_filled
-from pols.solver.descent import Descent, make_sampler
+from pols.solver.descent import Descent
+from pols.solver.sampling import make_sampler
 from pols.solver.state import System
-from pols.solver.steps import StepBounds, automatic_plan, step_bounds
+from pols.solver.steps import MaskedMatrix, StepBounds, automatic_plan, step_bounds
 
 # Two rounds must agree to this, or to this share of the error that the holes cause anyway.
 TOLERANCE, SHARE_OF_NOISE = 1e-3, 0.05
@@ -31,7 +32,7 @@ def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
     def observe() -> Iterator[tuple[slice, np.ndarray]]:
         return ((slice(0, len(z)), _reweighted(table, z)) for z in table.target_pieces())
 
-    bounds = step_bounds(observe, table.m, _ELL, 1, table.p)
+    bounds = step_bounds(MaskedMatrix(observe, table.m, _ELL, 1, table.p))
     slopes, steps, status = _solve(table, bounds, None, seed)
     response = None
     if through_origin and status in ("converged", "not converged"):

@@ -1,13 +1,14 @@
 """The result of a fit."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pols.errors import InputError
 from pols.fit.standardise import Status
+from pols.readers.arrays import as_floats
 
 
 class ColumnModel(NamedTuple):
@@ -68,19 +69,3 @@ class Solution:
             model = Gaussian.of(np.zeros(len(columns)), covariance)
             filled[rows] = mean + scale * complete((A[rows] - mean) / scale, model).deviations
         return filled @ self.x + self.intercept
-
-
-def as_floats(values: Any, name: str) -> np.ndarray:
-    """A float array with NaN for missing. It may share memory with `values`."""
-    if hasattr(values, "nnz"):
-        raise InputError(f"{name} is sparse, and a zero is not a hole; pass {name}.toarray()")
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("it is complex")
-        if isinstance(values, np.ma.MaskedArray):
-            return np.ma.filled(values.astype(float), np.nan)
-        if hasattr(values, "iloc"):  # pandas has a missing value of its own
-            return values.to_numpy(dtype=float, na_value=np.nan)
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, with NaN for missing: {error}") from None

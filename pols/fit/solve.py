@@ -13,7 +13,8 @@ from pols.errors import InputError, suggest
 from pols.fit.bootstrap import with_intervals
 from pols.fit.methods import METHODS, require_width
 from pols.fit.pipeline import fit_rows
-from pols.fit.solution import Solution, as_floats
+from pols.fit.solution import Solution
+from pols.readers.arrays import as_floats
 from pols.readers.rows import ArrayRows, Rows
 
 log = logging.getLogger(__name__)

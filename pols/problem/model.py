@@ -1,90 +1,49 @@
-"""A complete problem with its solution, and the checks that the method's assumptions hold."""
+"""A complete problem, with the solution that its curves are measured against."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pols.compilation.layout import padded
-from pols.errors import InputError
-
-_EPS = np.finfo(float).eps
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    padded_A: np.ndarray  # see `compilation.layout`
+    stored_A: Any  # rows padded as in `compilation.layout`, or a SciPy array in CSR form
     b: np.ndarray
     x_star: np.ndarray  # A†b
+    full_rank: bool = True  # of the columns, as the paper assumes
 
     @property
-    def A(self) -> np.ndarray:
-        return self.padded_A[:, : len(self.x_star)]
+    def is_sparse(self) -> bool:
+        return not isinstance(self.stored_A, np.ndarray)
+
+    @property
+    def A(self) -> Any:
+        return self.stored_A if self.is_sparse else self.stored_A[:, : len(self.x_star)]
+
+    def densified(self) -> "Problem":
+        if not self.is_sparse:
+            return self
+        return Problem(padded(self.A.toarray()), self.b, self.x_star, self.full_rank)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Its arrays one by one, which is how they travel to a cluster without being copied."""
+        A = self.stored_A
+        parts = {name: getattr(A, name) for name in _CSR} if self.is_sparse else {"A": A}
+        return parts | {"b": self.b, "x_star": self.x_star}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], full_rank: bool) -> "Problem":
+        """The arrays are copied, since they may have arrived unaligned or read-only."""
+        b, x_star = np.array(arrays["b"]), np.array(arrays["x_star"])
+        if "A" in arrays:
+            return cls(padded(arrays["A"]), b, x_star, full_rank)
+        from scipy.sparse import csr_array
+
+        parts = tuple(np.array(arrays[name]) for name in _CSR)
+        return cls(csr_array(parts, shape=(len(b), len(x_star))), b, x_star, full_rank)
 
 
-def householder(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """LAPACK's QR factors of a copy of A: R above the diagonal, reflectors below, their scales."""
-    from scipy.linalg import qr
-
-    return qr(np.array(A, order="F"), mode="raw", overwrite_a=True, check_finite=False)[0]
-
-
-def apply_q(qr: tuple[np.ndarray, np.ndarray], v: np.ndarray, *, transpose: bool) -> np.ndarray:
-    """Qv or Qᵀv for the full m×m factor Q, which is never formed."""
-    from scipy.linalg.lapack import dormqr
-
-    return dormqr("L", "T" if transpose else "N", *qr, v[:, None], lwork=1)[0][:, 0]
-
-
-def from_arrays(A: np.ndarray, b: np.ndarray, A_name: str = "A", b_name: str = "b") -> Problem:
-    """Check a user's A and b, and solve for A†b. The names appear in messages."""
-    from scipy.linalg import solve_triangular
-
-    A, b = _real(A, A_name), _real(b, b_name)
-    A = A[:, None] if A.ndim == 1 else A
-    if A.ndim != 2 or A.size == 0:
-        raise InputError(f"{A_name}: A must be a matrix, and this has shape {A.shape}")
-    m, n = A.shape
-    if b.size != m or max(b.shape, default=1) != m:
-        raise InputError(
-            f"{b_name}: b has shape {b.shape} and A has {m} rows; give one number for each row"
-        )
-    if m < n:
-        raise InputError(f"{A_name}: A is {m}×{n} and the method needs m ≥ n; is it transposed?")
-    b = b.reshape(m).copy()
-
-    qr = householder(A)
-    R = np.triu(qr[0][:n])
-    norms = np.linalg.norm(R, axis=0)
-    # The rank is judged on unit columns: a column in small units is not a dependent one.
-    rank = np.linalg.matrix_rank(R / np.where(norms > 0, norms, 1), rtol=max(m, n) * _EPS)
-    if rank < n:
-        raise InputError(
-            f"{A_name}: A is rank-deficient (rank {rank} of {n}) and the method needs full "
-            "column rank; remove the dependent columns"
-        )
-    projection = apply_q(qr, b, transpose=True)[:n]
-    del qr
-    if np.linalg.norm(projection) <= 8 * np.sqrt(m) * _EPS * np.linalg.norm(b):
-        raise InputError(
-            f"{b_name}: A†b = 0, so that the relative error is undefined; "
-            "b needs a component in the range of A"
-        )
-    return Problem(padded(A), b, solve_triangular(R, projection))
-
-
-def _real(values: np.ndarray, name: str) -> np.ndarray:
-    values = np.asarray(values)
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"{name}: holds {values.dtype} values; real numbers are needed")
-    values = values.astype(float, copy=False)
-    if not np.isfinite(values).all():
-        place = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0]
-        where = ", ".join(f"{a} {i + 1}" for a, i in zip(("row", "column"), place, strict=False))
-        kind = "a NaN" if np.isnan(np.atleast_1d(values)[tuple(place)]) else "an infinity"
-        raise InputError(
-            f"{name}: {where} is {kind}; an experiment needs complete data "
-            "(for a table with holes, use `pols fit`)"
-        )
-    if (peak := max(values.max(initial=0), -values.min(initial=0))) and not 1e-50 < peak < 1e50:
-        raise InputError(f"{name}: its largest entry is {peak:g}; rescale it to 1e-50 … 1e50")
-    return values
+_CSR = ("data", "indices", "indptr")

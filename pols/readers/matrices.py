@@ -1,122 +1,154 @@
-"""Read a complete A or b from .npy, .mat, Matrix Market or plain numeric CSV."""
+"""A complete matrix or vector from a file. Each format is known by its first bytes."""
 
-import math
 import re
+import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.errors import InputError, listing, reason
-from pols.host.files import decode, open_input
-from pols.host.machine import require_memory
+from pols.errors import InputError, listing, missing_extra, reason
+from pols.host.files import detect_encoding, open_input
+from pols.readers.unpack import members_of_tar, unpacked
 
-_COMMENT = re.compile(r"\s*(%|sep=|#(?!N/A|[A-Z/0]+[!?]))")  # #N/A is a hole, not a comment
-_COPIES = 3  # as read, as float64, and factorised or padded
+_HEAD = 2**16
+_LIBSVM = re.compile(r"^\s*[-+.\d][^\s:]*( +qid:\d+)?(\s+\d+:[-+.\d]\S*)+\s*(#.*)?$", re.M)
+_RUTHERFORD_BOEING = re.compile(r"(.*\n){2}[rcipq][suhzr][ae](\s+\d+){3}", re.I)
+_OCTAVE = re.compile(r"^[#%] (name|type): .*\n[#%] (type|rows|nnz|ndims): ", re.M)
 
 
-def read_array(path: Path, role: str) -> np.ndarray:
-    """The array in a file. `role` is "A" or "b", and picks the variable from a .mat file."""
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    array: Any
-    try:
-        if suffix == ".npy":
+class Contents(NamedTuple):
+    values: Any  # a NumPy or a SciPy sparse array
+    b: Any = None  # the right-hand side that came with A
+    notices: tuple[str, ...] = ()
+    names: list[str] | None = None  # of the columns
+
+
+class TextFormat(NamedTuple):
+    """What a config can say of a file of delimited text."""
+
+    target: str | None = None
+    decimal: str | None = None
+
+
+def read_matrix(path: Path, role: str, text: TextFormat = TextFormat()) -> Contents:  # noqa: B008
+    """`role` is "A", "b" or "x0", and picks the variable from a file that holds several."""
+    open_input(path).close()
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            return _read(unpacked(path, Path(scratch)), path.name, role, text, Path(scratch))
+        except InputError as error:
+            raise InputError(f"{path}:{'' if str(error)[0].isdigit() else ' '}{error}") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # the readers raise all sorts for a damaged file
+            kind = Path(path.name.removesuffix(".gz")).suffix or "a matrix"
+            raise InputError(f"{path}: cannot read it as {kind}: {reason(error)}") from error
+
+
+def _read(path: Path, name: str, role: str, text: TextFormat, scratch: Path) -> Contents:
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
+    lines = head.decode(detect_encoding(head), errors="replace").replace("\r\n", "\n")
+    if _OCTAVE.search(lines[:1000]):
+        raise InputError("Octave's text format is not read; in Octave, run: save -v7 A.mat A")
+    if _RUTHERFORD_BOEING.match(lines):
+        raise InputError(
+            "the Rutherford-Boeing (Harwell-Boeing) format is not read; download the Matrix Market "
+            "or MATLAB form, or convert it with scipy.io.hb_read and scipy.io.mmwrite"
+        )
+    if text.target is None:
+        if head.startswith(b"\x93NUMPY") or suffix == ".npy":
             array = np.lib.format.open_memmap(path, mode="r")
-        elif suffix == ".mat":
-            array = _read_matlab(path, role)
-        elif suffix in (".mtx", ".mm"):
-            array = _read_matrix_market(path)
-        elif path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat"):
-            array = _read_text(path)
-        else:
-            raise InputError(f"{path}: unknown file type; use .npy, .mat, .mtx or .csv")
-    except InputError:
-        raise
-    except Exception as error:  # the readers raise all sorts for a damaged file
-        raise InputError(f"{path}: cannot read it as {suffix}: {reason(error)}") from error
-    _require_room(path, array.shape)
-    return array.toarray() if hasattr(array, "toarray") else array
+            return Contents(np.array(array) if path.is_relative_to(scratch) else array)
+        if head.startswith(b"MATLAB") or suffix == ".mat":
+            return _read_matlab(path, role)
+        if head.startswith(b"PK") and suffix != ".xlsx":
+            return _read_npz(path, role)
+        if head[257:262] == b"ustar":
+            return _read_collection_archive(path, role, scratch)
+        if lines.lstrip().lower().startswith("%%matrixmarket") or suffix in (".mtx", ".mm"):
+            from pols.readers.matrix_market import read_matrix_market
+
+            matrix, notices = read_matrix_market(path)
+            return Contents(matrix, notices=notices)
+        if _LIBSVM.search(lines + "\n"):
+            return _read_libsvm(path, role)
+    if text.target is not None:
+        from pols.readers.table import Request, read_table
+
+        with read_table(str(path), Request(text.target), lambda width: None) as table:
+            values = table.rows.read(0, table.rows.count)
+        return Contents(values[:, :-1], values[:, -1], tuple(table.notices), table.names[:-1])
+    from pols.readers.old_text import _read_text
+
+    return Contents(_read_text(path))
 
 
-def _require_room(path: Path, shape: tuple[int, ...]) -> None:
-    what = f"{path}: a dense {'×'.join(map(str, shape))} problem"
-    require_memory(8.0 * _COPIES * math.prod(shape), what, "use a part of it")
+def _chosen(names: list[str], role: str) -> str:
+    if role not in names and len(names) != 1:
+        raise InputError(f"holds {listing(names) or 'nothing'}; name one variable {role}")
+    return role if role in names else names[0]
 
 
-def _read_matlab(path: Path, role: str) -> Any:
+def _from_variables(variables: Any, role: str) -> Contents:
+    name = _chosen(list(variables), role)
+    return Contents(variables[name], variables["b"] if name == "A" and "b" in variables else None)
+
+
+def _read_matlab(path: Path, role: str) -> Contents:
     from scipy.io import loadmat, whosmat
 
     try:
-        names = [name for name, _, _ in whosmat(str(path))]
+        names = [name for name, _, _ in whosmat(str(path), appendmat=False)]
     except NotImplementedError:
-        raise InputError(f"{path}: a MATLAB v7.3 file; save it with the option -v7") from None
-    if role not in names and len(names) != 1:
-        raise InputError(f"{path}: holds {listing(names) or 'nothing'}; name one variable {role}")
-    name = role if role in names else names[0]
-    return loadmat(str(path), variable_names=[name], spmatrix=False)[name]
+        raise InputError("a MATLAB v7.3 file; save it with the option -v7") from None
+    name = "Problem" if "Problem" in names and role not in names else _chosen(names, role)
+    variables = loadmat(str(path), appendmat=False, variable_names=[name, "b"], spmatrix=False)
+    if fields := variables[name].dtype.names:  # a struct, such as SuiteSparse's Problem
+        if role not in fields:
+            raise InputError(f"the struct {name} has no field {role}, only {listing(fields)}")
+        return _from_variables({field: variables[name][field].item() for field in fields}, role)
+    return Contents(variables[name], variables.get("b") if name == "A" else None)
 
 
-def _read_matrix_market(path: Path) -> Any:
-    from scipy.io import mminfo, mmread
+def _read_npz(path: Path, role: str) -> Contents:
+    from scipy.sparse import load_npz
 
-    _require_room(path, mminfo(path)[:2])
-    return mmread(path, spmatrix=False)
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        if not {"format", "shape", "data"} <= set(archive):
+            return _from_variables(archive, role)
+    matrix = load_npz(path)
+    if hasattr(matrix, "check_format"):  # SciPy trusts the indices in the file
+        matrix.check_format(full_check=True)
+    return Contents(matrix)
 
 
-def _read_text(path: Path) -> np.ndarray:
-    with open_input(path) as file:
-        numbered = enumerate(decode(file.read()).replace("−", "-").splitlines(), 1)
-    lines = {
-        number: line.replace('"', "").strip().rstrip(",;")
-        for number, line in numbered
-        if line.strip(" \t,;\x1a\xa0") and not _COMMENT.match(line)
-    }
-    if not lines:
-        raise InputError(f"{path}: holds no numbers")
-    first = next(iter(lines.values()))
-    delimiter = next((mark for mark in ";\t," if mark in first), None)
-    if delimiter in (";", "\t"):
-        lines = _with_decimal_points(path, lines)
+def _read_collection_archive(path: Path, role: str, scratch: Path) -> Contents:
+    """SuiteSparse's NAME.tar.gz holds NAME.mtx, and perhaps NAME_b.mtx."""
+    members = members_of_tar(path, scratch)
+    name = min((name for name in members if name.endswith((".mtx", ".rb"))), key=len, default=None)
+    if name is None:
+        raise InputError("the archive holds no Matrix Market file; unpack it")
+    b_name = f"{Path(name).stem}_b.mtx"
+    if role != "A" and b_name not in members:
+        raise InputError(f"the archive holds no {b_name}")
+    b = _read(members[b_name], b_name, "b", TextFormat(), scratch) if b_name in members else None
+    if role != "A" and b is not None:
+        return b
+    return _read(members[name], name, role, TextFormat(), scratch)._replace(b=b and b.values)
+
+
+def _read_libsvm(path: Path, role: str) -> Contents:
     try:
-        array = np.loadtxt(list(lines.values()), comments=None, delimiter=delimiter, ndmin=2)
-    except ValueError as error:
-        raise InputError(f"{path}:{_first_fault(lines, delimiter) or reason(error)}") from None
-    if _starts_with_column_numbers(array):
-        raise InputError(
-            f"{path}:{next(iter(lines))}: this looks like a header of column numbers; "
-            "save the file without header and index, or as .npy"
-        )
-    return array
-
-
-def _with_decimal_points(path: Path, lines: dict[int, str]) -> dict[int, str]:
-    with_comma = [number for number, line in lines.items() if "," in line]
-    grouped = re.compile(r"(?<![\d,])[1-9]\d{0,2},\d{3}(?!\d)")
-    if with_comma and not any("," in grouped.sub("", lines[number]) for number in with_comma):
-        raise InputError(
-            f"{path}:{with_comma[0]}: a comma here may mark thousands or decimals; "
-            "save the file with decimal points and no thousands separator"
-        )
-    return {number: line.replace(",", ".") for number, line in lines.items()}
-
-
-def _starts_with_column_numbers(array: np.ndarray) -> bool:
-    numbered = array.shape[1] > 2 and np.array_equal(array[0], np.arange(array.shape[1]))
-    return bool(numbered and (array % 1 != 0).any())
-
-
-def _first_fault(lines: dict[int, str], delimiter: str | None) -> str | None:
-    width = len(next(iter(lines.values())).split(delimiter))
-    for number, line in lines.items():
-        cells = line.split(delimiter)
-        for column, cell in enumerate(cells, 1):
-            try:
-                float(cell)
-            except ValueError:
-                return (
-                    f"{number}: column {column} holds {cell[:40]!r}; the file must hold numbers "
-                    "only, with no header and no gaps"
-                )
-        if len(cells) != width:
-            return f"{number}: {len(cells)} values where the first row has {width}"
-    return None
+        from sklearn.datasets import load_svmlight_file
+    except ImportError:
+        raise InputError(missing_extra("a LIBSVM file", "sklearn")) from None
+    with path.open("rb") as file:
+        file.seek(3 if file.read(3) == b"\xef\xbb\xbf" else 0)
+        try:
+            A, b = load_svmlight_file(file)
+        except ValueError as error:
+            raise InputError(f"cannot read it as LIBSVM text: {reason(error)}") from None
+    return Contents(A, b) if role == "A" else Contents(b)

@@ -1,10 +1,13 @@
-"""Finished work on disk, one small .npz file for each key.
+"""Finished work on disk: a small .npz file for each batch, named after its task's key.
 
 joblib.Memory does not fit here: it unpickles its entries without a checksum, and it stores them
 where the function runs, which on a cluster is not where the output folder is.
 """
 
 import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,30 +28,44 @@ class Cache:
         self._warned = False
         self.keeps = folder is not None
 
-    def get(self, key: str) -> Result | None:
-        if self._folder is None:
-            return None
-        try:
-            with (self._folder / f"{key}.npz").open("rb") as file, np.load(file) as entry:
-                result = dict(entry)
-            return result if result.pop("key") == _stamp(key, result) else None
-        except Exception:  # absent, or damaged in whatever way: the zip's checksums tell
-            return None
+    def look_up(self, keys: Iterable[str]) -> Iterator[dict[int, Result]]:
+        """For each key, the finished pieces by their index."""
+        files = defaultdict(list)
+        with suppress(OSError):
+            for path in self._folder.glob("*.npz") if self._folder else ():
+                files[path.name.partition("-")[0]].append(path)
+        for key in keys:
+            yield {index: piece for path in files[key] for index, piece in _read(path, key)}
 
-    def put(self, key: str, result: Result) -> None:
-        if self._folder is None:
+    def put(self, key: str, results: dict[int, Result]) -> None:
+        if self._folder is None or not results:
             return
-        arrays: dict[str, Any] = {"key": _stamp(key, result), **result}
+        pieces = list(results.values())
+        arrays: dict[str, Any] = {name: np.stack([r[name] for r in pieces]) for name in pieces[0]}
+        arrays["index"] = np.array(list(results))
+        path = self._folder / f"{key}-{min(results)}-{max(results)}-{len(results)}.npz"
         try:
             # No sync: an entry torn by a power cut fails its checksum and is computed again.
-            with atomic_write(self._folder / f"{key}.npz", sync=False) as file:
-                np.savez(file, **arrays)
+            with atomic_write(path, sync=False) as file:
+                np.savez(file, key=_stamp(key, arrays), **arrays)
         except PolsError as error:
             if not self._warned:
                 log.warning(f"{error}; the run goes on, but this work is not kept for next time")
             self._warned = True
 
 
-def _stamp(key: str, result: Result) -> str:
+def _read(path: Path, key: str) -> list[tuple[int, Result]]:
+    try:
+        with path.open("rb") as file, np.load(file) as entry:
+            arrays = dict(entry)
+        if arrays.pop("key") != _stamp(key, arrays):
+            return []
+    except Exception:  # damaged in whatever way: the zip's checksums tell
+        return []
+    indices = enumerate(arrays.pop("index").tolist())
+    return [(index, {name: array[row] for name, array in arrays.items()}) for row, index in indices]
+
+
+def _stamp(key: str, arrays: Result) -> str:
     """Catches what checksums do not: another key's file, or a lost or reshaped array."""
-    return f"{key} {sorted((name, array.shape) for name, array in result.items())}"
+    return f"{key} {sorted((name, array.shape) for name, array in arrays.items())}"

@@ -4,6 +4,7 @@ import json
 import platform
 from collections import defaultdict
 from datetime import UTC, datetime
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,33 +12,28 @@ import numpy as np
 import pols
 from pols.host.machine import cpu_name, library_versions
 from pols.runner.plan import KeyedTask, Plan
-from pols.runner.tasks import Result, Trial, record_steps
-from pols.theory.limits import MAX_FIXED_COLUMNS
+from pols.runner.tasks import Result, Trials, record_steps
 from pols.trace.format import FORMAT, Trace
 
 
 class Collector:
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan, self._widest = plan, max(curve.source.n for curve in plan.curves)
         self._arrays: dict[str, np.ndarray] = {}
         self._notes: dict[tuple[int, int], set[str]] = defaultdict(set)
 
-    def add(self, work: KeyedTask, result: Result) -> None:
-        panels, curves, trials, _ = self._plan.shape
-        trial, trial_axis = (
-            ((work.task.index,), (trials,)) if isinstance(work.task, Trial) else ((), ())
-        )
-        for curve in work.curves:
+    def add(self, keyed: KeyedTask, results: dict[int, Result]) -> None:
+        is_trial = isinstance(keyed.task, Trials)
+        for curve, (index, result) in product(keyed.curves, results.items()):
+            place = (*curve.index, index) if is_trial else curve.index
             for name, values in result.items():
                 if name == "note":
                     self._notes[curve.index].add(str(values))
                     continue
                 if name not in self._arrays:
-                    shape = (panels, curves, *trial_axis, *values.shape)
-                    self._arrays[name] = np.full(shape, np.nan)
-                self._arrays[name][curve.index + trial] = values
-            if np.isnan(result.get("limit", 0)):
-                self._notes[curve.index].add(f"limit points need n ≤ {MAX_FIXED_COLUMNS}")
+                    own_axes = (self._widest,) if name == "x" else values.shape
+                    self._arrays[name] = np.full(self._plan.shape[: len(place)] + own_axes, np.nan)
+                self._arrays[name][(*place, *map(slice, values.shape))] = values
 
     def trace(self, timings: dict[str, float]) -> Trace:
         plan, experiment = self._plan, self._plan.experiment
@@ -45,11 +41,15 @@ class Collector:
             {"label": text, "math": math, "curves": []} for text, math in experiment.panel_labels
         ]
         iteration = np.empty((*plan.shape[:2], plan.shape[3]), np.int64)
+        described = set[str]()
         for curve in plan.curves:
             i, j = curve.index
             iteration[i, j] = record_steps(curve.recipe.iterations, plan.shape[3])
             text, math = experiment.curves[i][j].label
             notes = sorted(self._notes[curve.index] - {""})
+            if (accuracy := curve.source.accuracy) and curve.source.identity not in described:
+                described.add(curve.source.identity)
+                notes.append(f"A†b was found by LSMR, to a relative error of about {accuracy:.0e}")
             panels[i]["curves"].append(
                 {"label": text, "math": math, "settings": curve.record(), "notes": notes}
             )
@@ -59,7 +59,11 @@ class Collector:
             "name": experiment.name,
             "config": experiment.config,
             "panels": panels,
-            "digests": {k: v for curve in plan.curves for k, v in curve.source.digests.items()},
+            "digests": {k: v for curve in plan.curves for k, v in curve.digests.items()},
+            "rules": [
+                {"name": rule.name, "file": rule.file, "source": rule.source}
+                for rule in dict.fromkeys(curve.rule for curve in plan.curves if curve.rule)
+            ],
             "versions": versions | library_versions(),
             "cpu": cpu_name(),
             "timings": timings,

@@ -1,13 +1,14 @@
 """What can be run: a YAML file, a bundled name, a mapping, or a trace to repeat."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pols.config.bundle import find_config
-from pols.config.document import Location, Section, from_python, read_document
+from pols.config.document import Location, from_python, read_document
 from pols.config.experiment import Experiment, resolve
+from pols.config.inputs import inputs_of
 from pols.errors import InputError
 from pols.host.files import file_digest
 from pols.trace import Trace, load
@@ -27,28 +28,31 @@ def read_experiment(config: Config, overrides: Mapping[str, Any]) -> Experiment:
 
 
 def _repeat(trace: Trace, path: Path, overrides: Mapping[str, Any]) -> Experiment:
-    """The trace's own config, provided that its data files still hold what they held."""
+    """The trace's own config, provided that its files still hold what they held.
+
+    A rule is read from its file again. The source that the trace records is never run.
+    """
     document = from_python(trace.meta["config"], Location(str(path), path.parent))
     digests = {}
-    for data in _data_sections(document):
-        for role, recorded in data.items():
-            data[role] = _follow(recorded, trace.meta.get("folder"), path.parent)
-            digests[data[role]] = trace.meta["digests"].get(recorded)
+    for layer in (document, *document.get("panels", ()), *document.get("curves", ())):
+        for given in inputs_of(layer):
+            if recorded := given.file:
+                given.move_to(file := _follow(recorded, trace.meta.get("folder"), path.parent))
+                digests[file] = trace.meta["digests"].get(recorded)
 
     experiment = resolve(path.stem, document, overrides)
-    curves = (curve for panel in experiment.curves for curve in panel)
-    for file in {file for curve in curves for file in curve.settings.get("data", {}).values()}:
-        if digests.get(file) and file_digest(Path(file)) != digests[file]:
+    used = (given for row in experiment.curves for c in row for given in inputs_of(c.settings))
+    for file, key in {
+        (given.file, given.key) for given in used if given.file and given.file in digests
+    }:
+        if not digests[file] and key != "method":
+            continue  # the trace never read it
+        if file_digest(Path(file)) != digests[file]:
             raise InputError(
                 f"{file} has changed since {path} was made (its digest differs); "
                 "restore it, or run the config instead"
             )
     return experiment
-
-
-def _data_sections(document: Section) -> Iterator[Section]:
-    layers = (document, *document.get("panels", ()), *document.get("curves", ()))
-    return (layer["data"] for layer in layers if "data" in layer)
 
 
 def _follow(file: str, old_folder: str | None, new_folder: Path) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from pols.config.inputs import short_name
 from pols.display.text import text_table
 from pols.host.machine import format_bytes
 from pols.runner.cache import Cache
@@ -14,24 +15,31 @@ _CONSTANTS = ("alpha", "sigma_min", "rho", "C", "alpha_max", "bound_horizon", "h
 
 
 def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
-    everything = plan.work()
-    pending = [work for work in everything if cache.get(work.key) is None]
-    total, left = (Counter(c.index for w in ws for c in w.curves) for ws in (everything, pending))
+    tasks, total, done = plan.tasks(), Counter[tuple[int, int]](), Counter[tuple[int, int]]()
+    steps = cached = 0
+    for keyed, found in zip(tasks, cache.look_up(keyed.key for keyed in tasks), strict=True):
+        finished = sum(index < keyed.pieces for index in found)
+        steps, cached = steps + keyed.task.steps * (keyed.pieces - finished), cached + finished
+        for curve in keyed.curves:
+            total[curve.index] += keyed.pieces
+            done[curve.index] += finished
     rows = []
     for curve in plan.curves:
         settings = {"alpha": "schedule", "rhs": "file"} | curve.record()
+        settings["method"] = short_name(settings["method"])
         values = [
             f"{v:.4g}" if isinstance(v := settings[key], float) else str(v) for key in _COLUMNS
         ]
-        flags = " ".join(key for key in ("average", "theory", "bound") if settings[key])
-        cached = f"{total[curve.index] - left[curve.index]}/{total[curve.index]}"
-        rows.append([*_labels(plan, curve).values(), *values, flags, cached])
-    steps = sum(work.task.steps for work in pending)
-    memory = plan.memory(workers) if pending else plan.trace_bytes()
+        flags = [key for key in ("average", "theory", "bound", "decay", "x0") if settings.get(key)]
+        flags += ["norm"] * (settings["sampling"] == "norm")
+        share = f"{done[curve.index]}/{total[curve.index]}"
+        rows.append([*_labels(plan, curve).values(), *values, " ".join(flags), share])
+    pieces = sum(keyed.pieces for keyed in tasks)
+    memory = plan.memory(workers) if cached < pieces else plan.trace_bytes()
     return (
         f"{text_table(('panel', 'curve', *_COLUMNS, 'also', 'cached'), rows, names=2)}\n"
-        f"{plan.experiment.name}: {len(everything) - len(pending)} of {len(everything)} pieces of "
-        f"work are cached; still needed: {steps:,} steps and about {format_bytes(memory)} of memory"
+        f"{plan.experiment.name}: {cached} of {pieces} pieces of work are cached; "
+        f"still needed: {steps:,} steps and about {format_bytes(memory)} of memory"
     )
 
 
@@ -44,7 +52,7 @@ def theory_rows(plan: Plan) -> list[dict[str, Any]]:
     rows, source, problem = [], None, None
     for curve in plan.curves:
         if problem is None or curve.source is not source:
-            source, problem = curve.source, curve.source.build()
+            source, problem = curve.source, curve.source.build().densified()
         rows.append(_labels(plan, curve) | constants(problem, curve.recipe))
     return rows
 

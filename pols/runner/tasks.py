@@ -1,19 +1,27 @@
-"""The pieces of work: one trial, or one curve's prediction. They run anywhere, in any order."""
+"""The work of one curve: its trials, or a prediction. The pieces run anywhere, in any order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pols.host.files import source_digest
 from pols.problem.model import Problem
-from pols.solver.masks import Mask, TrialSeeds
+from pols.rules.source import Rule
+from pols.solver.masks import TrialSeeds
 from pols.solver.recipe import Recipe
 
 Result = dict[str, np.ndarray]
-OnSteps = Callable[[int], object]
+
+
+class Monitor(NamedTuple):
+    """How running work reports to whoever started it."""
+
+    on_steps: Callable[[int], object]  # it may raise, to end the work
+    notify: Callable[[str], object]
 
 
 def record_steps(iterations: int, points: int) -> np.ndarray:
@@ -21,62 +29,75 @@ def record_steps(iterations: int, points: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Trials:
+    """A curve's trials. Each is one piece of work, which depends on its index alone."""
+
     recipe: Recipe
     points: int
     seed: int
-    index: int
+    keep_x: bool
+    rule: Rule | None
+    params: tuple[tuple[str, float], ...]
 
     @property
     def steps(self) -> int:
         return self.recipe.iterations
 
-    def __str__(self) -> str:
-        return f"trial {self.index}"
+    def describe(self, index: int) -> str:
+        return f"trial {index}"
 
-    def compute(self, problem: Problem, on_steps: OnSteps) -> Result:
-        from pols.solver.trial import run_trial
+    def prepare(self, problem: Problem, monitor: Monitor) -> Callable[[int], Result]:
+        """The function that computes a piece from its index."""
+        from pols.solver.trial import Simulation
 
-        recipe, seeds = self.recipe, TrialSeeds.of(self.seed, self.index)
-        data = problem.padded_A, problem.b, problem.x_star
+        recipe, descent = self.recipe, None
+        if self.rule:
+            from pols.rules.descent import RuleDescent
+
+            descent = partial(RuleDescent, self.rule, dict(self.params), recipe, monitor.notify)
+        simulation = Simulation(problem, recipe, descent)
         records = record_steps(recipe.iterations, self.points)
-        result = {"error": run_trial(*data, recipe, seeds, records, on_steps)}
-        if recipe.mask == "fixed":
-            from pols.theory.fixed import limit_error
 
-            m, n = problem.A.shape
-            mask = Mask.draw(m, n, recipe.p, recipe.q, seeds.fixed_mask)
-            result["limit"] = np.array(limit_error(problem, recipe, mask))
-        return result
+        def trial(index: int) -> Result:
+            record = simulation.run(TrialSeeds.of(self.seed, index), records, monitor.on_steps)
+            result = {"error": record.error, "seconds": np.array(record.seconds)}
+            if self.keep_x:
+                result["x"] = record.x
+            if recipe.mask == "fixed":
+                from pols.theory.fixed import limit_point
+
+                error, note = limit_point(problem, recipe, record.mask)
+                result |= {"limit": np.array(error), "note": np.array(note or "")}
+            return result
+
+        return trial
 
 
 @dataclass(frozen=True)
 class Prediction:
+    """What the theory says of a curve: one piece of work."""
+
     recipe: Recipe
     points: int
     array: str  # "expected" or "bound"
     steps = 0
 
-    def __str__(self) -> str:
+    def describe(self, index: int) -> str:
         return f"the theory's `{self.array}`"
 
-    def compute(self, problem: Problem, on_steps: OnSteps) -> Result:
+    def prepare(self, problem: Problem, monitor: Monitor) -> Callable[[int], Result]:
         from pols.theory.summary import predict_bound, predict_expected
 
         predict = predict_expected if self.array == "expected" else predict_bound
-        curve, note = predict(
-            problem, self.recipe, record_steps(self.recipe.iterations, self.points)
-        )
-        return {self.array: curve, "note": np.array(note or "")}
+        steps = record_steps(self.recipe.iterations, self.points)
+        return lambda index: predict(problem.densified(), self.recipe, steps)
 
 
-Task = Trial | Prediction
+Task = Trials | Prediction
 
 
 @cache
 def code_digest() -> str:
     """A digest of all the code that a task's result can depend on."""
-    package = Path(__file__).parents[1]
-    return source_digest(
-        *(package / n for n in ("problem", "solver", "theory", "compilation", "runner"))
-    )
+    folders = "compilation", "readers", "problem", "solver", "rules", "theory", "runner"
+    return source_digest(*(Path(__file__).parents[1] / folder for folder in folders))

@@ -5,47 +5,90 @@ r_i = â_i·x / p² − b̂_i / (pq) and the correction c_j = (1 − p) / p². R
 they share the loads of x, and are still in the first-level cache for their update.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pols.compilation.jit import compiled, inlined
 from pols.compilation.layout import LANES
-from pols.compilation.simd import Floats, load, prefetch, splat, store, total, where
-from pols.solver.state import Iterate, Sampler, System
-from pols.solver.streams import draw_mask, uniform
+from pols.compilation.simd import Floats, at, load, prefetch, splat, store, total, where
+from pols.solver.sampling import (
+    b_is_seen,
+    decay_at,
+    draw_block,
+    mask_of_rows,
+    stage_at,
+    uniform_row_block,
+)
+from pols.solver.state import Iterate, Sampler, StepSizes, System
+
+
+def is_plain(system: System, sampler: Sampler, sizes: StepSizes) -> bool:
+    """Whether the steps are the paper's: without `skip`, sampling by norm or a decay."""
+    return not system.skip and len(sampler.table.block) == 0 and sizes.power == 0
+
+
+_is_plain = inlined(is_plain)
 
 
 @compiled
-def advance(
+def advance_plain(
     system: System,
     sampler: Sampler,
     iterate: Iterate,
-    alpha: np.ndarray,
+    sizes: StepSizes,
     k: int,
     stops: np.ndarray,
     target: np.ndarray,
     distances: np.ndarray,
 ) -> None:
-    """Go on from step k with a step size for each column, noting ‖x − target‖² at each stop.
+    """Go on from step k, and note ‖estimate − target‖² at each stop.
 
-    After `tail_start` the distance is that of the tail average.
+    Each call below stands under conditions that the compiler uses to simplify its copy of it.
     """
-    m, n, tail_start = len(system.A), system.n, iterate.tail_start
+    if not _is_plain(system, sampler, sizes):
+        return
+    m, n = len(system.A), system.n
     as_in_paper = system.ell == 2 and m % 2 == 0 and system.tau == n
-    as_in_paper = as_in_paper and _is_constant(alpha, n) and _is_constant(system.correction, n)
+    as_in_paper &= _is_constant(sizes.column_scale, n) and _is_constant(system.correction, n)
     for record in range(len(stops)):
-        if sampler.complete:  # in a branch of its own, the call compiles to loops without masks
-            _block_steps(system, sampler, iterate, alpha, k, stops[record])
-        elif as_in_paper:
-            _paper_steps(system, sampler, iterate, alpha[0], k, stops[record])
-        else:
-            _block_steps(system, sampler, iterate, alpha, k, stops[record])
-        k = stops[record]
-        if k > tail_start:
-            distances[record] = _distance(iterate.tail_sum, 1 / (k - tail_start), target)
-        else:
-            distances[record] = _distance(iterate.x, 1.0, target)
+        while k < stops[record]:
+            end = _enter_stage(sizes, k, stops[record])
+            if sampler.complete:
+                _block_steps(system, sampler, iterate, sizes, k, end)
+            elif as_in_paper:
+                _paper_steps(system, sampler, iterate, sizes.by_column[0], k, end)
+            else:
+                _block_steps(system, sampler, iterate, sizes, k, end)
+            k = end
+        distances[record] = distance(iterate, k, target)
+
+
+@compiled
+def advance_any(
+    system: System,
+    sampler: Sampler,
+    iterate: Iterate,
+    sizes: StepSizes,
+    k: int,
+    stops: np.ndarray,
+    target: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    """The same for any steps. It is compiled apart, and only for those who need it."""
+    for record in range(len(stops)):
+        while k < stops[record]:
+            end = _enter_stage(sizes, k, stops[record])
+            _block_steps(system, sampler, iterate, sizes, k, end)
+            k = end
+        distances[record] = distance(iterate, k, target)
+
+
+@inlined
+def _enter_stage(sizes: StepSizes, k: int, stop: int) -> int:
+    """Set the columns' step sizes for step k. Return up to which step they hold."""
+    stage = stage_at(sizes, k)
+    for v in range(len(sizes.by_column) // LANES):
+        store(sizes.by_column, v, splat(sizes.alpha[stage]) * load(sizes.column_scale, v))
+    return min(stop, sizes.ends[stage])
 
 
 @inlined
@@ -55,10 +98,10 @@ def _paper_steps(
     """`_block_steps` for ℓ = 2, τ = n and one α and c for all columns: an eighth faster."""
     A, x, width = system.A, iterate.x, len(iterate.x) // LANES
     alpha_c = splat(alpha * system.correction[0])
-    upcoming = _first_row(sampler, start, len(A) // 2, 2)
+    upcoming = 2 * uniform_row_block(sampler, start, len(A) // 2)
     for k in range(start, stop):
-        i, upcoming = upcoming, _first_row(sampler, k + 1, len(A) // 2, 2)
-        mask = _mask_of_rows(sampler, i, 2, width)
+        i, upcoming = upcoming, 2 * uniform_row_block(sampler, k + 1, len(A) // 2)
+        mask = mask_of_rows(sampler, i, 2, width)
         r0, r1 = _residuals(system, sampler, x, i, True, mask, 2 * k, upcoming)
         r0, r1 = splat(alpha) * r0, splat(alpha) * r1
         for v in range(width):
@@ -68,32 +111,38 @@ def _paper_steps(
             new = _where_seen(sampler, mask + width + v, new - a1 * (r1 - cx * a1), new)
             store(x, v, new)
             prefetch(A, (upcoming + 1) * width + v)
-        _add_to_tail(iterate, k + 1)
+        add_to_tail(iterate, k + 1)
 
 
 @inlined
 def _block_steps(
-    system: System, sampler: Sampler, iterate: Iterate, alpha: np.ndarray, start: int, stop: int
+    system: System, sampler: Sampler, iterate: Iterate, sizes: StepSizes, start: int, stop: int
 ) -> None:
     m, n, ell, tau = len(system.A), system.n, system.ell, system.tau
-    s, t = (m + ell - 1) // ell, (n + tau - 1) // tau
-    upcoming = _first_row(sampler, start, s, ell)
+    s, t, width = (m + ell - 1) // ell, (n + tau - 1) // tau, len(iterate.x) // LANES
+    upcoming = draw_block(sampler, start, s, t)
     for k in range(start, stop):
-        first, upcoming = upcoming, _first_row(sampler, k + 1, s, ell)
-        end = min(first + ell, m)
-        left = 0 if t == 1 else int(uniform(sampler.block_key, 2 * k + 1) * t) * tau
-        J = (left, min(left + tau, n))
+        (row_block, column_block, gain), upcoming = upcoming, draw_block(sampler, k + 1, s, t)
+        first, left = row_block * ell, column_block * tau
+        end, J = min(first + ell, m), (left, min(left + tau, n))
+        step = (sizes.by_column, gain * decay_at(sizes, k))
 
         for i in range(first, end, 2):
-            draw, ahead = k * ell + i - first, i + 2 if i + 2 < end else upcoming
-            if i + 1 < end:  # a constant `two` has the compiler write one version for each case
-                _subtract_rows(system, sampler, iterate, alpha, i, True, J, draw, ahead)
-            else:
-                _subtract_rows(system, sampler, iterate, alpha, i, False, J, draw, ahead)
+            draw, ahead = k * ell + i - first, i + 2 if i + 2 < end else upcoming[0] * ell
+            upper, lower = True, i + 1 < end  # which rows of the pair are used
+            mask = mask_of_rows(sampler, i, 1 + lower, width)
+            if system.skip:
+                upper = b_is_seen(sampler, i, draw)
+                lower = lower and b_is_seen(sampler, i + 1, draw + 1)
+            if upper and lower:  # a constant `two` has the compiler write a version for each case
+                _subtract_rows(system, sampler, iterate, step, i, True, J, mask, draw, ahead)
+            elif upper or lower:
+                row, mask, draw = i + lower, mask + lower * width, draw + lower
+                _subtract_rows(system, sampler, iterate, step, row, False, J, mask, draw, ahead)
         if ell > 2:
             for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
                 store(iterate.x, v, load(iterate.x_next, v))
-        _add_to_tail(iterate, k + 1)
+        add_to_tail(iterate, k + 1)
 
 
 @inlined
@@ -101,16 +150,17 @@ def _subtract_rows(
     system: System,
     sampler: Sampler,
     iterate: Iterate,
-    alpha: np.ndarray,
+    step: tuple[np.ndarray, float],
     i: int,
     two: bool,
     J: tuple[int, int],
+    mask: int,
     draw: int,
     ahead: int,
 ) -> None:
     """x_next −= α g in the columns J, for row i, and for row i + 1 if `two`."""
     A, x, x_next, width = system.A, iterate.x, iterate.x_next, len(iterate.x) // LANES
-    mask = _mask_of_rows(sampler, i, 1 + two, width)
+    alpha, gain = step
     r0, r1 = _residuals(system, sampler, x, i, two, mask, draw, ahead)
     for v in range(J[0] // LANES, (J[1] + LANES - 1) // LANES):
         cx, a = load(system.correction, v) * load(x, v), load(A, i * width + v)
@@ -121,7 +171,7 @@ def _subtract_rows(
             prefetch(A, (ahead + 1) * width + v)
         if system.tau < system.n:
             g = where(_lanes_between(J[0] - LANES * v, J[1] - LANES * v), g, splat(0.0))
-        store(x_next, v, load(x_next, v) - load(alpha, v) * g)
+        store(x_next, v, load(x_next, v) - splat(gain) * load(alpha, v) * g)
 
 
 @inlined
@@ -150,42 +200,20 @@ def _residuals(
 
 @inlined
 def _residual(system: System, sampler: Sampler, dot: Floats, i: int, draw: int) -> Floats:
-    seen = sampler.q == 1 or uniform(sampler.b_key, draw) < sampler.q
-    return splat(system.weight_A * total(dot) - system.weight_b * _at(system.b, i) * seen)
-
-
-@inlined
-def _first_row(sampler: Sampler, k: int, s: int, ell: int) -> int:
-    return ell * (k % s if sampler.in_order else int(uniform(sampler.block_key, 2 * k) * s))
-
-
-@inlined
-def _mask_of_rows(sampler: Sampler, i: int, rows: int, width: int) -> int:
-    """Where their mask starts in `bits`. The stock of fresh bits is drawn anew when it runs out."""
-    if sampler.fixed or sampler.complete:
-        return i * width
-    if sampler.unused[0] < rows * width:
-        draw_mask(sampler.state, sampler.digits, sampler.bits)
-        sampler.unused[0] = len(sampler.bits)
-    sampler.unused[0] -= rows * width
-    return sampler.unused[0]
+    seen = b_is_seen(sampler, i, draw)
+    return splat(system.weight_A * total(dot) - system.weight_b * at(system.b, i) * seen)
 
 
 @inlined
 def _where_seen(sampler: Sampler, byte: int, seen: Floats, hidden: Floats) -> Floats:
-    return seen if sampler.complete else where(_at(sampler.bits, byte), seen, hidden)
+    return seen if sampler.complete else where(at(sampler.bits, byte), seen, hidden)
 
 
 @inlined
-def _add_to_tail(iterate: Iterate, k: int) -> None:
+def add_to_tail(iterate: Iterate, k: int) -> None:
     if k > iterate.tail_start:
         for v in range(len(iterate.x) // LANES):
             store(iterate.tail_sum, v, load(iterate.tail_sum, v) + load(iterate.x, v))
-
-
-@inlined
-def _at(array: np.ndarray, index: int) -> Any:
-    return array[np.uint64(index)]  # unsigned, or numba would test for a negative index
 
 
 @inlined
@@ -202,7 +230,10 @@ def _lanes_between(low: int, high: int) -> int:
 
 
 @inlined
-def _distance(x: np.ndarray, scale: float, target: np.ndarray) -> float:
+def distance(iterate: Iterate, k: int, target: np.ndarray) -> float:
+    """‖estimate − target‖² after k steps. The estimate is x, or the tail average once begun."""
+    averaged = k - iterate.tail_start
+    x, scale = (iterate.tail_sum, 1 / averaged) if averaged > 0 else (iterate.x, 1.0)
     squares = splat(0.0)
     for v in range(len(x) // LANES):
         difference = load(x, v) * splat(scale) - load(target, v)

@@ -1,8 +1,10 @@
 """What one run of the method is: blocks, masks, steps."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 DIVERGED = 1e100  # a relative error past this is reported as inf
 
@@ -14,6 +16,21 @@ class Stage(NamedTuple):
     iterations: int
 
 
+class Decay(NamedTuple):
+    """Step k is multiplied by (1 + k / after) ** -power."""
+
+    after: float
+    power: float
+
+
+@dataclass(frozen=True)
+class Start:
+    """A starting point. Its digest stands for it in comparisons and in the cache's keys."""
+
+    digest: str
+    x: np.ndarray = field(repr=False, compare=False)
+
+
 @dataclass(frozen=True)
 class Recipe:
     ell: int
@@ -23,22 +40,37 @@ class Recipe:
     iterations: int
     stages: tuple[Stage, ...] | None  # they add up to `iterations`; None is the automatic rule
     mask: Literal["fresh", "fixed"] = "fresh"
-    method: Literal["debiased", "naive"] = "debiased"
+    method: Literal["debiased", "naive", "skip", "rule"] = "debiased"  # "rule" is the user's own
     average: bool = False
+    sampling: Literal["uniform", "norm"] = "uniform"
+    decay: Decay | None = None
+    start: Start | None = None  # None is x = 0
 
     def blocks(self, m: int, n: int) -> tuple[int, int]:
         """The paper's s and t."""
         return -(-m // self.ell), -(-n // self.tau)
 
+    def x0(self, n: int) -> np.ndarray:
+        return np.zeros(n) if self.start is None else self.start.x
+
+    def first_error(self, x_star: np.ndarray) -> float:
+        """The relative squared error at step 0, which is exactly 1 from x = 0."""
+        return float(np.square(self.x0(len(x_star)) - x_star).sum() / np.square(x_star).sum())
+
+    @property
+    def row_share(self) -> float:
+        """The share of the rows drawn that are used. `skip` divides its step by it."""
+        return self.q if self.method == "skip" else 1.0
+
     @property
     def weights(self) -> tuple[float, float, float]:
         """In g(x), the factors of Âx, of b̂ and of the diagonal correction."""
-        p, q = (self.p, self.q) if self.method == "debiased" else (1.0, 1.0)
-        return 1 / p**2, 1 / (p * q), (1 - p) / p**2
+        p, q = (1.0, 1.0) if self.method == "naive" else (self.p, self.q)
+        return 1 / p**2 / self.row_share, 1 / (p * q), (1 - p) / p**2 / self.row_share
 
     @property
     def complete(self) -> bool:
-        """Nothing is missing, so that neither `mask` nor `method` matters."""
+        """Nothing is missing, so that `mask` does not matter and the built-in methods agree."""
         return self.p == self.q == 1
 
     @property

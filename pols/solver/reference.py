@@ -15,6 +15,19 @@ def gradient(
     return A_J.T @ residual - (1 - p) / p**2 * (A_J**2).sum(axis=0) * x[J]
 
 
+def skip_gradient(
+    A_hat: np.ndarray,
+    b_hat: np.ndarray,
+    b_seen: np.ndarray,
+    x: np.ndarray,
+    J: slice,
+    p: float,
+    q: float,
+) -> np.ndarray:
+    """g(x) of the method `skip`: Algorithm 2 on the rows whose b was observed, divided by q."""
+    return gradient(A_hat[b_seen], b_hat[b_seen], x, J, p, 1.0) / q
+
+
 def algorithm2(
     A: np.ndarray,
     b: np.ndarray,

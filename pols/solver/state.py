@@ -1,14 +1,22 @@
-"""What the kernel is handed."""
+"""What the kernels are handed. Arrays of length n are laid out by `layout.padded`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 
-class System(NamedTuple):
-    """The data and the weights of g. Arrays of length n are laid out by `layout.padded`."""
+class SparseRows(NamedTuple):
+    """The CSR form: row i has the entries starts[i]:starts[i + 1]."""
 
-    A: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class System(NamedTuple):
+    """The data, and the weights of the three terms of g."""
+
+    A: Any  # padded rows, or SparseRows
     b: np.ndarray
     n: int
     ell: int
@@ -16,21 +24,44 @@ class System(NamedTuple):
     weight_A: float  # 1/p²
     weight_b: float  # 1/(pq)
     correction: np.ndarray  # c
+    skip: bool = False  # pass over the rows whose b is missing
+
+
+class BlockTable(NamedTuple):
+    """Walker's alias table over the blocks that are not zero. It is empty for uniform sampling."""
+
+    block: np.ndarray  # each slot's block, numbered I·t + J
+    gain: np.ndarray  # its 1/(stπ)
+    threshold: np.ndarray  # the chance that a draw stays in the slot
+    alias: np.ndarray  # the slot that it goes to otherwise
 
 
 class Sampler(NamedTuple):
-    """Where blocks and masks come from."""
+    """The random state from which a trial's blocks and masks are drawn."""
 
     block_key: np.uint64
+    table: BlockTable
     in_order: bool  # sweep the row blocks of a shuffled A instead of drawing them
     complete: bool  # nothing of A is hidden, and `bits` is not read
-    bits: np.ndarray  # A's mask, a byte for each vector: that of all rows, or a stock of fresh bits
-    fixed: bool  # `bits` holds all rows
+    bits: np.ndarray  # A's mask, a bit for each entry: that of all rows, or a stock of fresh bits
+    fixed: bool  # `bits` and `b_seen` hold the one mask of all rows
     digits: np.int64  # the binary digits of p for fresh masks
     state: np.ndarray  # of the mask generators
     unused: np.ndarray  # its one entry counts the stock's unused bytes
+    b_seen: np.ndarray
     b_key: np.uint64
-    q: float  # for fresh masks of b; 1 leaves b alone
+    q: float  # for fresh masks of b
+
+
+class StepSizes(NamedTuple):
+    """In a stage, column j takes the step  alpha · column_scale[j] · (1 + k/after) ** -power."""
+
+    ends: np.ndarray  # of the stages
+    alpha: np.ndarray  # of the stages
+    column_scale: np.ndarray
+    by_column: np.ndarray  # the kernel's room for the present stage's alpha · column_scale
+    after: float
+    power: float
 
 
 class Iterate(NamedTuple):

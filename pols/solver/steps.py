@@ -1,24 +1,23 @@
-"""Step sizes without tuning, from observed entries alone. docs/theory.md gives the reasoning.
+"""Step sizes without tuning, from the sizes of A's columns and rows. docs/theory.md explains.
 
 Column j takes the step α / mean(a_ij²), as if every column had unit mean square. In those units
 the mean eigenvalue of the expected step matrix is ℓ/t, so k steps last α k ℓ/t time constants.
+`forecast.py` improves on this plan where the spectrum of A can be afforded.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.solver.recipe import Stage
-
-# Each call observes the matrix once more: pieces (rows, Â[rows] / p), as in `Mask.observe`.
-Observation = Callable[[], Iterable[tuple[slice, np.ndarray]]]
+from pols.solver.masks import Pieces, places_of, scaled
+from pols.solver.recipe import Decay, Stage
 
 _BURN_IN = 12.0  # time constants at the largest step
 _COOL = 24.0  # a budget of more time constants than this averages over a smaller step
 _SLOW_MODE = 0.25  # the eigenvalue, as a share of the mean, that a decaying step is tuned to
-_GROWTH = 2.0  # mask noise may grow a direction that A does not damp by exp(_GROWTH)
+GROWTH = 2.0  # mask noise may grow a direction that A does not damp by exp(GROWTH)
 _DECAY_STAGES = 24
 _POWER_STEPS = 8
 
@@ -27,10 +26,35 @@ class StepPlan(NamedTuple):
     stages: tuple[Stage, ...]
     column_scale: np.ndarray  # multiplies α, column by column
     tail_start: int
+    decay: Decay | None = None
+
+
+class MaskedMatrix(NamedTuple):
+    """A matrix as a method meets it."""
+
+    pieces: Callable[[], Pieces]  # of Â/p or, if `fresh`, of A itself
+    m: int
+    ell: int
+    t: int
+    p: float | np.ndarray
+    fresh: bool = False
+    row_share: float = 1.0  # as in `Recipe`
+    gains: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None  # 1/(stπ) of entries
+
+    def column_squares(self) -> np.ndarray:
+        """The mean of a_ij² in each column."""
+        squares: Any = sum((A * A).sum(axis=0) for _, A in self.pieces())
+        return squares * (1.0 if self.fresh else self.p) / self.m
+
+    def as_stepped(self, rows: slice, A: Any, column_scale: np.ndarray) -> Any:
+        """A piece with the factors that a step's second moment puts on its entries."""
+        i, j = places_of(A)
+        gains = self.gains(rows.start + i, j) if self.gains else 1.0
+        return scaled(A, np.sqrt(column_scale[j] * gains / self.row_share))
 
 
 class StepBounds(NamedTuple):
-    """What the rule needs to know of the data, in scaled units."""
+    """What limits the step size, in the units of `column_scale`."""
 
     column_scale: np.ndarray
     largest_step: float  # half the limit of mean-square stability
@@ -38,25 +62,23 @@ class StepBounds(NamedTuple):
     undamped_noise: float  # growth of a direction in A's null space in one step, over α²
 
 
-def step_bounds(
-    observe: Observation, m: int, ell: int, t: int, p: float | np.ndarray, repeats: int = 1
-) -> StepBounds:
-    """Observe A `repeats` times for the columns' scales, and again for the strongest block."""
-    squares: Any = sum(np.einsum("ij,ij->j", A, A) for _ in range(repeats) for _, A in observe())
-    mean_square = squares * p / (m * repeats)
+def step_bounds(matrix: MaskedMatrix, by_column: bool = True) -> StepBounds:
+    """With `by_column` each column gets its own scale, and otherwise all get the same."""
+    squares, (_, m, ell, t, p, fresh, *_) = matrix.column_squares(), matrix
+    squares = squares if by_column else np.full(len(squares), squares.mean())
     # A column that was never seen moves as cautiously as the largest one.
-    scale = 1 / np.where(mean_square > 0, mean_square, mean_square.max() or 1.0)
+    scale = 1 / np.where(squares > 0, squares, squares.max() or 1.0)
 
     variance = (1 - p) / p * np.ones_like(scale)  # of a mask entry over p
     block_peak = noise_peak = noise_sum = open_block = 0.0
-    for rows, A in observe():
-        A = A * np.sqrt(scale)
+    for rows, piece in matrix.pieces():
+        A = matrix.as_stepped(rows, piece, scale)
         # The top eigenvalue of a sum is at most the sum of the pieces' top eigenvalues.
         open_block = _top_eigenvalue(A, ell) + (open_block if rows.start % ell else 0.0)
         block_peak = max(block_peak, open_block)
-        row_noise = np.einsum("ij,ij,j->i", A, A, variance)
-        noise_peak = max(noise_peak, row_noise.max())
-        noise_sum += np.square(np.einsum("ij,ij,j->i", A, A, variance * p)).sum()
+        noise_peak = max(noise_peak, ((A * A) @ variance).max())
+        weights = variance * (1.0 if fresh else p)
+        noise_sum += ((A * A) @ weights) @ ((piece * piece) @ (weights * scale))
 
     n, s = len(scale), -(-m // ell)
     strongest = max(block_peak + noise_peak, 1.0)
@@ -84,7 +106,7 @@ def automatic_plan(bounds: StepBounds, iterations: int, average: bool) -> StepPl
             stages.append(Stage(1 / (1 / hot + _SLOW_MODE * bounds.rate * elapsed), end - start))
 
     growth = bounds.undamped_noise * sum(alpha**2 * length for alpha, length in stages)
-    damping = math.sqrt(_GROWTH / max(growth, _GROWTH))
+    damping = math.sqrt(GROWTH / max(growth, GROWTH))
     return StepPlan(
         tuple(Stage(damping * alpha, length) for alpha, length in stages if length > 0),
         bounds.column_scale,
@@ -92,16 +114,35 @@ def automatic_plan(bounds: StepBounds, iterations: int, average: bool) -> StepPl
     )
 
 
-def _top_eigenvalue(A: np.ndarray, ell: int) -> float:
+def _top_eigenvalue(A: Any, ell: int) -> float:
     """The largest ‖block‖₂² among the blocks of ℓ rows, by power steps from the longest rows."""
-    ell = min(ell, len(A))
-    blocks = np.pad(A, ((0, -len(A) % ell), (0, 0))).reshape(-1, ell, A.shape[1])
-    row_squares = np.einsum("bij,bij->bi", blocks, blocks)
-    v = blocks[np.arange(len(blocks)), row_squares.argmax(axis=1)]
-    top = row_squares.max()
-    for _ in range(_POWER_STEPS if ell > 1 else 0):
-        v = v / np.maximum(np.linalg.norm(v, axis=1, keepdims=True), np.finfo(float).tiny)
-        image = np.einsum("bij,bj->bi", blocks, v)
-        top = max(top, np.square(image).sum(axis=1).max())
-        v = np.einsum("bij,bi->bj", blocks, image)
+    m = A.shape[0]
+    ell, row_squares = min(ell, m), (A * A).sum(axis=1)
+    top, block_of = row_squares.max(), np.arange(m) // ell
+    if ell == 1:
+        return float(top)
+    gram_times = _gram_products(A, ell)
+    longest = np.pad(row_squares, (0, -m % ell)).reshape(-1, ell).argmax(axis=1)
+    u = gram_times((np.arange(m) % ell == longest[block_of]).astype(float))
+    for _ in range(_POWER_STEPS):
+        u /= np.sqrt(np.maximum(np.bincount(block_of, u * u), np.finfo(float).tiny))[block_of]
+        u = gram_times(u)
+        top = max(top, np.sqrt(np.bincount(block_of, u * u).max()))
     return float(top)
+
+
+def _gram_products(A: Any, ell: int) -> Callable[[np.ndarray], np.ndarray]:
+    """The function that multiplies each block's part of a vector by A_I A_Iᵀ."""
+    (m, n), short = A.shape, -A.shape[0] % ell
+    if not isinstance(A, np.ndarray):  # give each block columns of its own
+        i, j = places_of(A)
+        distinct, columns = np.unique(i // ell * n + j, return_inverse=True)
+        apart = type(A)((A.data, columns, A.indptr), shape=(m, max(len(distinct), 1)))
+        return lambda u: apart @ (apart.T @ u)
+    blocks = np.pad(A, ((0, short), (0, 0))).reshape(-1, ell, n)
+
+    def product(u: np.ndarray) -> np.ndarray:
+        image = np.einsum("bij,bi->bj", blocks, np.pad(u, (0, short)).reshape(-1, ell))
+        return np.einsum("bij,bj->bi", blocks, image).reshape(-1)[:m]
+
+    return product

@@ -44,13 +44,14 @@ def gradient_bound(problem: Problem, recipe: Recipe, x: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Theorem3:
-    """The theorem's constants. Its errors are relative to ‖A†b‖², from x⁰ = 0."""
+    """The theorem's constants. Its errors are relative to ‖A†b‖²."""
 
     sigma_min: float
     rho: float
     C: float
     st: int
     solution_square: float
+    first_error: float
 
     @classmethod
     def of(cls, problem: Problem, recipe: Recipe) -> "Theorem3":
@@ -58,7 +59,9 @@ class Theorem3:
         s, t = recipe.blocks(*A.shape)
         sigma_min = float(np.linalg.svd(A, compute_uv=False)[-1])
         C = s * t * gradient_bound(problem, recipe, x_star)
-        return cls(sigma_min, rho(A, recipe), C, s * t, float(x_star @ x_star))
+        return cls(
+            sigma_min, rho(A, recipe), C, s * t, float(x_star @ x_star), recipe.first_error(x_star)
+        )
 
     @property
     def alpha_max(self) -> float:
@@ -72,7 +75,7 @@ class Theorem3:
     def curve(self, alpha: float, steps: np.ndarray) -> np.ndarray:
         """For 0 < α < alpha_max."""
         decrease = 2 * alpha * self.sigma_min**2 / self.st - 2 * alpha**2 * self.rho
-        return np.exp(steps * np.log1p(-decrease)) + self.horizon(alpha)
+        return self.first_error * np.exp(steps * np.log1p(-decrease)) + self.horizon(alpha)
 
     def objection(self, alpha: float) -> str | None:
         """Why there is no bound at this step size, if there is none."""

@@ -4,7 +4,7 @@ Each stage's recursion is projected on a small rational Krylov space, where powe
 The space grows until the curve stops changing.
 """
 
-from itertools import accumulate, count, pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -25,10 +25,10 @@ _GOLDEN = (5**0.5 - 1) / 2
 def expected_curve(moments: Moments, recipe: Recipe, steps: np.ndarray) -> np.ndarray:
     """E‖xᵏ − A†b‖² / ‖A†b‖² at the ascending `steps`; inf from where it passes `DIVERGED`."""
     assert recipe.stages is not None
-    ends = list(accumulate(stage.iterations for stage in recipe.stages))
-    errors = np.where(steps == 0, 1.0, np.inf)
+    ends = np.cumsum([stage.iterations for stage in recipe.stages])
+    errors = np.where(steps == 0, moments.first_error, np.inf)
     y, sums = None, np.zeros(len(moments.rates) + 2)
-    for k, last in pairwise(sorted({0, recipe.tail_start, *ends})):
+    for k, last in pairwise(sorted({0, recipe.tail_start, *ends.tolist()})):
         recursion = Recursion(moments, recipe.stages[np.searchsorted(ends, last)].alpha)
         while k < last:
             ahead = np.flatnonzero((k < steps) & (steps <= last))

@@ -6,6 +6,8 @@ docs/theory.md derives the formulas, in the same letters.
 import numpy as np
 
 from pols.problem.model import Problem
+from pols.solver.block_norms import BlockNorms
+from pols.solver.masks import observe
 from pols.solver.recipe import Recipe
 
 
@@ -27,9 +29,8 @@ class Moments:
         unit = np.linalg.norm(problem.x_star)
         A, b, x_star = np.ascontiguousarray(problem.A), problem.b / unit, problem.x_star / unit
         m, n = A.shape
-        p, q, (weight_A, weight_b, correction) = recipe.p, recipe.q, recipe.weights
-        kappa, kappa_b = p * p * weight_A, p * q * weight_b
-        gamma = 0.0 if recipe.method == "debiased" else p * (weight_A - correction) - kappa
+        p, q, is_naive = recipe.p, recipe.q, recipe.method == "naive"
+        kappa, kappa_b, gamma = (p * p, p * q, p - p * p) if is_naive else (1.0, 1.0, 0.0)
         s, t = recipe.blocks(m, n)
 
         squares = A**2
@@ -41,18 +42,27 @@ class Moments:
             centre = Vt.T @ (Vt @ (kappa_b * A.T @ b) / singular**2)
 
         self.rates = singular**2 / (s * t)  # λ
-        self.start = Vt @ -centre  # e at x = 0
+        self.start = Vt @ (recipe.x0(n) / unit - centre)  # e at step 0
+        self.first_error = recipe.first_error(problem.x_star)
         self.bias = Vt @ (centre - x_star)
 
         self._A, self._squares, self._V, self._centre = A, squares, Vt.T, centre
         self._kappa, self._gamma, self._v = kappa, gamma, (1 - p) / p
         self._ell, self._st = recipe.ell, s * t
-        self._target_noise = (1 - q) / q * (kappa_b * b) ** 2
+        self._row_share = recipe.row_share
+        self._target_noise = (recipe.method != "skip") * (1 - q) / q * (kappa_b * b) ** 2
+        gains = np.ones((1, 1))  # 1/(stπ) of each entry's block
+        if recipe.sampling == "norm":
+            norms = BlockNorms(observe(A, None, recipe.ell), m, n, recipe.ell, recipe.tau)
+            gains = norms.gains(np.arange(m)[:, None], np.arange(n))
+        self._gained_A, self._gained_squares = gains * A, gains * squares
         self._residual_map = np.column_stack([kappa * A, kappa * A @ centre - kappa_b * b])
         block_squares = row_blocks(squares, recipe.ell).sum(axis=1)
         self._own_block_squares = np.repeat(block_squares, recipe.ell, axis=0)[:m] if gamma else 0.0
-        self._fourth = squares.T @ squares
-        self._block_fourth = block_squares.T @ block_squares
+        self._fourth = self._gained_squares.T @ squares / recipe.row_share
+        self._block_fourth = (
+            row_blocks(self._gained_squares, recipe.ell).sum(axis=1).T @ block_squares
+        )
         column_block = np.arange(n) // recipe.tau
         self._same_block = column_block[:, None] == column_block
 
@@ -77,17 +87,19 @@ class Moments:
         rx = rz[:, :-1] + np.outer(rz[:, -1], centre)
         r2 = np.einsum("ij,ij->i", rz, self._residual_map)
 
-        omega = v * kappa**2 * (squares @ x2) + self._target_noise * Z[-1, -1]
-        shift = gamma - kappa
-        h = squares * (rx + shift * x2 * A)
-        half = 0.5 * (self._block_part(rz) + omega[:, None] * A) + v * kappa * h
+        # `skip` keeps a row with chance q: its covariance grows by 1/q, and by (1/q − 1) r² aaᵀ.
+        q, shift = self._row_share, gamma - kappa
+        omega = v * kappa**2 * (squares @ x2) / q + self._target_noise * Z[-1, -1]
+        h = squares * (rx + shift * x2 * A) / q
+        along_rows = omega + (1 / q - 1) * r2
+        half = 0.5 * (self._block_part(rz) + along_rows[:, None] * A) + v * kappa * h
         if gamma:
             half += gamma * rx * self._own_block_squares
-        moment = A.T @ half
+        moment = self._gained_A.T @ half
         moment += moment.T + (gamma**2 * self._block_fourth + (v * kappa) ** 2 * self._fourth) * xx
         moment[np.diag_indices_from(moment)] += v * (
-            (r2 + omega) @ squares
-            + 2 * shift * np.einsum("ij,ij->j", h, A)
+            (r2 / q + omega) @ self._gained_squares
+            + 2 * shift * np.einsum("ij,ij->j", h, self._gained_A)
             - (shift**2 + 2 * v * kappa**2) * np.diag(self._fourth) * x2
         )
         return moment * self._same_block / self._st

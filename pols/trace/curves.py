@@ -42,7 +42,7 @@ class CurveView:
         return self.iteration * (m / -(-m // ell))
 
     def optional(self, name: str) -> np.ndarray | None:
-        """Its part of `expected`, `bound` or `limit`, if it has one."""
+        """Its part of an array that a trace may lack, if it has one."""
         array = getattr(self.trace, name)
         return None if array is None or np.isnan(array[self.index]).all() else array[self.index]
 
@@ -55,10 +55,11 @@ class CurveView:
             return f"{lost.sum()} of {len(error)} trials diverged, the first by step {first}"
         # Above the start and still rising: a high but level horizon is not divergence.
         mean, quarter = error.mean(axis=0), max(1, len(steps) // 4)
-        if mean[-1] > 1 and mean[-quarter:].mean() > 1.3 * mean[-2 * quarter : -quarter].mean():
+        start = max(mean[0], 1.0)
+        if mean[-1] > start and mean[-quarter:].mean() > 1.3 * mean[-2 * quarter : -quarter].mean():
             return f"diverging: the mean error is {mean[-1]:.2g} and growing"
         late = mean[-2 * quarter :]
-        if late.max() > 1e3 * max(late.min(), 1):
+        if late.max() > 1e3 * max(late.min(), start):
             return f"unstable: the mean error swings between {late.min():.2g} and {late.max():.2g}"
         return None
 

@@ -12,7 +12,7 @@ from pols.errors import InputError, reason
 from pols.host.files import atomic_write, open_input
 
 FORMAT = 1
-_OPTIONAL = ("expected", "bound", "limit")
+_OPTIONAL = ("expected", "bound", "limit", "x", "seconds")
 _META_KEYS = ("name", "config", "digests", "versions", "cpu", "timings", "created")
 
 
@@ -32,6 +32,10 @@ class Trace:
     """Theorem 3's bound, shaped like `iteration`; NaN where none applies."""
     limit: np.ndarray | None = None
     """With fixed masks, the error of each trial's limit point; inf where it has none."""
+    x: np.ndarray | None = None
+    """With `keep_x`, the final estimates: panels × curves × trials × n; NaN pads a smaller n."""
+    seconds: np.ndarray | None = None
+    """The time in steps, without compilation: panels × curves × trials."""
 
     def __repr__(self) -> str:
         shape = "{} panels × {} curves × {} trials × {} points".format(*self.error.shape)
@@ -83,7 +87,9 @@ def _read(archive: Any, path: str | os.PathLike[str]) -> Trace:
         )
     arrays = {name: archive[name] for name in ("iteration", "error", *_OPTIONAL) if name in archive}
     panels, curves, trials, points = arrays["error"].shape
-    last_axes = {"error": (trials, points), "limit": (trials,)}
+    last_axes = {"error": (trials, points), "limit": (trials,), "seconds": (trials,)}
+    if "x" in arrays:
+        last_axes["x"] = (trials, arrays["x"].shape[-1])
     for name, array in arrays.items():
         shape = (panels, curves, *last_axes.get(name, (points,)))
         if array.shape != shape or array.size == 0 or array.dtype.kind not in "if":

@@ -5,7 +5,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pols.display.text import json_numbers, text_table
+from pols.display.text import json_numbers, printable, text_table
 from pols.errors import listing
 from pols.trace.curves import CurveView, curves_of
 from pols.trace.format import Trace
@@ -39,7 +39,11 @@ def provenance(trace: Trace) -> str:
         ("versions", ", ".join(f"{name} {number}" for name, number in meta["versions"].items())),
         ("cpu", meta["cpu"]),
         ("timings", ", ".join(f"{name} {value:g}" for name, value in meta["timings"].items())),
-        *(("data", f"{path} (sha256 {digest})") for path, digest in meta["digests"].items()),
+        *(
+            ("data", f"{printable(path)} (sha256 {digest})")
+            for path, digest in meta["digests"].items()
+        ),
+        *(("rule", printable(f"{rule['file']}:{rule['name']}")) for rule in meta.get("rules", ())),
     ]
     return "\n".join(f"{name:<9} {value}" for name, value in facts)
 
@@ -55,6 +59,7 @@ def as_json(trace: Trace) -> dict[str, Any]:
             "expected": json_numbers(_final(curve, "expected")),
             "bound": json_numbers(_final(curve, "bound")),
             "limit": json_numbers(curve.optional("limit")),
+            "seconds": json_numbers(curve.optional("seconds")),
             "diverged": curve.divergence is not None,
         }
         for curve in curves_of(trace)
@@ -66,11 +71,15 @@ def write_csv(trace: Trace, file: TextIO) -> None:
     """One row for each panel, curve, trial and point."""
     writer = csv.writer(file, lineterminator="\n")
     measures = ("trial", "iteration", "rows_read", "error", "expected", "bound")
-    writer.writerow(("panel", "curve", *_SETTING_COLUMNS, *measures))
+    named = (curve.meta["settings"].get("params", ()) for curve in curves_of(trace))
+    params = {f"params.{name}": name for names in named for name in names}
+    writer.writerow(("panel", "curve", *_SETTING_COLUMNS, *measures, "sampling", *params))
     for curve in curves_of(trace):
         settings = {"alpha": "schedule"} | curve.meta["settings"]
         lead = [_inert(curve.panel_label), _inert(curve.meta["label"])]
-        lead += [settings.get(key, "") for key in _SETTING_COLUMNS]
+        lead += [_inert(str(settings.get(key, ""))) for key in _SETTING_COLUMNS]
+        tail = [settings.get("sampling", "uniform")]
+        tail += [settings.get("params", {}).get(name, "") for name in params.values()]
         steps, rows = curve.iteration.tolist(), curve.rows_read.tolist()
         predictions = [
             [""] * len(steps) if (values := curve.optional(name)) is None else values.tolist()
@@ -78,7 +87,7 @@ def write_csv(trace: Trace, file: TextIO) -> None:
         ]
         for trial, errors in enumerate(curve.error.tolist()):
             points = zip(steps, rows, errors, *predictions, strict=True)
-            writer.writerows((*lead, trial, *point) for point in points)
+            writer.writerows((*lead, trial, *point, *tail) for point in points)
 
 
 def _inert(text: str) -> str:

@@ -1,0 +1,118 @@
+"""The kernels' random numbers in plain Python, and the NumPy form of the method fed with them."""
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+
+from pols.compilation.layout import vectors
+from pols.solver.masks import Mask, TrialSeeds
+from pols.solver.preparation import prepare
+from pols.solver.reference import gradient, skip_gradient
+from pols.solver.sampling import make_sampler
+
+SEEDS = TrialSeeds.of(3, 1)
+
+
+def splitmix(key, k):
+    z = (int(key) + k * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+def xoshiro(s):
+    """One output of each of the eight generators in s, which is 4×8."""
+    output = ((s[0] + s[3]) << 23 | (s[0] + s[3]) >> 41) + s[0]
+    shifted = s[1] << 17
+    s[2] ^= s[0]
+    s[3] ^= s[1]
+    s[1] ^= s[2]
+    s[0] ^= s[3]
+    s[2] ^= shifted
+    s[3] = s[3] << 45 | s[3] >> 19
+    return output
+
+
+def bernoulli_512(state, p):
+    seen, undecided = np.zeros(512, bool), np.ones(512, bool)
+    for k in itertools.count(1):
+        tails = np.unpackbits(xoshiro(state).view(np.uint8), bitorder="little") == 1
+        seen[undecided & ~tails] = int(p * 2**k) % 2
+        undecided &= tails
+        if k >= 12 and k % 4 == 0 and not undecided.any():
+            return seen
+
+
+def draw(key, k):
+    return (splitmix(key, k) >> 11) / 2**53
+
+
+def observations(problem, recipe):
+    """Each step's rows, columns, masks of A and b, and 1/(stπ)."""
+    A = problem.densified().A
+    (m, n), ell, tau, p, q = A.shape, recipe.ell, recipe.tau, recipe.p, recipe.q
+    (s, t), fixed = recipe.blocks(m, n), Mask.draw(problem.A, p, q, SEEDS.fixed_mask)
+    sampler = make_sampler(SEEDS.kernel, np.count_nonzero(A, axis=1).max())
+    state, stock = sampler.state.reshape(4, 8), []
+    all_seen = np.unpackbits(fixed.A_bits, axis=1, bitorder="little")
+    if problem.is_sparse:
+        stored = all_seen.ravel()[: problem.A.nnz], problem.A.indices, problem.A.indptr
+        all_seen = sparse.csr_array(stored, shape=(m, n)).toarray()
+    all_seen, is_fixed = all_seen[:, :n], recipe.has_fixed_holes
+    table = prepare(problem, recipe, fixed if is_fixed else None).table
+    visible = A * all_seen if is_fixed else A
+
+    def take(size):
+        """Bits come from the end of the stock, in whole bytes."""
+        nonlocal stock
+        if len(stock) < size:
+            stock = np.concatenate([bernoulli_512(state, p) for _ in sampler.bits[::64]])
+        stock, bits = stock[: len(stock) - size], stock[len(stock) - size :]
+        return bits
+
+    def fresh(rows):
+        seen = np.zeros((len(rows), 8 * vectors(n)), bool)
+        if problem.is_sparse:
+            for mask, row in zip(seen, rows, strict=True):
+                columns = np.flatnonzero(row)
+                mask[columns] = take(8 * vectors(len(columns)))[: len(columns)]
+        else:
+            for pair in np.split(seen, range(2, len(rows), 2)):
+                pair.flat = take(pair.size)
+        return seen[:, :n]
+
+    for k in range(recipe.iterations):
+        first, second = draw(sampler.block_key, 2 * k), draw(sampler.block_key, 2 * k + 1)
+        i, j, gain = int(first * s), int(second * t), 1.0
+        if recipe.sampling == "norm":
+            slot = int(first * len(table.block))
+            i, j = divmod(
+                table.block[slot if second < table.threshold[slot] else table.alias[slot]], t
+            )
+        rows, J = slice(i * ell, (i + 1) * ell), slice(j * tau, (j + 1) * tau)
+        if recipe.sampling == "norm":
+            gain = np.sum(visible**2) / (s * t * np.sum(visible[rows, J] ** 2))
+        if is_fixed:
+            yield rows, J, all_seen[rows], fixed.b_seen[rows], gain
+        else:
+            b_seen = [draw(sampler.b_key, k * ell + r) < q for r in range(len(A[rows]))]
+            yield rows, J, fresh(A[rows]) if p < 1 else 1, np.array(b_seen), gain
+
+
+def replay(problem, recipe):
+    """Every reported iterate."""
+    A, b, p, q = problem.densified().A, problem.b, recipe.p, recipe.q
+    x, (after, power) = recipe.x0(A.shape[1]).copy(), recipe.decay or (1, 0)
+    path, alphas = [x.copy()], [a for a, length in recipe.stages for _ in range(length)]
+    for k, (rows, J, seen, b_seen, gain) in enumerate(observations(problem, recipe)):
+        if recipe.method == "skip":
+            g = skip_gradient(A[rows] * seen, b[rows], b_seen, x, J, p, q)
+        else:
+            shares = (1, 1) if recipe.method == "naive" else (p, q)
+            g = gradient(A[rows] * seen, b[rows] * b_seen, x, J, *shares)
+        x[J] -= alphas[k] * (1 + k / after) ** -power * gain * g
+        path.append(x.copy())
+    path, start = np.array(path), recipe.tail_start + 1
+    path[start:] = path[start:].cumsum(axis=0) / np.arange(1, len(path) - start + 1)[:, None]
+    return path
