@@ -69,7 +69,9 @@ def test_the_sparse_kernel_matches_the_exact_theory():
 
 
 def test_what_the_comparison_with_rivals_shows():
-    (debiased, skip, momentum, zero_fill), fixed = horizons(pols.run("rivals", overrides={"trials": 3}))
+    (debiased, skip, momentum, zero_fill), fixed = horizons(
+        pols.run("rivals", overrides={"trials": 3})
+    )
     assert skip < 0.5 * debiased
     assert momentum == pytest.approx(debiased, rel=0.1)
     assert skip < zero_fill < debiased

@@ -17,12 +17,23 @@ def _known_encoding(
     return name
 
 
+def _names(*lists: str) -> list[str]:
+    """Names separated by commas. A name that holds a comma is put in double quotes."""
+    import csv
+
+    rows = csv.reader((" ".join(text.splitlines()) for text in lists), skipinitialspace=True)
+    return [name for row in rows for name in row if name]
+
+
 @click.command()
 @click.argument("file")
 @click.option("--target", required=True, metavar="COLUMN", help="The column to explain.")
 @click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
 @click.option("--columns", metavar="A,B", help="The predictors.  [default: all numeric columns]")
+@click.option("--exclude", multiple=True, metavar="A,B", help="Columns to leave out.")
+@click.option("--categorical", multiple=True, metavar="A,B", help="Columns that hold categories.")
 @click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
+@click.option("--na-in", multiple=True, metavar="COLUMN=VALUE", help="The same for one column.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
 @click.option(
     "--bootstrap", type=click.IntRange(0), default=0, metavar="N", help="Add 95% intervals."
@@ -36,7 +47,10 @@ def fit(
     target: str,
     method: str,
     columns: str | None,
+    exclude: tuple[str, ...],
+    categorical: tuple[str, ...],
     na: tuple[str, ...],
+    na_in: tuple[str, ...],
     no_intercept: bool,
     bootstrap: int,
     seed: int,
@@ -52,17 +66,23 @@ def fit(
     Example:
       pols fit survey.csv --target overall --bootstrap 200
     """
-    import csv
     import math
 
     from pols.fit import report
     from pols.fit.solve import solve_rows
-    from pols.readers.table import Request, read_table
+    from pols.readers.request import Request
+    from pols.readers.table import read_table
 
-    wanted = None
-    if columns is not None:
-        wanted = [name for name in next(csv.reader([columns], skipinitialspace=True), []) if name]
-    request = Request(target, wanted, na, decimal, encoding)
+    request = Request(
+        target,
+        columns=None if columns is None else _names(columns),
+        exclude=_names(*exclude),
+        categorical=_names(*categorical),
+        missing=na,
+        missing_in=na_in,
+        decimal=decimal,
+        encoding=encoding,
+    )
     with read_table(file, request, lambda width: require_width(method, width)) as table:
         for notice in table.notices:
             say(f"note: {notice}")

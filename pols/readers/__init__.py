@@ -1,1 +1,1 @@
-"""Users' files as numbers: `table.py` reads tables with holes, and `matrices.py` matrices."""
+"""Users' files and arrays as numbers. Start at `table.py` for tables, or at `matrices.py`."""

@@ -38,7 +38,8 @@ def read_matrix(path: Path, role: str, text: TextFormat = TextFormat()) -> Conte
         try:
             return _read(unpacked(path, Path(scratch)), path.name, role, text, Path(scratch))
         except InputError as error:
-            raise InputError(f"{path}:{'' if str(error)[0].isdigit() else ' '}{error}") from None
+            space = "" if re.match(r"\d+: ", str(error)) else " "  # FILE:LINE: as compilers write
+            raise InputError(f"{path}:{space}{error}") from None
         except MemoryError:
             raise
         except Exception as error:  # the readers raise all sorts for a damaged file
@@ -75,15 +76,31 @@ def _read(path: Path, name: str, role: str, text: TextFormat, scratch: Path) -> 
             return Contents(matrix, notices=notices)
         if _LIBSVM.search(lines + "\n"):
             return _read_libsvm(path, role)
+    return _read_as_table(path, text)
+
+
+def _read_as_table(path: Path, text: TextFormat) -> Contents:
+    from pols.readers.request import Request
+    from pols.readers.table import read_table
+
+    request = Request(text.target, decimal=text.decimal, purpose="experiment")
+    try:
+        with read_table(str(path), request) as table:
+            values, notices = table.rows.read(0, table.rows.count), tuple(table.notices)
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{path}: ")) from None
     if text.target is not None:
-        from pols.readers.table import Request, read_table
-
-        with read_table(str(path), Request(text.target), lambda width: None) as table:
-            values = table.rows.read(0, table.rows.count)
-        return Contents(values[:, :-1], values[:, -1], tuple(table.notices), table.names[:-1])
-    from pols.readers.old_text import _read_text
-
-    return Contents(_read_text(path))
+        return Contents(values[:, :-1], values[:, -1], notices, table.names[:-1])
+    if table.has_header:
+        notice = "its header was read, and every column is taken; `target: COLUMN` would name b"
+        return Contents(values, None, (*notices, notice), table.names)
+    numbering = np.arange(values.shape[1])
+    if len(numbering) > 2 and np.array_equal(values[0], numbering) and (values % 1 != 0).any():
+        raise InputError(
+            "its first row looks like a header of column numbers; "
+            "save the file without header and index, or as .npy"
+        )
+    return Contents(values, None, notices)
 
 
 def _chosen(names: list[str], role: str) -> str:

@@ -1,109 +1,116 @@
-"""Cells as numbers: what is missing, and whether a comma is a decimal mark."""
+"""Cells as numbers: the ways of writing one, and of writing that one is missing."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pols.errors import InputError
-
-MISSING = ["", "NA", "NaN", "N/A", "null", "NULL", "None", "<NA>", ".", "?", "#N/A"]
-_MISSING_ANY_CASE = pa.array([word.lower() for word in MISSING] + ["-nan", "n.a.", "#nv"])
+MISSING = ["", "NA", "NaN", "N/A", "null", "NULL", "None", "<NA>", ".", "..", "?", "#N/A"]
+_MISSING_ANY_CASE = {word.lower() for word in MISSING} | {"-nan", "n.a.", "#nv", "...", "…", "nat"}
+_MISSING_ANY_CASE |= {f".{letter}" for letter in ascii_lowercase + "_"}  # Stata and SAS
+_TRUE = ["true", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"]  # as Excel writes it
+_FALSE = ["false", "falsch", "faux", "falso", "onwaar"]
 _EXCEL_ERROR = r"^#[\p{L}/0_¿¡ ]+[!?]$"
 _BLANK = r"\s\p{Z}\p{Cf}\x1a"
 _PADDING = rf"^[{_BLANK}\"'=]+|[{_BLANK}\"']+$"
 _CURRENCY = rf"[{_BLANK}]*\p{{Sc}}[{_BLANK}]*"
 _SPACED_THOUSANDS = rf"[{_BLANK}'’]"
 _INFINITE = r"^[-+]?(inf|infinity|∞)$"
+_ROUGHLY_A_NUMBER = re.compile(r"[^\w#]{0,4}\d[\d.,'’ ]*([eE][-+]?\d+)?\W{0,3}")
 
 
-def _number_pattern(decimal: str) -> str:
+def number_pattern(decimal: str) -> str:
     mark, group = (r"\.", ",") if decimal == "." else (",", r"\.")
     grouped = rf"[1-9]\d{{0,2}}(({group}\d{{3}})+|({_SPACED_THOUSANDS}\d{{3}})+)"
     return rf"^[-+]?((\d+|{grouped})({mark}\d*)?|{mark}\d+)(e[-+]?\d+)?([{_BLANK}]?%)?$"
 
 
+def looks_like_a_number(cell: str) -> bool:
+    """A quick judgement, for telling data from headers and notes."""
+    return bool(_ROUGHLY_A_NUMBER.fullmatch(cell)) or cell.lower() in (*_TRUE, *_FALSE)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING_ANY_CASE or bool(re.fullmatch(r"#[\w/¿¡ ]+[!?]", cell))
+
+
 class ParsedColumn(NamedTuple):
     values: np.ndarray  # NaN where missing, and where there is a word
     words: np.ndarray  # the indices of the cells that hold text
+    has_truth_values: bool = False
+    is_plain: bool = False  # nothing in it needed more than Arrow's own reading of a number
 
 
 class NumberReader:
-    """Reads columns of text under one decimal mark, which the first decisive cells settle."""
+    """Reads the cells of one column, for which `codes` also mean missing."""
 
-    def __init__(self, extra_missing: Sequence[str], decimal: str | None, delimiter: str | None):
-        self._decimal, self._delimiter = decimal, delimiter
-        self._extra = _cleaned(pa.array(extra_missing, pa.string()))
-        self._missing_words = pa.concat_arrays([_MISSING_ANY_CASE, self._extra])
+    def __init__(self, codes: Sequence[str]) -> None:
+        extra = cleaned(pa.array(codes, pa.string()))
+        self._missing_words = pa.concat_arrays([pa.array(sorted(_MISSING_ANY_CASE)), extra])
         # A code such as -99 also matches -99.0. It may be typed with either decimal mark, and
         # where both make sense the file's own decides.
-        point, comma = (_to_floats(self._extra, mark) for mark in ".,")
+        point, comma = (to_floats(extra, mark) for mark in ".,")
         self._codes = {
             ".": np.where(np.isnan(point), comma, point),
             ",": np.where(np.isnan(comma), point, comma),
         }
 
-    def read(self, columns: list[pa.Array]) -> list[ParsedColumn]:
-        columns = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
-        if self._decimal is None:
-            self._decimal = self._find_decimal([c for c in columns if _is_text(c)])
-        read = [self._read(column) for column in columns]
-        if len(codes := self._codes[self._decimal or "."]):
-            for cells in read:
-                cells.values[np.isin(cells.values, codes)] = np.nan
-        return read
+    def read(self, column: pa.Array, decimal: str) -> ParsedColumn:
+        parsed = self._parse(column, decimal)
+        if len(codes := self._codes[decimal]):
+            parsed.values[np.isin(parsed.values, codes)] = np.nan
+        return parsed
 
-    def _read(self, column: pa.Array) -> ParsedColumn:
+    def _parse(self, column: pa.Array, decimal: str) -> ParsedColumn:
         kind, none = column.type, np.empty(0, int)
         if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
-            return ParsedColumn(
-                _plain(column.cast(pa.string())), none
-            )  # 0.1 as written, and so as --na
+            # 0.1 as it was written, and so as a code for missing would be typed.
+            return ParsedColumn(_plain(column.cast(pa.string())), none)
+        if pa.types.is_boolean(kind):
+            return ParsedColumn(_plain(column), none, True)
         if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
             return ParsedColumn(_plain(column), none)
-        if not _is_text(column):
-            present = column.is_valid().to_numpy(zero_copy_only=False)
-            return ParsedColumn(np.full(len(column), np.nan), np.flatnonzero(present))
-        if self._decimal != ",":
+        if not is_text(column):
+            return ParsedColumn(
+                np.full(len(column), np.nan), np.flatnonzero(flags(column.is_valid()))
+            )
+        if decimal == ".":
             with suppress(pa.ArrowInvalid):
-                return ParsedColumn(_plain(column), none)
+                return ParsedColumn(_plain(column), none, is_plain=True)
 
         # Each distinct text is read once: a survey has few.
         encoded = column.dictionary_encode(null_encoding="encode")
-        text, index = _cleaned(encoded.dictionary), encoded.indices.to_numpy()
-        missing = _matches(text, _EXCEL_ERROR) | _flags(pc.is_in(text, self._missing_words))
-        values = np.where(missing, np.nan, _to_floats(text, self._decimal or "."))
-        return ParsedColumn(values[index], np.flatnonzero((np.isnan(values) & ~missing)[index]))
+        text, index = cleaned(encoded.dictionary), encoded.indices.to_numpy()
+        missing = matches(text, _EXCEL_ERROR) | flags(pc.is_in(text, self._missing_words))
+        true, false = (flags(pc.is_in(text, pa.array(words))) for words in (_TRUE, _FALSE))
+        values = np.where(missing, np.nan, np.where(true | false, true, to_floats(text, decimal)))
+        words = np.flatnonzero((np.isnan(values) & ~missing)[index])
+        return ParsedColumn(values[index], words, bool(((true | false) & ~missing).any()))
 
-    def _find_decimal(self, columns: list[pa.Array]) -> str | None:
-        marked = [c.filter(pc.match_substring_regex(c, "[.,]")).cast(pa.string()) for c in columns]
-        text = _cleaned(pa.concat_arrays(marked or [pa.array([], pa.string())]))
-        point, comma = (_matches(text, _number_pattern(mark)) for mark in ".,")
-        only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
-        if only_point or only_comma:
-            return "." if only_point >= only_comma else ","
-        either = text.filter(pa.array(point & comma))
-        if self._delimiter != ";":  # only with semicolons is 1.234 in doubt too
-            either = either.filter(pc.match_substring(either, ","))
-        if len(either):
-            raise InputError(
-                f"{either[0].as_py()} may have a decimal mark or a thousands separator; "
-                "give the decimal mark with --decimal . or --decimal ,"
-            )
-        return "." if point.any() else None
+
+def simplified(column: pa.Array) -> pa.Array:
+    """The column with any kind of text as plain strings."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if pa.types.is_string_view(column.type) or "binary" in str(column.type).partition("<")[0]:
+        with suppress(pa.ArrowException):
+            return column.cast(pa.large_string())
+    return column
 
 
 def cell_text(column: pa.Array, index: int) -> str:
-    cell = column[index : index + 1]
-    if _is_text(cell):
-        return cell.cast(pa.large_binary())[0].as_py().decode(errors="replace")[:40]
-    return str(cell[0])[:40]
+    """For messages. Python cannot hold every time that Arrow can, so Arrow writes it."""
+    try:
+        return str(column[index : index + 1].cast(pa.large_string())[0].as_py() or "")[:40]
+    except (pa.ArrowException, UnicodeError):
+        return f"a value of the type {column.type}"
 
 
-def _is_text(column: pa.Array) -> bool:
+def is_text(column: pa.Array) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
 
 
@@ -111,15 +118,15 @@ def _plain(column: pa.Array) -> np.ndarray:
     return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
 
 
-def _flags(flags: pa.Array) -> np.ndarray:
-    return flags.to_numpy(zero_copy_only=False)
+def flags(booleans: pa.Array) -> np.ndarray:
+    return booleans.to_numpy(zero_copy_only=False)
 
 
-def _matches(text: pa.Array, pattern: str) -> np.ndarray:
-    return _flags(pc.match_substring_regex(text, pattern))
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(text, pattern))
 
 
-def _cleaned(text: pa.Array) -> pa.Array:
+def cleaned(text: pa.Array) -> pa.Array:
     """Lower case, without padding or currency signs, and with a plain minus in front."""
     text = pc.ascii_lower(text.cast(pa.string()).fill_null(""))
     for pattern, replacement in (
@@ -134,12 +141,12 @@ def _cleaned(text: pa.Array) -> pa.Array:
     return text
 
 
-def _to_floats(text: pa.Array, decimal: str) -> np.ndarray:
+def to_floats(text: pa.Array, decimal: str) -> np.ndarray:
     """NaN where the text is no number."""
-    values = np.where(_matches(text, _INFINITE), np.inf, np.nan)
-    valid = _matches(text, _number_pattern(decimal))
+    values = np.where(matches(text, _INFINITE), np.inf, np.nan)
+    valid = matches(text, number_pattern(decimal))
     numbers = text.filter(pa.array(valid))
     digits = pc.replace_substring_regex(numbers, rf"[^-+\de{decimal}]|^\+", "")
-    percent = _matches(numbers, "%$")
+    percent = matches(numbers, "%$")
     values[valid] = _plain(pc.replace_substring(digits, ",", ".")) / np.where(percent, 100, 1)
     return values

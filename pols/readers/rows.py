@@ -1,6 +1,7 @@
 """Tables of floats that are read a piece at a time, from arrays or from a temporary file."""
 
 import tempfile
+import threading
 from collections.abc import Iterator
 from typing import Protocol, Self
 
@@ -26,9 +27,9 @@ def piece_height(width: int) -> int:
     return max(64, PIECE // width)
 
 
-def pieces(rows: Rows) -> Iterator[np.ndarray]:
-    height = piece_height(rows.width)
-    return (rows.read(top, min(top + height, rows.count)) for top in range(0, rows.count, height))
+def pieces(rows: Rows, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+    height, stop = piece_height(rows.width), rows.count if stop is None else stop
+    return (rows.read(top, min(top + height, stop)) for top in range(start, stop, height))
 
 
 def without_blank_rows(piece: np.ndarray) -> np.ndarray:
@@ -53,7 +54,7 @@ class Spool:
 
     def __init__(self, width: int) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._stored_width = width
+        self._stored_width, self._reading = width, threading.Lock()
         self._columns: list[int] | None = None
         self.count, self.width = 0, width
 
@@ -73,12 +74,23 @@ class Spool:
             ) from error
         self.count += len(piece)
 
+    def delete(self, positions: list[int]) -> None:
+        """Close up over the rows at these ascending positions. It comes before `select`."""
+        end = positions[0] if positions else self.count
+        for gap, following in zip(positions, [*positions[1:], self.count], strict=False):
+            for piece in pieces(self, gap + 1, following):
+                self._file.seek(end * piece.strides[0])
+                self._file.write(piece.tobytes())
+                end += len(piece)
+        self.count = end
+
     def select(self, columns: list[int]) -> None:
         if columns != list(range(self._stored_width)):
             self._columns, self.width = columns, len(columns)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         piece = np.empty((stop - start, self._stored_width))
-        self._file.seek(start * piece.strides[0])
-        self._file.readinto(piece.data)
+        with self._reading:
+            self._file.seek(start * 8 * self._stored_width)
+            self._file.readinto(piece.data)
         return piece if self._columns is None else piece.take(self._columns, axis=1)

@@ -1,25 +1,73 @@
-"""What every file format yields, and how a header and its columns are recognised."""
+"""What every format of table yields, and how its columns are found by name."""
 
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
-from pols.errors import InputError, suggest
+from pols.errors import InputError, listing, suggest
 
-HEADER_ROWS = 100  # how far down a header is looked for
+MAX_COLUMNS = 100_000
+
+
+class Batch(NamedTuple):
+    columns: list[pa.Array]
+    rows: np.ndarray  # their numbers, as a spreadsheet shows them
+
+
+class SkippedRows:
+    """Rows that are neither data nor blank, for one notice."""
+
+    def __init__(self, why: str) -> None:
+        self._why, self._count = why, 0
+        self._first: list[tuple[int, str]] = []
+
+    def add(self, row: int, text: str, count: int = 1) -> None:
+        self._count += count
+        self._first += [(row, tidy(text[:200])[:40])][: 3 - len(self._first)]
+
+    def notices(self) -> list[str]:
+        if not self._count:
+            return []
+        shown = listing(f"row {row} ({text!r})" for row, text in self._first)
+        more = f" and {rest:,} more" if (rest := self._count - len(self._first)) else ""
+        return [f"left out {self._why}: {shown}{more}"]
 
 
 @dataclass
 class Sheet:
     names: list[str]
-    batches: Callable[[list[int]], Iterator[list[pa.Array]]]  # of the given columns
-    row_number: Callable[[int], int]  # as the user sees it, for a row's index among the batches
+    # The rows of these columns. Lines that are no rows of the table are added to the second.
+    batches: Callable[[list[int], SkippedRows], Generator[Batch, None, None]]
     progress: Callable[[], float]  # from 0 to 1
     delimiter: str | None = None
     notices: list[str] = field(default_factory=list)
+    other_names: dict[str, int] = field(default_factory=dict)  # from a header of two rows
+    index_columns: Sequence[str] = ()  # they label the rows, and are read only if asked for
+    has_header: bool = True
+
+    def __post_init__(self) -> None:
+        require_few_columns(len(self.names))
+
+    def find(self, wanted: str) -> int:
+        """The column of that name or, failing that, of that name in any letter case."""
+        names = self.names
+        matches = [j for j, name in enumerate(names) if name == tidy(wanted)]
+        matches = matches or [j for j, name in enumerate(names) if folded(name) == folded(wanted)]
+        matches = matches or [j for name, j in self.other_names.items() if name == folded(wanted)]
+        if not matches:
+            raise InputError(f"no column {wanted!r}; {suggest(wanted, filter(None, names))}")
+        if len(matches) > 1:
+            raise InputError(f"{len(matches)} columns are called {wanted!r}; rename all but one")
+        return matches[0]
+
+
+def require_few_columns(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"{count:,} columns, and a table may have {MAX_COLUMNS:,}")
 
 
 def tidy(name: object) -> str:
@@ -30,38 +78,5 @@ def tidy(name: object) -> str:
     return " ".join(text.split())
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ")
-
-
-def find_column(names: Sequence[str], wanted: str) -> int:
-    """The column of that name or, failing that, of that name in any letter case."""
-    matches = [j for j, name in enumerate(names) if name == tidy(wanted)]
-    matches = matches or [j for j, name in enumerate(names) if _folded(name) == _folded(wanted)]
-    if not matches:
-        raise InputError(f"no column {wanted!r}; {suggest(wanted, filter(None, names))}")
-    if len(matches) > 1:
-        raise InputError(f"{len(matches)} columns are called {wanted!r}; rename all but one")
-    return matches[0]
-
-
-class Header(NamedTuple):
-    has_target: bool
-    filled: int  # cells
-    row: int
-
-
-def find_header(rows: Sequence[Sequence[object]], target: str) -> Header:
-    """The first row that names the target and is about as full as any; else the fullest."""
-    candidates, wanted = [], _folded(target)
-    for i, row in enumerate(rows):
-        names = [name for cell in row if (name := tidy(cell))]
-        is_caption = len(names) < 2 or (len(names) == 2 and names[0].endswith(":"))
-        has_target = not is_caption and any(_folded(name) == wanted for name in names)
-        candidates.append(Header(has_target, len(names), i))
-    candidates = [header for header in candidates if header.has_target] or candidates
-    if not candidates:
-        return Header(False, 0, 0)
-    fullest = max(header.filled for header in candidates)
-    # A header may have one blank more than a row of data: over the row numbers.
-    return next(header for header in candidates if header.filled >= fullest - header.has_target)

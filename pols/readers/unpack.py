@@ -3,25 +3,23 @@
 import shutil
 import tempfile
 from importlib import import_module
+from io import BufferedReader
 from pathlib import Path
 from typing import IO
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\0": "lzma"}
 
 
-def open_unpacked(path: Path) -> IO[bytes]:
+def decompressed(file: BufferedReader) -> IO[bytes]:
     """The file's contents, whether or not gzip, bzip2 or xz has compressed them."""
-    with path.open("rb") as file:
-        module = _compression(file.read(7))
-    return import_module(module).open(path) if module else path.open("rb")
+    module = _compression(file.peek(7)[:7])
+    return import_module(module).open(file) if module else file
 
 
 def unpacked(path: Path, scratch: Path) -> Path:
     with path.open("rb") as file:
-        if not _compression(file.read(7)):
-            return path
-    with open_unpacked(path) as source:
-        return copied(source, scratch)
+        source = decompressed(file)
+        return path if source is file else copied(source, scratch)
 
 
 def members_of_tar(path: Path, scratch: Path) -> dict[str, Path]:
