@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.host.machine import cpu_name
+from pols.host.machine import cpu_count, cpu_name
 
 POLS = str(Path(sys.executable).with_name("pols"))
 
@@ -67,8 +67,6 @@ def duration(seconds: np.ndarray | float) -> str:
 
 
 def print_machine() -> None:
-    from joblib import cpu_count
-
     print(f"{cpu_name()}, {cpu_count()} cores, Python {sys.version.split()[0]}")
 
 

@@ -1,11 +1,14 @@
 """`pols.solve` as a scikit-learn estimator."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from pols.errors import PolsError, missing_extra
+from pols.errors import InputError, PolsError, missing_extra
+from pols.fit.solution import FrameLayout
 from pols.fit.solve import solve
 from pols.readers.arrays import as_floats
 
@@ -29,8 +32,10 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
     method : str, default="auto"
         As in `pols.solve`.
     fit_intercept : bool, default=True
-    random_state : int, default=0
+    random_state : int, RandomState or None, default=0
         The seed of the method "sgd".
+    standard_errors : bool, default=False
+        Compute `solution_.standard_errors`, and warn of weights that the data do not determine.
 
     Attributes
     ----------
@@ -48,34 +53,47 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
     array([21.])
     """
 
+    standard_errors = False  # for pickles from release 1.0.0
+
     def __init__(
-        self, *, method: str = "auto", fit_intercept: bool = True, random_state: int = 0
+        self,
+        *,
+        method: str = "auto",
+        fit_intercept: bool = True,
+        random_state: Any = 0,
+        standard_errors: bool = False,
     ) -> None:
         self.method = method
         self.fit_intercept = fit_intercept
         self.random_state = random_state
+        self.standard_errors = standard_errors
 
     def fit(self, X: Any, y: Any) -> Self:
         checks = _WITH_HOLES, _WITH_HOLES | {"ensure_2d": False}
-        X, y = validate_data(self, _unmasked(X), _unmasked(y), validate_separately=checks)
+        layout = FrameLayout.of(X, None)
+        X, y = validate_data(self, _with_nan(X), _with_nan(y), validate_separately=checks)
         solution = solve(
             X,
             column_or_1d(y, warn=True),
             method=self.method,
             intercept=self.fit_intercept,
-            seed=self.random_state or 0,
+            seed=_seed(self.random_state),
+            standard_errors=self.standard_errors,
             names=getattr(self, "feature_names_in_", None),
         )
         if np.isnan(solution.x).any():
             raise PolsError(solution.warnings[-1])
         if solution.status != "converged":
             warnings.warn(solution.warnings[-1], ConvergenceWarning, stacklevel=2)
+        solution = replace(solution, _layout=layout)
         self.solution_, self.coef_, self.intercept_ = solution, solution.x, solution.intercept
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return self.solution_.predict(validate_data(self, _unmasked(X), reset=False, **_WITH_HOLES))
+        if (layout := self.solution_._layout) and layout.times and hasattr(X, "columns"):
+            X = layout.arrange(X)
+        return self.solution_.predict(validate_data(self, _with_nan(X), reset=False, **_WITH_HOLES))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R² on the rows that have a target."""
@@ -92,6 +110,21 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         return tags
 
 
-def _unmasked(values: Any) -> Any:
-    """scikit-learn's validation would drop a mask and use the values under it."""
-    return as_floats(values, "the input") if isinstance(values, np.ma.MaskedArray) else values
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    return random_state or 0
+
+
+def _with_nan(values: Any) -> Any:
+    """scikit-learn's validation would use the values under a mask, and read NaT as a number."""
+    is_frame = hasattr(values, "iloc") and values.ndim == 2
+    types = values.dtypes if is_frame else [getattr(values, "dtype", None)]
+    is_special = any(getattr(kind, "kind", "f") in "mMO" for kind in types)
+    if is_special or isinstance(values, np.ma.MaskedArray | list | tuple):
+        with suppress(InputError):  # which the validation then explains in its own words
+            floats = as_floats(values, "the input")
+            return type(values)(floats, values.index, values.columns) if is_frame else floats
+    return values

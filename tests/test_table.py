@@ -204,3 +204,65 @@ def test_no_solution_exits_1(cli):
     result = cli("fit", "t.csv", "--target", "overall", "--method", "debiased", "--json", status=1)
     assert json.loads(result.stdout)["coefficients"] == {"a": None, "b": None}
     assert "not positive definite" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--categorical", "region", "--exclude", "Größe"],
+        ["--columns", ",".join(FRAME.columns[:-2])],
+    ],
+)
+def test_categories_are_indicators_with_shared_holes(options, cli):
+    frame = FRAME.assign(region=FRAME["region"].mask(FRAME.index % 9 == 0))
+    levels = sorted(frame["region"].dropna().unique())
+    indicators = pd.get_dummies(frame["region"], "region", "=", drop_first=True, dtype=float)
+    design = indicators.mask(frame["region"].isna(), axis=0).join(frame[FRAME.columns[1:-2]])
+    expected = pols.solve(design, frame["overall"], intercept=True)
+    report = fit(cli, frame.to_csv(index=False), *options)
+    assert report["coefficients"] == pytest.approx(dict(zip(design, expected.x, strict=True)))
+    assert list(report["standard_errors"]["coefficients"]) == list(design)
+    assert f"reference level {levels[0]!r}" in report["warnings"][0]
+
+    write("new.csv", frame[frame.columns[::-1]].drop(columns="overall").to_csv(index=False))
+    lines = cli(
+        "fit", "table", "--target", "overall", *options, "--predict", "new.csv"
+    ).stdout.split()
+    assert lines[0] == "overall"
+    np.testing.assert_allclose(np.array(lines[1:], float), expected.predict(design))
+    write("new.csv", frame.assign(region="moon").to_csv(index=False))
+    refusal = cli("fit", "table", "--target", "overall", *options, "--predict", "new.csv", status=2)
+    assert "row 2, column 'region': the fit has no level 'moon'" in refusal.stderr
+
+
+def test_too_many_levels_and_the_notice_of_a_text_column(cli):
+    assert "too many for categories" in fit(cli, CLEAN, "--categorical", "Größe", status=2)
+    many = "k,overall\n" + "".join(f"k{i % 101},{i}\n" for i in range(999))
+    assert "over 100 different values" in fit(cli, many, "--columns", "k", status=2)
+    assert "--categorical region" in fit(cli, CLEAN)["warnings"][0]
+
+
+def test_predictions_keep_rows_of_holes_and_names_stay_text(cli):
+    write("t.csv", "$a^$,=y\n1,3\n2,5\n3,7\n4,9.0\n")
+    options = (
+        "--target",
+        "=y",
+        "--predict",
+        write("new.csv", "$a^$\n10\nNA\n0\n"),
+        "--plot",
+        "w.svg",
+    )
+    header, *values = cli("fit", "t.csv", *options).stdout.split()
+    assert (header, np.array(values, float).round(9).tolist()) == ("'=y", [21, 6, 1])
+    assert "<!-- $a^$ -->" in Path("w.svg").read_text()
+    assert (
+        "must end in" in cli("fit", "t.csv", "--target", "=y", "--plot", "w.gif", status=2).stderr
+    )
+
+
+def test_a_method_without_standard_errors_points_to_the_bootstrap(cli):
+    assert fit(cli, CLEAN, "--method", "debiased")["standard_errors"] is None
+    assert (
+        "--bootstrap" in cli("fit", "table", "--target", "overall", "--method", "debiased").stdout
+    )
+    assert "--bootstrap" in fit(cli, CLEAN, "--bootstrap", "1000000000", status=2)

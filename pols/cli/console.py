@@ -8,6 +8,8 @@ import click
 
 from pols.errors import InputError, PolsError, reason
 
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
 
 class Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:

@@ -1,10 +1,13 @@
 """The command that reads a user's table: fit."""
 
+import sys
+from pathlib import Path
+
 import click
 
-from pols.cli.console import print_json, say
+from pols.cli.console import FIGURE_FORMATS, print_json, say
 from pols.errors import InputError, PolsError
-from pols.fit.methods import METHODS, require_width
+from pols.fit.methods import MAX_RESAMPLES, METHODS, Options, require_width
 
 
 def _known_encoding(
@@ -15,6 +18,12 @@ def _known_encoding(
     except LookupError:
         raise click.BadParameter("use a name such as utf-8, cp1250 or shift_jis") from None
     return name
+
+
+def _figure_file(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path and path.suffix[1:].lower() not in FIGURE_FORMATS:
+        raise click.BadParameter(f"its name must end in .{', .'.join(FIGURE_FORMATS)}")
+    return path
 
 
 def _names(*lists: str) -> list[str]:
@@ -35,12 +44,24 @@ def _names(*lists: str) -> list[str]:
 @click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
 @click.option("--na-in", multiple=True, metavar="COLUMN=VALUE", help="The same for one column.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
+@click.option("--robust", is_flag=True, help="Sandwich standard errors.")
 @click.option(
-    "--bootstrap", type=click.IntRange(0), default=0, metavar="N", help="Add 95% intervals."
+    "--bootstrap",
+    type=click.IntRange(0, MAX_RESAMPLES),
+    default=0,
+    metavar="N",
+    help="Take the 95% intervals from N resamples.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="For sgd and the bootstrap.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark.  [default: detect]")
 @click.option("--encoding", callback=_known_encoding, help="Of a text file.  [default: detect]")
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_figure_file,
+    help="Draw the weights and the holes.",
+)
+@click.option("--predict", metavar="NEW.csv", help="Print predictions for these rows, as CSV.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def fit(
     file: str,
@@ -52,23 +73,27 @@ def fit(
     na: tuple[str, ...],
     na_in: tuple[str, ...],
     no_intercept: bool,
+    robust: bool,
     bootstrap: int,
     seed: int,
     decimal: str | None,
     encoding: str | None,
+    plot: Path | None,
+    predict: str | None,
     as_json: bool,
 ) -> None:
     """Find the weights of the columns in a table with holes.
 
-    FILE is CSV or TSV (also gzipped), Parquet or .xlsx, or - for standard input.
+    FILE is CSV or TSV (also compressed), .xlsx, Parquet or a folder of its parts, or - for standard
+    input.
 
     \b
     Example:
-      pols fit survey.csv --target overall --bootstrap 200
+      pols fit survey.csv --target overall --plot weights.png
     """
     import math
 
-    from pols.fit import report
+    from pols.fit import files, report
     from pols.fit.solve import solve_rows
     from pols.readers.request import Request
     from pols.readers.table import read_table
@@ -83,20 +108,30 @@ def fit(
         decimal=decimal,
         encoding=encoding,
     )
+    options = Options(method, not no_intercept, bootstrap, seed, robust=robust)
+    if predict is not None and as_json:
+        raise InputError("--predict and --json both write to standard output; choose one")
+    if predict == file == "-":
+        raise InputError("standard input can hold the table or the new rows, but not both")
+
     with read_table(file, request, lambda width: require_width(method, width)) as table:
         for notice in table.notices:
             say(f"note: {notice}")
         try:
-            solution = solve_rows(
-                table.rows, table.names, method, not no_intercept, bootstrap, seed, progress=True
-            )
+            solution = solve_rows(table.rows, table.names, options, progress=True)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-
-    solved = all(map(math.isfinite, solution.x))
-    if as_json:
-        print_json(report.as_json(solution, table.names, table.notices))
-    elif solved:
-        click.echo(report.as_text(solution, table.names, not no_intercept))
-    if not solved:
-        raise PolsError(f"{file}: the method {solution.method} found no solution")
+        if as_json:
+            print_json(report.as_json(solution, table.names, table.notices))
+        if not all(map(math.isfinite, solution.x)):
+            raise PolsError(f"{file}: the method {solution.method} found no solution")
+        if not as_json:
+            click.echo(report.as_text(solution, table.names, options), err=predict is not None)
+        if plot:
+            files.save_figure(solution, table, plot)
+            say(f"wrote {plot}")
+    if predict is not None:
+        with files.predictions(solution, table, request, predict) as (lots, notices):
+            for notice in notices:
+                say(f"note: {predict}: {notice}")
+            report.write_predictions(table.names[-1], lots, sys.stdout)

@@ -24,6 +24,12 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    text = text.replace("\r", "\n")
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def json_numbers(values: Any) -> Any:
     """A number or an array as plain floats, with None where there is no finite number."""
     if np.ndim(values):

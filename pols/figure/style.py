@@ -1,15 +1,23 @@
 """The look of the figures."""
 
+import logging
 import os
-from collections.abc import Iterator
+import shutil
+import threading
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 import matplotlib.style
 from cycler import cycler
+from matplotlib.figure import Figure
 
 from pols.errors import InputError
+from pols.host.files import atomic_write
+
+log = logging.getLogger(__name__)
 
 # Okabe and Ito's colour-blind-safe palette, with a grey for its yellow, which is faint on white.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
@@ -45,9 +53,13 @@ _DEFAULTS: dict[Any, Any] = {
 }
 
 
+# matplotlib's settings and its typesetting are shared by all threads.
+_drawing = threading.RLock()
+
+
 @contextmanager
 def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
-    with matplotlib.rc_context(_DEFAULTS):
+    with _drawing, matplotlib.rc_context(_DEFAULTS):
         if style is not None:
             try:
                 matplotlib.style.use(os.fspath(style))
@@ -55,4 +67,17 @@ def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
                 raise InputError(
                     f"{style}: not a matplotlib style file (in UTF-8) or style name"
                 ) from None
+        if matplotlib.rcParams["text.usetex"] and not shutil.which("latex"):
+            log.warning(
+                "the style sets text.usetex, but LaTeX is not installed; drawing without it"
+            )
+            matplotlib.rcParams["text.usetex"] = False
         yield
+
+
+def save(figure: Figure, paths: Iterable[Path]) -> None:
+    """Within `styled`, since fonts and resolution are read again when saving."""
+    for path in paths:
+        with atomic_write(path) as file:
+            figure.savefig(file, format=path.suffix[1:].lower())
+        figure.set_layout_engine("none")  # once is enough

@@ -8,6 +8,7 @@ import numpy as np
 
 from pols.display.progress import Advance
 from pols.errors import InputError
+from pols.fit.methods import Options
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import Solution
 from pols.readers.rows import Rows, Spool, pieces
@@ -16,20 +17,14 @@ _FEW = 100
 
 
 def with_intervals(
-    solution: Solution,
-    rows: Rows,
-    names: Sequence[str],
-    method: str,
-    intercept: bool,
-    resamples: int,
-    seed: int,
-    advance: Advance,
+    solution: Solution, rows: Rows, names: Sequence[str], options: Options, advance: Advance
 ) -> Solution:
-    rng, draws = np.random.default_rng(seed), []
+    rng, draws, resamples = np.random.default_rng(options.seed), [], options.bootstrap
+    options = options._replace(standard_errors=False)
     for _ in range(resamples):
         with Spool(rows.width) as resample, suppress(InputError):
             _resample(rows, resample, rng)
-            refit = fit_rows(resample, names, method, intercept, seed, lambda rows: None)
+            refit = fit_rows(resample, names, options, lambda rows: None, is_refit=True)
             if refit.status == "converged" and refit.left_out == solution.left_out:
                 draws.append([*refit.x, refit.intercept])
         advance(1)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.fit.ols import extend_triangle
-from pols.fit.standardise import Table, zero_filled
+from pols.fit.standardise import Table
+from pols.readers.rows import zero_filled
 
 MAX_SCREENED = 500  # columns of a table with holes
-NEARLY = 1e-5  # a standardised residual below this is worth a warning
+NEARLY = 1e-2  # a standardised residual below this is worth a warning
 _EPS = np.finfo(float).eps
 _SAMPLE = 2**17  # entries that the search looks at; a find is then checked on all rows
 _MOST_PARTNERS = 30
@@ -36,7 +37,7 @@ class Relation(NamedTuple):
 
 def _relation(column: int, partners: np.ndarray, fit: np.ndarray, residual: float) -> Relation:
     """`fit` is (offset, weights); partners of no weight are left out."""
-    matter = abs(fit[1:]) > max(1e-9, 30 * residual) * abs(fit[1:]).max(initial=0)
+    matter = abs(fit[1:]) > max(1e-9, min(30 * residual, 0.02)) * abs(fit[1:]).max(initial=0)
     return Relation(column, partners[matter], fit[1:][matter], fit[0], residual)
 
 
@@ -98,7 +99,7 @@ def _regress(pieces: Iterable[np.ndarray], column: int, partners: np.ndarray) ->
         R, count = extend_triangle(R, rows), count + len(rows)
     R /= np.sqrt(count)
     # A column that happens to be constant on these rows proves nothing.
-    if abs(R[-1, -1]) >= NEARLY or np.linalg.norm(R[1:, -1]) < 100 * NEARLY:
+    if abs(R[-1, -1]) >= NEARLY or np.linalg.norm(R[1:, -1]) < 10 * NEARLY:
         return None
     fit = np.linalg.lstsq(R[:, :-1], R[:, -1], rcond=1e-10)[0]
     residual = float(np.linalg.norm(R[:, :-1] @ fit - R[:, -1]))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pols.fit.standardise import Estimate, Table, zero_filled
+from pols.fit.standardise import Estimate, Table
+from pols.readers.rows import zero_filled
 
 INDEFINITE = (
     "the debiased normal matrix is not positive definite, so that there is no solution: too few "
@@ -42,4 +43,7 @@ def fit_debiased(table: Table, repair: bool) -> Estimate:
         )
     inverse, covariance = (V / values) @ V.T, (V * values) @ V.T
     slopes, response = inverse @ moments[:-1, -1], inverse @ table.origin
-    return Estimate(slopes, np.zeros(n + 1), covariance, table.m, 0, "converged", warning, response)
+    moments[:-1, :-1] = covariance
+    return Estimate(
+        slopes, np.zeros(n + 1), covariance, table.m, 0, "converged", warning, response, moments
+    )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.compilation.jit import compiled, inlined
-from pols.fit.standardise import zero_filled
+from pols.readers.rows import zero_filled
 
 SMALLEST_VARIANCE = 1e-8  # in standardised units: below it, rounding in Σ⁻¹ would take over
 
@@ -33,7 +33,7 @@ def complete(piece: np.ndarray, model: Gaussian) -> Completion:
     m, d = piece.shape
     deviations = np.ascontiguousarray(zero_filled(piece - model.mean))
     pulls, missing = deviations @ model.precision, np.ascontiguousarray(np.isnan(piece))
-    covariance, scratch = np.zeros((d, d)), (np.empty(d, np.uint64), np.empty((d, d)), np.empty(d))
+    covariance, scratch = np.zeros((d, d)), scratch_for(d)
     misfit = _condition(missing, model.precision, pulls, deviations, covariance, *scratch)
     misfit += m * model.log_determinant + np.vdot(deviations, pulls)
     return Completion(deviations, covariance, -0.5 * misfit)
@@ -56,16 +56,8 @@ def _condition(
     """
     log_determinant = 0.0
     for i in range(len(missing)):
-        k = 0
-        for j in range(len(K)):
-            holes[k] = j
-            k += missing[i, j]
-        if k == 0:
-            continue
-        for a in range(k):
-            for b in range(k):
-                inverse[a, b] = K[holes[a], holes[b]]
-        log_determinant += _invert(inverse, k, column)
+        k, own = hole_covariance(missing[i], K, holes, inverse, column)
+        log_determinant += own
         for a in range(k):
             value = 0.0
             for b in range(k):
@@ -73,6 +65,26 @@ def _condition(
                 covariance[holes[a], holes[b]] += inverse[a, b]
             deviations[i, holes[a]] = value
     return log_determinant
+
+
+@inlined
+def hole_covariance(
+    missing: np.ndarray, K: np.ndarray, holes: np.ndarray, inverse: np.ndarray, column: np.ndarray
+) -> tuple[int, float]:
+    """List a row's k holes M, and put K_MM⁻¹ in `inverse`. Return k and log det K_MM."""
+    k = 0
+    for j in range(len(K)):
+        holes[k] = j
+        k += missing[j]
+    for a in range(k):
+        for b in range(k):
+            inverse[a, b] = K[holes[a], holes[b]]
+    return k, _invert(inverse, k, column)
+
+
+def scratch_for(d: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The last three arguments of `hole_covariance`."""
+    return np.empty(d, np.uint64), np.empty((d, d)), np.empty(d)
 
 
 @inlined

@@ -1,5 +1,7 @@
 """The fitting methods, what each assumes, and the sizes that each takes."""
 
+from typing import NamedTuple
+
 from pols.errors import InputError
 
 _AT_RANDOM = (
@@ -15,7 +17,20 @@ ASSUMPTIONS = {
     "sgd": _BY_CHANCE,
 }
 MAX_COLUMNS = {"ols": 5000, "em": 500, "em-shrunk": 500, "debiased": 5000, "sgd": 20_000}
+MAX_INFORMATION_COLUMNS = 60  # for the standard errors of em and em-shrunk
+MAX_RESAMPLES = 100_000
 METHODS = ("auto", *MAX_COLUMNS)
+
+
+class Options(NamedTuple):
+    """As in `pols.solve`."""
+
+    method: str = "auto"
+    intercept: bool = False
+    bootstrap: int = 0
+    seed: int = 0
+    standard_errors: bool = True
+    robust: bool = False
 
 
 def require_width(method: str, columns: int) -> None:

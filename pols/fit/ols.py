@@ -29,4 +29,11 @@ def fit_ols(table: Table, R: np.ndarray) -> Estimate:
     if table.n:
         slopes = solve_triangular(root, R[1:-1, -1])
         response = cho_solve((root, False), table.origin - mean[:-1])
-    return Estimate(slopes, mean, root.T @ root, table.m, origin_response=response)
+    return Estimate(
+        slopes,
+        mean,
+        root.T @ root,
+        table.m,
+        origin_response=response,
+        scatter=R[1:, 1:].T @ R[1:, 1:],
+    )

@@ -12,7 +12,8 @@ import numpy as np
 
 from pols.compilation.layout import padded
 from pols.fit.debiased import INDEFINITE
-from pols.fit.standardise import Estimate, Status, Table, zero_filled
+from pols.fit.standardise import Estimate, Status, Table
+from pols.readers.rows import zero_filled
 from pols.solver.descent import Descent
 from pols.solver.sampling import make_sampler
 from pols.solver.state import System

@@ -1,12 +1,13 @@
 """The result of a fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pols.errors import InputError
+from pols.errors import InputError, listing
 from pols.fit.standardise import Status
 from pols.readers.arrays import as_floats
 
@@ -18,6 +19,42 @@ class ColumnModel(NamedTuple):
     mean: np.ndarray
     scale: np.ndarray
     covariance: np.ndarray | None  # standardised
+
+
+class FrameLayout(NamedTuple):
+    """The names of the fitted columns, and the types of those that hold times."""
+
+    names: tuple[str, ...]
+    times: dict[str, str]
+
+    @classmethod
+    def of(cls, A: Any, names: Sequence[str] | None) -> "FrameLayout | None":
+        if not hasattr(A, "columns"):
+            return None if names is None else cls(tuple(map(str, names)), {})
+        types = zip(map(str, A.columns), getattr(A, "dtypes", ()), strict=False)
+        times = {name: str(kind) for name, kind in types if getattr(kind, "kind", "f") in "mM"}
+        return cls(tuple(map(str, A.columns)), times)
+
+    def arrange(self, frame: Any) -> Any:
+        """The fitted columns of the frame, in their order and their units of time."""
+        given = tuple(map(str, frame.columns))
+        if given != self.names:
+            if given == tuple(map(str, range(len(self.names)))) and not set(given) & set(
+                self.names
+            ):
+                return frame  # its columns have no names
+            if wrong := [
+                name for name in self.names if given.count(name) != 1 or self.names.count(name) != 1
+            ]:
+                raise InputError(
+                    f"A needs one column each called {listing(map(repr, wrong))}, as in the fit; "
+                    "to go by position, pass A.to_numpy()"
+                )
+            frame = frame[[frame.columns[given.index(name)] for name in self.names]]
+        units = {
+            label: self.times[str(label)] for label in frame.columns if str(label) in self.times
+        }
+        return frame.astype(units) if units else frame
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,22 +77,31 @@ class Solution:
     means: np.ndarray
     """The estimated mean of each column of A, and last of b."""
     left_out: tuple[int, ...]
-    """The empty, constant and collinear columns."""
+    """The columns that are empty, constant or collinear, or have too few values."""
     warnings: tuple[str, ...]
     intervals: np.ndarray | None = None
     """After a bootstrap, the 95% interval of each weight, and last of the intercept."""
+    # Pickles from release 1.0.0 lack the fields below, and find these defaults on the class.
+    standard_errors: np.ndarray | None = None
+    """Of each weight, and last of the intercept; NaN for one that has none. None without any."""
+    r_squared: float | None = None
+    """The share of b's variance that complete rows of A explain; without an intercept, of b²."""
+    _degrees_of_freedom: float = field(default=np.inf, repr=False)
+    _layout: FrameLayout | None = field(default=None, repr=False)
     _model: ColumnModel = field(repr=False)
 
     def predict(self, A: ArrayLike) -> np.ndarray:
         """Predict b for rows that may have holes.
 
         A hole takes its conditional mean given the rest of its row. After sgd, which learns no
-        covariance, it takes the column's mean.
+        covariance, it takes the column's mean. A DataFrame's columns are matched by name.
 
         >>> solution = pols.solve([[1, 1], [2, 0], [3, 4]], [5, 4, 18])
         >>> solution.predict([[10, 1]]).round(6)
         array([23.])
         """
+        if self._layout and hasattr(A, "columns"):
+            A = self._layout.arrange(A)
         A = as_floats(A, "A")
         if A.ndim != 2 or A.shape[1] != len(self.x) or np.isinf(A).any():
             raise InputError(f"A must have {len(self.x)} columns and no infinities")
@@ -68,4 +114,4 @@ class Solution:
             rows = np.ix_(holed, columns)
             model = Gaussian.of(np.zeros(len(columns)), covariance)
             filled[rows] = mean + scale * complete((A[rows] - mean) / scale, model).deviations
-        return filled @ self.x + self.intercept
+        return np.ascontiguousarray(filled) @ self.x + self.intercept

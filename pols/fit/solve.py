@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike
 from pols.display.progress import progress_bar
 from pols.errors import InputError, suggest
 from pols.fit.bootstrap import with_intervals
-from pols.fit.methods import METHODS, require_width
+from pols.fit.methods import MAX_RESAMPLES, METHODS, Options, require_width
 from pols.fit.pipeline import fit_rows
-from pols.fit.solution import Solution
+from pols.fit.solution import FrameLayout, Solution
 from pols.readers.arrays import as_floats
 from pols.readers.rows import ArrayRows, Rows
 
@@ -29,6 +30,8 @@ def solve(
     bootstrap: int = 0,
     seed: int = 0,
     names: Sequence[str] | None = None,
+    standard_errors: bool = True,
+    robust: bool = False,
 ) -> Solution:
     """Estimate the x that would minimise ‖Ax − b‖ if nothing were missing.
 
@@ -43,7 +46,7 @@ def solve(
         "auto" takes the first of these that the table allows, apart from "em".
         "ols": ordinary least squares, for complete A.
         "em": Gaussian maximum likelihood, until an update moves less than 1e-11.
-        "em-shrunk": the same with light shrinkage, which is steadier.
+        "em-shrunk": the same with shrinkage, which is steadier.
         "debiased": the debiased normal equations; cells must be missing by pure chance.
         "sgd": Algorithm 2, until two rounds agree; it tends to "debiased".
     intercept
@@ -54,6 +57,11 @@ def solve(
         For "sgd" and the bootstrap.
     names
         The columns' names in warnings; by default a DataFrame's own, or their indices.
+    standard_errors
+        Compute them, and with them find the weights that the data do not determine. The method
+        "ols" has them, and "em" and "em-shrunk" for up to 60 columns.
+    robust
+        Take them from the sandwich, which needs neither Gaussian columns nor a constant variance.
 
     Returns a Solution, and logs its warnings. Check its `status`: without a solution, x is NaN.
 
@@ -69,6 +77,7 @@ def solve(
     indexes: list[Any] = [values.index for values in (A, b) if hasattr(values, "iloc")]  # type: ignore[union-attr]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
+    layout = FrameLayout.of(A, names)
     names = getattr(A, "columns", None) if names is None else names
     A, b = as_floats(A, "A"), as_floats(b, "b")
     b = b[:, 0] if b.ndim == 2 and b.shape[1] == 1 else b
@@ -77,31 +86,27 @@ def solve(
     names = [str(name) for name in (range(A.shape[1]) if names is None else names)]
     if len(names) != A.shape[1]:
         raise InputError(f"{len(names)} names for {A.shape[1]} columns")
-    return solve_rows(ArrayRows(A, b), [*names, "b"], method, intercept, bootstrap, seed)
+    options = Options(method, bool(intercept), bootstrap, seed, bool(standard_errors), bool(robust))
+    return replace(solve_rows(ArrayRows(A, b), [*names, "b"], options), _layout=layout)
 
 
 def solve_rows(
-    rows: Rows,
-    names: Sequence[str],
-    method: str,
-    intercept: bool,
-    bootstrap: int,
-    seed: int,
-    progress: bool = False,
+    rows: Rows, names: Sequence[str], options: Options, progress: bool = False
 ) -> Solution:
+    method, bootstrap = options.method, options.bootstrap
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggest(str(method), METHODS)}")
-    if not all(isinstance(count, Integral) and count >= 0 for count in (bootstrap, seed)):
+    if not all(isinstance(count, Integral) and count >= 0 for count in (bootstrap, options.seed)):
         raise InputError("bootstrap and seed must be whole numbers, 0 or more")
+    if bootstrap > MAX_RESAMPLES:
+        raise InputError(f"bootstrap takes at most {MAX_RESAMPLES:,} resamples; 1,000 is plenty")
     require_width(method, rows.width - 1)
 
     with progress_bar("fitting", None, " rows", progress) as advance:
-        solution = fit_rows(rows, names, method, bool(intercept), seed, advance)
+        solution = fit_rows(rows, names, options, advance)
     if bootstrap and np.isfinite(solution.x).all():
         with progress_bar("bootstrap", bootstrap, " fits", progress) as advance:
-            solution = with_intervals(
-                solution, rows, names, method, bool(intercept), bootstrap, seed, advance
-            )
+            solution = with_intervals(solution, rows, names, options, advance)
     for warning in solution.warnings:
         log.warning(warning)
     return solution

@@ -1,18 +1,32 @@
 """The columns' means and spreads, and the standardised table that every method works on."""
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pols.display.progress import Advance
 from pols.errors import InputError
-from pols.readers.rows import Rows, pieces, without_blank_rows
+from pols.host.machine import cpu_count
+from pols.readers.rows import (
+    Rows,
+    piece_height,
+    pieces,
+    spread_sample,
+    without_blank_rows,
+    zero_filled,
+)
 
 _LARGEST = 1e150
+_ROUNDING = 16 * np.finfo(float).eps  # a column that varies by less, relatively, is constant
 _KEPT_ENTRIES = 2**22  # a table this small is standardised once and kept
+_MOST_THREADS = 8  # each holds a few pieces in memory
 
+Mapped = TypeVar("Mapped")
 Status = Literal["converged", "not converged", "indefinite", "diverged"]
 
 
@@ -27,6 +41,7 @@ class Estimate(NamedTuple):
     status: Status = "converged"
     warning: str | None = None
     origin_response: np.ndarray | None = None  # Σ⁻¹ `Table.origin`, for a fit through the origin
+    scatter: np.ndarray | None = None  # the covariance of the predictors and the target
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,8 @@ class ColumnStatistics:
     count: np.ndarray
     mean: np.ndarray
     spread: np.ndarray  # the standard deviation; exactly 0 for a constant column
+    low: np.ndarray
+    high: np.ndarray
 
     @classmethod
     def of(cls, rows: Rows, names: Sequence[str], advance: Advance) -> "ColumnStatistics":
@@ -59,15 +76,16 @@ class ColumnStatistics:
             total += zero_filled(piece).sum(axis=0)
             advance(len(piece))
 
-        varies = high > low
-        mean = np.where(high == low, low, total / np.maximum(count, 1))
+        low, high = np.where(count > 0, (low, high), 0.0)
+        varies = high - low > _ROUNDING * np.maximum(abs(low), abs(high))
+        mean = np.where(varies, total / np.maximum(count, 1), low)
         span = np.where(varies, high - low, 1.0)  # keeps the squares from under- or overflowing
         for piece in pieces(rows):
             deviation = zero_filled((with_target(piece) - mean) / span)
             squares += np.einsum("ij,ij->j", deviation, deviation)
             advance(len(piece))
         spread = span * np.sqrt(squares / np.maximum(count, 1)) * varies
-        return cls(seen / rows.count, count, mean, spread)
+        return cls(seen / rows.count, count, mean, spread, low, high)
 
 
 class Table:
@@ -106,6 +124,29 @@ class Table:
             return iter(self._kept)
         return (without_blank_rows(self.standardised(piece)) for piece in pieces(self.rows))
 
+    def map_pieces(self, function: Callable[[np.ndarray], Mapped]) -> Iterator[Mapped]:
+        """The function of each of `all_pieces`, in order. A large table uses several cores."""
+        height, count = piece_height(self.rows.width), self.rows.count
+        if self._kept is not None:
+            yield from map(function, self._kept)
+            return
+
+        def of_piece(top: int) -> Mapped:
+            piece = self.standardised(self.rows.read(top, min(top + height, count)))
+            return function(without_blank_rows(piece))
+
+        threads, running = min(cpu_count(), _MOST_THREADS), deque[Future[Mapped]]()
+        with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+            for top in range(0, count, height):
+                running.append(pool.submit(of_piece, top))
+                if len(running) > threads:
+                    yield running.popleft().result()
+            yield from (future.result() for future in running)
+
+    def sample(self, rows: int) -> np.ndarray:
+        """About this many rows, in short runs from all over the table."""
+        return without_blank_rows(self.standardised(spread_sample(self.rows, rows)))
+
     def target_pieces(self) -> Iterator[np.ndarray]:
         return (piece for piece in map(with_target, self.all_pieces()) if len(piece))
 
@@ -125,8 +166,3 @@ class Table:
 def with_target(piece: np.ndarray) -> np.ndarray:
     present = ~np.isnan(piece[:, -1])
     return piece if present.all() else piece[present]
-
-
-def zero_filled(piece: np.ndarray) -> np.ndarray:
-    # Multiplying the bits by 0 or 1 is several times faster than np.where, which branches.
-    return (piece.view(np.int64) * ~np.isnan(piece)).view(np.float64)

@@ -1,29 +1,66 @@
 """Facts about the machine: memory, processor, and the versions that results depend on."""
 
+import math
+import os
 import platform
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from pols.errors import InputError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
-def total_memory() -> int:
-    """Bytes of physical memory, or a container's limit if that is lower."""
+def _cgroup_settings(controller: str, *files: str) -> Iterator[list[float]]:
+    """The numbers in these files, for this process's control group and for each above it.
+
+    A container sets its limits at the root, and SLURM sets a job's further down.
+    """
+    groups = {_CGROUPS, _CGROUPS / controller}
+    with suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                groups |= {_CGROUPS / controllers / part for part in (own, *own.parents)}
+    for group in groups:
+        with suppress(OSError, ValueError):  # no such limit, or "max"
+            yield [float(word) for file in files for word in (group / file).read_text().split()]
+
+
+def cpu_count() -> int:
+    """The cores that this process may use."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quotas = [*_cgroup_settings("cpu", "cpu.max")]
+    quotas += _cgroup_settings("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    return min([count or 1, *(math.ceil(quota / period) for quota, period in quotas if quota > 0)])
+
+
+def memory_limit() -> tuple[float, str]:
+    """The bytes that this process may use, and in words what sets that limit."""
     import psutil
 
-    total: int = psutil.virtual_memory().total
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(path).read_text()))
-    return total
+    limits = [(psutil.virtual_memory().total, "this machine has")]
+    for file in ("memory.max", "memory.limit_in_bytes"):
+        limits += [
+            (size, "this job's cgroup allows") for size, *_ in _cgroup_settings("memory", file)
+        ]
+    with suppress(ImportError):  # Windows
+        import resource
+
+        if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(
+                (max(space - psutil.Process().memory_info().vms, 0), "`ulimit -v` leaves")
+            )
+    return min(limits)
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    if needed > (total := total_memory()):
+    total, owner = memory_limit()
+    if needed > total:
         raise InputError(
-            f"{what} needs {format_bytes(needed)} of memory and this machine has "
+            f"{what} needs {format_bytes(needed)} of memory and {owner} "
             f"{format_bytes(total)}; {remedy}"
         )
 

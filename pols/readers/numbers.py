@@ -62,9 +62,11 @@ class NumberReader:
 
     def read(self, column: pa.Array, decimal: str) -> ParsedColumn:
         parsed = self._parse(column, decimal)
-        if len(codes := self._codes[decimal]):
-            parsed.values[np.isin(parsed.values, codes)] = np.nan
-        return parsed
+        if not len(codes := self._codes[decimal]):
+            return parsed
+        return parsed._replace(
+            values=np.where(np.isin(parsed.values, codes), np.nan, parsed.values)
+        )
 
     def _parse(self, column: pa.Array, decimal: str) -> ParsedColumn:
         kind, none = column.type, np.empty(0, int)
@@ -115,7 +117,7 @@ def is_text(column: pa.Array) -> bool:
 
 
 def _plain(column: pa.Array) -> np.ndarray:
-    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
 def flags(booleans: pa.Array) -> np.ndarray:

@@ -103,12 +103,16 @@ class Records:
             )
         except pa.ArrowInvalid:
             return None
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-        filled = np.flatnonzero(np.diff(ends, prepend=-1) > 1)
+        filled = np.arange(lines := data.count(b"\n"))
+        if len(table) < lines:  # PyArrow has passed over empty lines
+            ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+            filled = filled[np.diff(ends, prepend=-1) > 1]
         if len(filled) != len(table):
             return None
-        rows, self._row = self._row + 1 + filled, self._row + len(ends)
-        return Batch([column.combine_chunks() for column in table.columns], rows)
+        rows, self._row = self._row + 1 + filled, self._row + lines
+        return Batch(
+            [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns], rows
+        )
 
     def _careful(self, block: str, blocks: Iterator[str]) -> Batch:
         lines, used = deque(split_lines(block)), list[str]()

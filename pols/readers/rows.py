@@ -32,10 +32,24 @@ def pieces(rows: Rows, start: int = 0, stop: int | None = None) -> Iterator[np.n
     return (rows.read(top, min(top + height, stop)) for top in range(start, stop, height))
 
 
+def spread_sample(rows: Rows, size: int) -> np.ndarray:
+    """About `size` rows, in runs that are spread evenly over the table."""
+    if size >= rows.count:
+        return rows.read(0, rows.count)
+    runs = min(size, 500)
+    tops = np.arange(runs) * rows.count // runs
+    return np.concatenate([rows.read(top, top + size // runs) for top in tops.tolist()])
+
+
 def without_blank_rows(piece: np.ndarray) -> np.ndarray:
     suspects = np.flatnonzero(np.isnan(piece[:, -1]))
     blank = suspects[np.isnan(piece[suspects]).all(axis=1)]
     return np.delete(piece, blank, axis=0) if len(blank) else piece
+
+
+def zero_filled(piece: np.ndarray) -> np.ndarray:
+    # Multiplying the bits by 0 or 1 is several times faster than np.where, which branches.
+    return (piece.view(np.int64) * ~np.isnan(piece)).view(np.float64)
 
 
 class ArrayRows:

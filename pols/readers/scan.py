@@ -19,7 +19,7 @@ from pols.readers.numbers import (
     simplified,
 )
 from pols.readers.request import Request
-from pols.readers.rows import Spool
+from pols.readers.rows import Spool, zero_filled
 from pols.readers.sheet import Batch, Sheet, SkippedRows
 from pols.readers.summaries import Mark, Summaries, labelled
 
@@ -86,10 +86,10 @@ class Scan:
             self.decimal_mark.watch(column.name, raw, cells)
             if self._request.purpose == "experiment" and column.first_hole is None:
                 column.first_hole = next(iter(batch.rows[kept & np.isnan(cells.values)]), None)
-        piece = piece if kept.all() else piece[:, kept]
+        piece = piece if kept.all() else np.ascontiguousarray(piece[:, kept])
         self.summaries.note_rows(self.spool.count, batch.rows[kept])
         self.spool.append(piece.T)
-        self.totals += np.nansum(piece.clip(-1e200, 1e200), axis=1)
+        self.totals += zero_filled(piece).clip(-1e200, 1e200).sum(axis=1)
 
     def _rows_with_data(
         self, batch: Batch, numbers: np.ndarray, parsed: list[ParsedColumn]

@@ -10,6 +10,7 @@ from functools import partial
 
 from pols.display.progress import progress_bar
 from pols.errors import InputError, PolsError
+from pols.host.machine import cpu_count
 from pols.problem.model import Problem
 from pols.runner.batch import Batch, Outcomes, batch_size
 from pols.runner.cache import Cache
@@ -29,9 +30,7 @@ _BATCHES_A_WORKER = 8  # at least, so that all workers finish at about the same 
 
 def worker_count(jobs: int | None) -> int:
     if jobs is None:
-        from joblib import cpu_count
-
-        return int(cpu_count())
+        return cpu_count()
     if not isinstance(jobs, int) or jobs < 1:
         raise InputError(f"jobs must be a whole number, 1 or more, and is {jobs!r}")
     return jobs

@@ -5,7 +5,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pols.display.text import json_numbers, printable, text_table
+from pols.display.text import inert, json_numbers, printable, text_table
 from pols.errors import listing
 from pols.trace.curves import CurveView, curves_of
 from pols.trace.format import Trace
@@ -76,8 +76,8 @@ def write_csv(trace: Trace, file: TextIO) -> None:
     writer.writerow(("panel", "curve", *_SETTING_COLUMNS, *measures, "sampling", *params))
     for curve in curves_of(trace):
         settings = {"alpha": "schedule"} | curve.meta["settings"]
-        lead = [_inert(curve.panel_label), _inert(curve.meta["label"])]
-        lead += [_inert(str(settings.get(key, ""))) for key in _SETTING_COLUMNS]
+        lead = [inert(curve.panel_label), inert(curve.meta["label"])]
+        lead += [inert(str(settings.get(key, ""))) for key in _SETTING_COLUMNS]
         tail = [settings.get("sampling", "uniform")]
         tail += [settings.get("params", {}).get(name, "") for name in params.values()]
         steps, rows = curve.iteration.tolist(), curve.rows_read.tolist()
@@ -88,12 +88,6 @@ def write_csv(trace: Trace, file: TextIO) -> None:
         for trial, errors in enumerate(curve.error.tolist()):
             points = zip(steps, rows, errors, *predictions, strict=True)
             writer.writerows((*lead, trial, *point, *tail) for point in points)
-
-
-def _inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    text = text.replace("\r", "\n")
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _final(curve: CurveView, name: str) -> float | None:

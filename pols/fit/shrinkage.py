@@ -1,0 +1,48 @@
+"""How far the method em-shrunk pulls partial correlations toward 0.
+
+A covariance Σ = K⁻¹ is penalised by (κ/2)(Σ_j log K_jj − log det K), which has the weight of κ rows
+of independent columns. The joint covariance always gets a light κ. That of the predictors alone
+gets a κ of its own, as heavy as their correlations look like noise, which leaves the regression of
+the target on them unshrunk.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pols.fit.standardise import Table
+from pols.readers.rows import zero_filled
+
+_SMALL_TABLE = 10  # rows a column, beyond which the light shrinkage fades
+# With fewer rows or predictors, the share of noise is itself too noisy to act on.
+_FEWEST_ROWS, _FEWEST_PREDICTORS = 100, 5
+_LEAST_NOISE = 0.25
+_SAMPLE = 20_000  # rows
+
+
+class Shrinkage(NamedTuple):
+    joint: float = 0.0
+    predictors: float = 0.0
+
+
+def choose_shrinkage(table: Table) -> Shrinkage:
+    d, m = table.n + 1, table.rows.count
+    noise = _noise_share(table) if m >= _FEWEST_ROWS and table.n >= _FEWEST_PREDICTORS else 0.0
+    share = max(noise - _LEAST_NOISE, 0) / (1 - _LEAST_NOISE)
+    return Shrinkage((1 - share) * d * min(1, _SMALL_TABLE * d / m), m * share / (1 - share))
+
+
+def _noise_share(table: Table) -> float:
+    """Ledoit and Wolf's weight: the correlations' sampling variance over their mean square."""
+    sample = table.sample(min(_SAMPLE, 2**21 // table.n))[:, :-1]
+    filled, seen = zero_filled(sample), (~np.isnan(sample)).astype(float)
+    above = np.triu_indices(table.n, 1)
+    pairs = np.maximum(seen.T @ seen, 1)[above]
+    correlation = (filled.T @ filled)[above] / pairs
+    variance = (np.square(filled).T @ np.square(filled))[above] / pairs**2
+    # In a sample of a long table, only part of that noise is the table's own.
+    own = len(sample) / table.rows.count
+    signal = max(np.sum(correlation**2 - variance), 0.0)
+    share = own * variance.sum() / (signal + own * variance.sum() + 1e-300)
+    # One strong correlation among many that are noise is still worth keeping.
+    return float(min(share, 1 - np.max(correlation**2), 0.99))
