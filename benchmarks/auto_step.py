@@ -1,7 +1,6 @@
 """`alpha: auto` against the asymptotic limit of averaging, tr(H⁻¹ Σ H⁻¹) / k."""
 
-import tempfile
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 from measure import print_table
@@ -38,15 +37,13 @@ CASES: dict[str, tuple[np.ndarray, dict[str, float]]] = {
 }
 
 
-def row(name: str, folder: Path) -> list[str]:
+def row(name: str) -> list[str]:
     A, changes = CASES[name]
     b = A @ PAPER.x_star
     settings = {"ell": 2, "tau": N, "p": 0.9, "q": 0.9, "iterations": 200_000} | changes
-    files = {"A": folder / "A.npy", "b": folder / "b.npy"}
-    np.save(files["A"], A)
-    np.save(files["b"], b)
+    data = {"A": A, "b": b}
     trace = pols.run(
-        settings | {"data": files, "alpha": "auto", "curves": {"average": [True, False]}}
+        settings | {"data": data, "alpha": "auto", "curves": {"average": [True, False]}}
     )
     averaged, last = trace.error[0, :, :, -1].mean(axis=1)
 
@@ -57,7 +54,22 @@ def row(name: str, folder: Path) -> list[str]:
     return [name, f"{settings['iterations']:,}", *errors]
 
 
+def by_method() -> Iterator[list[str]]:
+    """The final error of `auto` with averaging, after 4·10⁵ single rows."""
+    one_long = np.where(np.arange(M) == 0, 100.0, 1.0)[:, None]
+    matrices = {
+        "even": PAPER.A,
+        "log-normal, σ = 1": CASES["log-normal row norms"][0],
+        "one row 100× longer": PAPER.A * one_long,
+    }
+    config = {"p": 0.9, "q": 0.9, "iterations": 4e5, "alpha": "auto", "average": True}
+    curves = {"sampling": ["uniform", "norm"], "method": ["debiased", "skip"]}
+    for name, A in matrices.items():
+        trace = pols.run(config | {"data": {"A": A, "b": A @ PAPER.x_star}, "curves": curves})
+        yield [name, *(f"{error:.2e}" for error in trace.error[0, :, :, -1].mean(axis=1))]
+
+
 if __name__ == "__main__":
     header = ["problem", "steps", "limit", "averaged", "÷ limit", "not averaged, ÷ limit"]
-    with tempfile.TemporaryDirectory() as folder:
-        print_table(header, (row(name, Path(folder)) for name in CASES))
+    print_table(header, map(row, CASES))
+    print_table(["row norms", "`debiased`", "`skip`", "`norm`", "`norm` and `skip`"], by_method())

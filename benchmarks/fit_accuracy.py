@@ -20,6 +20,7 @@ from sklearn.impute import IterativeImputer
 from threadpoolctl import threadpool_limits
 
 import pols
+from pols.problem.gaussian import gaussian_problem
 
 MASKS = 11
 # A data set and its target; None is the package's own choice, or else the last column.
@@ -69,7 +70,9 @@ def filling(fill: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], 
 def with_pols(method: str) -> Callable[[np.ndarray], np.ndarray]:
     def fit(table: np.ndarray) -> np.ndarray:
         try:
-            solution = pols.solve(table[:, :-1], table[:, -1], method=method, intercept=True)
+            solution = pols.solve(
+                table[:, :-1], table[:, -1], method=method, intercept=True, standard_errors=False
+            )
         except pols.InputError:  # too few rows
             return np.full(table.shape[1], np.nan)
         return np.append(solution.x, solution.intercept)
@@ -100,6 +103,22 @@ def compare(table: np.ndarray, removed: float) -> dict[str, np.ndarray]:
             error = np.mean((design(table) @ x - fitted) ** 2) / fitted.var()
             results[name].append((np.inf if np.isnan(error) else error, seconds))
     return {name: np.array(pairs).T for name, pairs in results.items()}
+
+
+def on_the_papers_problem() -> None:
+    """1000×200 at p = q = 0.9: the error of `auto` over that of mean filling."""
+    rows = []
+    for rhs in ("consistent", "inconsistent"):
+        problem, rng, ratios = gaussian_problem(0, 1000, 200, rhs), np.random.default_rng(0), []
+        table = np.column_stack([problem.A, problem.b])
+        for _ in range(MASKS):
+            holed = np.where(rng.random(table.shape) < 0.1, np.nan, table)
+            ours, theirs = (
+                METHODS[name](holed)[:-1] - problem.x_star for name in ("auto", "mean fill")
+            )
+            ratios.append(ours @ ours / (theirs @ theirs))
+        rows.append([rhs, f"{np.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"])
+    print_table(["b", "`auto` ÷ mean fill"], rows)
 
 
 def main() -> None:
@@ -139,3 +158,4 @@ if __name__ == "__main__":
     print_machine()
     with threadpool_limits(1):
         main()
+        on_the_papers_problem()

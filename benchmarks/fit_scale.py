@@ -26,20 +26,24 @@ def write_table(path: Path, rows: int) -> None:
 
 def rows(folder: Path) -> Iterator[list[str]]:
     small, large = folder / "small.csv", folder / "large.csv"
-    write_table(small, 500_000)
+    write_table(small, 1_000_000)
     write_table(large, 5_000_000)
     fit = [POLS, "fit", "--target", "y", "--method"]
     commands = {f"`--method {method}`": [*fit, method] for method in ("debiased", "sgd", "auto")}
     read = "import sys, pandas; pandas.read_csv(sys.argv[1])"
     commands["`pandas.read_csv` alone"] = [sys.executable, "-c", read]
+    first = None
     for name, command in commands.items():
         _, *costs = (process_cost(*command, path) for path in (small, small, large))
+        first = first or costs
         cells = [f"{duration(seconds)}, {megabytes:.0f} MB" for seconds, megabytes in costs]
-        yield [name, *cells, f"{costs[1].seconds / costs[0].seconds:.1f}×"]
+        ratios = (f"{a.seconds / b.seconds:.2g}×" for a, b in zip(costs, first, strict=True))
+        yield [name, *cells, ", ".join(ratios)]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         print_table(
-            ["20 columns", "500,000 rows", "5,000,000 rows", "time ratio"], rows(Path(folder))
+            ["20 columns", "1,000,000 rows", "5,000,000 rows", "against the first"],
+            rows(Path(folder)),
         )

@@ -1,4 +1,4 @@
-"""The speed and memory of the main job. Name parts to run only those: steps blocks whole scale."""
+"""The speed and memory of the main job. Name parts, such as `steps sparse`, to run only those."""
 
 import os
 import shutil
@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import kaczmarz
 import numpy as np
@@ -21,15 +22,18 @@ from measure import (
     ratio,
     timed,
 )
+from scipy.sparse import csr_array, save_npz
 from sklearn.linear_model import SGDRegressor
 from threadpoolctl import threadpool_limits
 
 import pols
 from pols.problem.gaussian import gaussian_problem
-from pols.solver.masks import TrialSeeds
-from pols.solver.recipe import Recipe, Stage
+from pols.problem.model import Problem
+from pols.problem.own import Generated, solve_own
+from pols.rules.source import Rule
+from pols.runner.tasks import Monitor, Trials
+from pols.solver.recipe import Decay, Recipe, Stage
 from pols.solver.reference import algorithm2
-from pols.solver.trial import run_trial
 
 ROOT = Path(__file__).parents[1]
 M, N, ALPHA = 1000, 200, 1e-4
@@ -38,12 +42,20 @@ A, b = np.ascontiguousarray(PROBLEM.A), PROBLEM.b
 Timer = Callable[[], float]
 
 
-def kernel(ell: int, tau: int, p: float, steps: int) -> Timer:
+def kernel(
+    ell: int,
+    tau: int,
+    p: float,
+    steps: int,
+    problem: Problem = PROBLEM,
+    rule: str = "",
+    **more: Any,
+) -> Timer:
     """A whole trial as `pols run` computes it, with its 201 records."""
-    recipe = Recipe(ell, tau, p, p, steps, (Stage(ALPHA, steps),))
-    records = np.linspace(0, steps, 201).astype(np.int64)
-    data = PROBLEM.padded_A, b, PROBLEM.x_star
-    return timed(lambda: run_trial(*data, recipe, TrialSeeds.of(0, 0), records), steps)
+    own = Rule.from_file(str(ROOT / "configs/rules.py"), rule) if rule else None
+    recipe = Recipe(ell, tau, p, p, steps, (Stage(ALPHA, steps),), **more)
+    trial = Trials(recipe, 201, 0, False, own, ()).prepare(problem, Monitor(int, print))
+    return timed(lambda: trial(0), steps)
 
 
 def numpy_loop(ell: int, tau: int, p: float, steps: int) -> Timer:
@@ -65,15 +77,13 @@ def bare_blas(ell: int, tau: int, steps: int) -> Timer:
     return timed(loop, steps)
 
 
+def sgd_regressor(passes: int) -> SGDRegressor:
+    constant = {"learning_rate": "constant", "eta0": ALPHA}
+    return SGDRegressor(penalty=None, fit_intercept=False, max_iter=passes, tol=None, **constant)
+
+
 def steps() -> None:
-    sgd = SGDRegressor(
-        penalty=None,
-        fit_intercept=False,
-        learning_rate="constant",
-        eta0=ALPHA,
-        max_iter=200,
-        tol=None,
-    )
+    sgd = sgd_regressor(200)
     timers = {
         "pols": kernel(2, N, 0.9, 200_000),
         "SGDRegressor, complete data": timed(lambda: sgd.fit(A, b), 200 * M / 2),
@@ -88,6 +98,80 @@ def steps() -> None:
         [name, duration(t), ratio(t, times["pols"]) * (name != "pols")] for name, t in times.items()
     )
     print_table(["one step of two rows", "time", "against pols"], rows)
+
+
+def methods() -> None:
+    timers = {
+        "NumPy loop": numpy_loop(2, N, 0.9, 2000),
+        "`debiased`": kernel(2, N, 0.9, 200_000),
+        "`skip`": kernel(2, N, 0.9, 200_000, method="skip"),
+        "`sampling: norm`": kernel(2, N, 0.9, 200_000, sampling="norm"),
+        "`decay`": kernel(2, N, 0.9, 200_000, decay=Decay(1e4, 1.0)),
+        "a rule in loops": kernel(2, N, 0.9, 200_000, rule="algorithm2_in_loops"),
+        "a rule in NumPy expressions": kernel(2, N, 0.9, 30_000, rule="algorithm2"),
+        "the rule `momentum`": kernel(2, N, 0.9, 30_000, rule="momentum"),
+    }
+    with threadpool_limits(1):
+        times = interleaved(timers, 21)
+    loop = times.pop("NumPy loop")
+    rows = ([name, duration(t), ratio(loop, t)] for name, t in times.items())
+    print_table(["one step of two rows", "time", "against the NumPy loop"], rows)
+
+
+def sparse() -> None:
+    """200,000 × 20,000, with standard normal entries in random columns."""
+    m, n, rng = 200_000, 20_000, np.random.default_rng(0)
+
+    def matrix(row_length: int) -> csr_array:
+        columns = rng.integers(n, size=m * row_length, dtype=np.int32)
+        starts = np.arange(m + 1, dtype=np.int32) * row_length
+        return csr_array((rng.standard_normal(len(columns)), columns, starts), shape=(m, n))
+
+    problem = solve_own(matrix(10), Generated("consistent", 0), sparse=True).problem
+    timers = {
+        "SGDRegressor": timed(lambda: sgd_regressor(10).fit(problem.A, problem.b), 10 * m),
+        "p = q = 1": kernel(1, n, 1.0, 10 * m, problem),
+        "p = q = 0.9": kernel(1, n, 0.9, 10 * m, problem),
+        "p = q = 0.9, averaged": kernel(1, n, 0.9, 10 * m, problem, average=True),
+    }
+    with threadpool_limits(1):
+        times = interleaved(timers, 11)
+    peer = times.pop("SGDRegressor")
+    rows = ([name, duration(t), duration(peer), ratio(peer, t)] for name, t in times.items())
+    print_table(["one sparse row", "pols", "SGDRegressor", "ratio"], rows)
+
+    def whole_run(row_length: int) -> list[str]:
+        save_npz("A.npz", matrix(row_length), compressed=False)
+        Path("sparse.yaml").write_text(
+            "{data: {A: A.npz, sparse: true}, p: 0.9, alpha: auto, average: true, iterations: 2e6}"
+        )
+        cost = process_cost(POLS, "run", "sparse.yaml", "--no-plot", "--force")
+        return [f"{m * row_length:,}", duration(cost.seconds), f"{cost.megabytes:.0f} MB"]
+
+    print_table(["nonzeros", "whole run", "peak memory"], map(whole_run, (10, 100)))
+
+
+def sweeps() -> None:
+    base = f"m: {M}\nn: {N}\nell: 2\nq: 0.9\nalpha: 1e-4\n"
+    Path("many.yaml").write_text(
+        base + "iterations: 1e4\ncurves: {p: {from: 0.8, to: 0.99, count: 300}}"
+    )
+    Path("long.yaml").write_text(base + "iterations: 3e6\np: 0.9")
+    Path("tiny.yaml").write_text(base + "iterations: 10\np: 0.9")
+
+    def afresh(config: str) -> float:
+        shutil.rmtree("results", ignore_errors=True)
+        return process_cost(POLS, "run", config, "--no-plot").seconds
+
+    times = interleaved(
+        {name: partial(afresh, f"{name}.yaml") for name in ("many", "long", "tiny")}, 11
+    )
+    names = "300 curves × 10 trials of 10⁴ steps", "the same steps in 10 trials", "ten steps"
+    rows = (
+        [name, duration(t), ratio(t, times["long"])]
+        for name, t in zip(names, times.values(), strict=True)
+    )
+    print_table(["whole process, with the cache on", "time", "against the second"], rows)
 
 
 def blocks() -> None:
@@ -125,15 +209,12 @@ def whole() -> None:
             "loop": lambda: loop_step() * 8 * 10 * 200_000,
             "one": timed(lambda: pols.run("fig1", jobs=1, progress=False)),
             "all": timed(lambda: pols.run("fig1", progress=False)),
-            "python": process(sys.executable, "-c", "pass"),
-            "help": process(POLS, "--help"),
         },
         11,
     )
     pairs = [
         ("`pols run fig1 --no-plot --force`", "figure", "NumPy loop, extrapolated", "loop"),
         ("Figure 1 on all cores", "all", "on one core", "one"),
-        ("`python -c pass`", "python", "`pols --help`", "help"),
     ]
     rows = (
         [
@@ -170,14 +251,12 @@ def scale() -> None:
         f"{{m: {M}, n: {N}, rhs: inconsistent, ell: 2, "
         "p: 0.9, q: 0.9, alpha: 1e-5, iterations: 2e6}"
     )
-    sweep = f"curves={{p: {np.linspace(0.61, 1, 40).round(2).tolist()}, ell: {[*range(1, 26)]}}}"
     changes = {
         "1000 × 200, 10 trials of 2·10⁶ steps": [],
         "10 × the steps": ["iterations=2e7"],
         "10 × m": ["m=1e4"],
         "10 × m and 10 × n": ["m=1e4", "n=2000"],
         "100,000 × 1,000 (A is 800 MB), 2·10⁵ steps": ["m=1e5", "n=1000", "iterations=2e5"],
-        "1,000 curves × 10 trials of 10⁴ steps": [sweep, "iterations=1e4"],
     }
 
     def rows() -> Iterator[list[str]]:
@@ -193,7 +272,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, blocks, whole, scale)}
+    parts = {part.__name__: part for part in (steps, methods, blocks, sparse, sweeps, whole, scale)}
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pols.errors import InputError, PolsError
 
 if TYPE_CHECKING:
-    from pols.figure import plot
+    from pols.figure.plot import plot
     from pols.fit.solution import Solution
     from pols.fit.solve import solve
     from pols.runner import run
@@ -23,7 +23,7 @@ _HOMES = {
     "run": "runner",
     "load": "trace",
     "Trace": "trace",
-    "plot": "figure",
+    "plot": "figure.plot",
     "solve": "fit.solve",
     "Solution": "fit.solution",
 }

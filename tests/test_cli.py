@@ -16,6 +16,7 @@ import pols
 from pols.cli.group import commands
 
 # Each part may import only those before it.
+MAY_IMPORT = {"solver": ["problem"], "figure": ["trace", "config"]}  # beside the first four
 LAYERS = [
     *("errors", "host", "display", "compilation", "readers", "config", "problem", "solver"),
     *("rules", "theory", "trace", "figure", "runner", "fit", "sklearn", "cli", "__main__"),
@@ -45,12 +46,8 @@ def test_imports_point_one_way():
             if part != "__init__" and (getattr(node, "module", "") or "").startswith("pols."):
                 imported = node.module.split(".")[1]
                 assert LAYERS.index(imported) <= LAYERS.index(part), path
-                if part in ("solver", "figure"):
-                    assert imported in (
-                        *LAYERS[:4],
-                        part,
-                        "trace" if part == "figure" else "problem",
-                    )
+                if part in MAY_IMPORT:
+                    assert imported in (*LAYERS[:4], part, *MAY_IMPORT[part])
 
 
 def test_the_public_names_load():

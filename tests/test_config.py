@@ -34,6 +34,8 @@ def curves(config, **overrides):
         ("1.3*10^5", 130_000),
         ("2^10", 1024),
         (".5", 0.5),
+        ("1/300", 1 / 300),
+        ("2 / 10^3", 0.002),
     ],
 )
 def test_numbers(text, value):
@@ -77,6 +79,18 @@ def test_encodings_greek_keys_and_crlf(encoding, tmp_path):
         ("curves:\n  - alpha: 9^9^9", 6, "must be a number"),
         ("curves:\n  - alpha: 10^400", 6, "finite"),
         ("curves:\n  - alpha: __import__('os')", 6, "must be a number"),
+        ("curves:\n  alpha: 1/0", 6, "finite"),
+        ("curves:\n  p: {from: 0.5, to: 1}", 6, "lacks 'count'"),
+        ("curves:\n  p: {from: 0.5, to: 1, cuont: 3}", 6, "did you mean 'count'"),
+        ("curves:\n  p: {from: 0, to: 1, count: 3, scale: log}", 6, "positive ends"),
+        ("curves:\n  p: {from: 0.5, to: 1, count: 1e12}", 6, "split the sweep"),
+        (f"label: &a {'x' * 50_000}", 5, "5,000 characters"),
+        (
+            "panels:\n- schedule: [&s {alpha: 1, iterations: 1}" + ", *s" * 1999 + "]\n"
+            "curves: {p: &r {from: 0.5, to: 1, count: 300}, q: *r}",
+            6,
+            "180,000,000 stages",
+        ),
         ("curves: []", 5, "not empty"),
         ("curves:\n  - schedule:\n    - {alpha: 1, iteration: 2}", 7, "mean 'iterations'"),
         ("curves:\n  - schedule:\n    - {alpha: 1}", 7, "lacks 'iterations'"),
@@ -104,8 +118,10 @@ def test_mistakes_name_file_line_and_remedy(extra, line, words, cli):
         ("m: 9\nn: 3", "no step size"),
         ("m: 9\nn: 3\nalpha: auto", "no number of steps"),
         ("a: &a [*a]", "contains itself"),
+        (f"a: &a {'x' * 4000}\nb: &b [{'*a,' * 99}]\nm: [{'*b,' * 99}]", "anchors expand"),
         ("m: \x01", "not a text file"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_incomplete_configs(text, words, cli):
     assert words in cli("run", write("c.yaml", text), status=2).stderr
@@ -138,6 +154,25 @@ def test_labels_stay_text_and_anchors_merge(tmp_path):
     text = "curves:\n- &a {label: no, p: 0.5}\n- {<<: *a, label: 1.10}\n"
     found = curves(write(tmp_path / "c.yaml", BASE + text))
     assert [(c.label.text, c.settings["p"]) for c in found] == [("no", 0.5), ("1.10", 0.5)]
+
+
+def test_a_key_for_anchors_and_a_schedule_over_a_merged_alpha(tmp_path):
+    text = ".usual: &u {alpha: 0.5, ell: 2}\ncurves:\n- {<<: *u}\n"
+    text += "- {<<: *u, schedule: [{alpha: 0.2, iterations: 9}]}\n"
+    first, second = (c.settings for c in curves(write(tmp_path / "c.yaml", BASE + text)))
+    assert (first["alpha"], second["ell"], "alpha" in second) == (0.5, 2, False)
+
+
+@pytest.mark.parametrize(
+    ("key", "choices", "values"),
+    [
+        ("alpha", {"from": "1e-5", "to": "1e-3", "count": 3, "scale": "log"}, [1e-5, 1e-4, 1e-3]),
+        ("p", {"from": 0.1, "to": 0.5, "count": 5}, [0.1, 0.2, 0.3, 0.4, 0.5]),
+        ("ell", [{"from": 1, "to": 4, "count": 6, "scale": "log"}, "m"], [1, 2, 3, 4, "m"]),
+    ],
+)
+def test_a_range_stands_for_a_list(key, choices, values):
+    assert [c.settings[key] for c in curves(SMALL | {"curves": {key: choices}})] == values
 
 
 def test_a_schedule_runs_on_or_is_cut_short():

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from pols.cli.console import print_json, say
+from pols.cli.console import FIGURE_FORMATS, print_json, say
 from pols.errors import PolsError
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -35,7 +35,8 @@ def run(
     """Run experiments, and write traces and figures.
 
     CONFIG is a YAML file, a bundled name or a trace to run again. Finished work is cached under
-    the output folder, so the same command continues an interrupted run.
+    the output folder, so the same command continues an interrupted run. A config that names a rule
+    (FILE.py:NAME) runs that file.
 
     \b
     Example:
@@ -44,10 +45,14 @@ def run(
     from pols.config.overrides import parse_assignments
     from pols.host.files import require_distinct, require_writable
     from pols.runner import Study
+    from pols.runner.output import save_trace, warn_of_old_figures
+    from pols.trace.curves import require_drawable
     from pols.trace.report import summary
 
     study = Study(configs, parse_assignments(assignments), jobs, None if force else out / ".cache")
     require_distinct([plan.experiment.name for plan in study.plans], out)
+    for plan in study.plans if not no_plot else ():
+        require_drawable(plan.shape[0], f"{plan.experiment.config.places['panels'].name}: ")
     if dry_run:
         click.echo(study.dry_run())
         return
@@ -56,16 +61,18 @@ def run(
     failed = False
     with study.runner(scheduler, progress=True) as run_plan:
         for plan in study.plans:
-            kinds = ("npz",) if no_plot else ("npz", "png", "pdf")
-            paths = [out / f"{plan.experiment.name}.{kind}" for kind in kinds]
+            stem, drawn = plan.experiment.name, () if no_plot else ("png", "pdf")
+            paths = [out / f"{stem}.{kind}" for kind in ("npz", *drawn)]
             try:
                 trace = run_plan(plan)
-                trace.save(paths[0])
+                save_trace(trace, plan.experiment.file, paths[0])
                 click.echo(summary(trace))
-                if not no_plot:
-                    from pols.figure import save_figures
+                others = [out / f"{stem}.{kind}" for kind in FIGURE_FORMATS if kind not in drawn]
+                warn_of_old_figures(others, paths[0])
+                if drawn:
+                    from pols.figure.plot import save_figures
 
-                    save_figures(trace, paths[1:])
+                    save_figures([trace], paths[1:])
                 click.echo(f"wrote {', '.join(map(str, paths))}")
             except PolsError as error:
                 say(f"error: {error}")
@@ -88,11 +95,9 @@ def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
       pols theory fig2
     """
     from pols.config.overrides import parse_assignments
-    from pols.runner.configs import read_experiment
-    from pols.runner.plan import make_plan
     from pols.runner.preview import theory_rows, theory_table
 
-    rows = theory_rows(make_plan(read_experiment(config, parse_assignments(assignments))))
+    rows = theory_rows(config, parse_assignments(assignments))
     if as_json:
         print_json(rows)
     else:

@@ -1,16 +1,15 @@
 """The commands that read traces: plot, check and show."""
 
+import re
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
-from pols.cli.console import print_json
+from pols.cli.console import FIGURE_FORMATS, print_json
 from pols.errors import InputError, PolsError
 
 _FILE = click.Path(path_type=Path)
-_FORMATS = ("png", "pdf", "svg")
 
 
 @click.command()
@@ -25,35 +24,53 @@ _FORMATS = ("png", "pdf", "svg")
 )
 @click.option(
     "--x",
-    type=click.Choice(["iterations", "rows"]),
     default="iterations",
     show_default=True,
-    help="What the x axis counts: steps, or rows read.",
+    metavar="KEY",
+    help="iterations, rows or seconds; or a swept setting such as alpha, for the final error.",
 )
+@click.option("--log-x", is_flag=True, help="Use a logarithmic x axis too.")
+@click.option("--together", metavar="NAME", help="Draw all the traces on one figure of this name.")
 @click.option("--style", metavar="FILE", help="A matplotlib style file, or a style's name.")
 def plot(
-    traces: tuple[Path, ...], out: Path | None, formats: str, x: Any, style: str | None
+    traces: tuple[Path, ...],
+    out: Path | None,
+    formats: str,
+    x: str,
+    log_x: bool,
+    together: str | None,
+    style: str | None,
 ) -> None:
     """Draw figures from saved traces.
 
     \b
     Example:
       pols plot results/fig1.npz --format svg --x rows
+      pols plot results/horizon.npz --x alpha --log-x
     """
+    from dataclasses import replace
+
     from pols.host.files import require_distinct
     from pols.trace import load
 
     kinds = list(dict.fromkeys(kind.strip(" .").lower() for kind in formats.split(",")))
-    if not set(kinds) <= set(_FORMATS):
-        raise InputError(f"--format {formats}: choose from {', '.join(_FORMATS)}")
+    if not set(kinds) <= set(FIGURE_FORMATS):
+        raise InputError(f"--format {formats}: choose from {', '.join(FIGURE_FORMATS)}")
+    figures = [(path.stem, [path]) for path in traces]
+    if together is not None:
+        if not Path(together).name:
+            raise InputError("--together needs a name for the figure, such as --together both")
+        figures = [(re.sub(rf"\.({'|'.join(FIGURE_FORMATS)})$", "", together), list(traces))]
     if out is not None:
-        require_distinct([path.stem for path in traces], out)
-    for path in traces:
-        trace = load(path)
-        from pols.figure import save_figures
+        require_distinct([name for name, _ in figures], out)
+    for name, sources in figures:
+        loaded = [
+            replace(trace := load(path), meta=trace.meta | {"name": path.stem}) for path in sources
+        ]
+        from pols.figure.plot import save_figures
 
-        paths = [(out or path.parent) / f"{path.stem}.{kind}" for kind in kinds]
-        save_figures(trace, paths, x, style)
+        paths = [(out or sources[0].parent) / f"{name}.{kind}" for kind in kinds]
+        save_figures(loaded, paths, x, log_x, style)
         click.echo(f"wrote {', '.join(map(str, paths))}")
 
 

@@ -2,8 +2,8 @@
 
 import logging
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +24,21 @@ INLINED: Any = _OPTIONS | {
 _compiling = threading.Lock()
 
 
+@contextmanager
+def _enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT cannot apply to the kernels, whose vectors exist only in machine code."""
+    config: Any = numba.config
+    disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = disabled
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into the compiled functions that call it."""
-    return numba.njit(**INLINED)(function)
+    with _enabled():
+        return numba.njit(**INLINED)(function)
 
 
 class compiled:
@@ -54,13 +66,16 @@ class compiled:
 
 
 def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    with event.install_listener("numba:compile", _announcer):
-        # The cache may have no writable home, be damaged or be on a full disk. An error in the
-        # code itself is raised again by the second attempt.
-        with suppress(Exception):
-            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
-            dispatcher.compile(signature)
-            return dispatcher
+    with _enabled(), event.install_listener("numba:compile", _announcer):
+        # The cache may have no writable home or be on a full disk. An error in the code itself is
+        # raised again by the last attempt.
+        for is_damaged in (False, True):
+            with suppress(Exception):
+                dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+                if is_damaged:
+                    dispatcher.recompile()  # which empties its cache
+                dispatcher.compile(signature)
+                return dispatcher
         dispatcher = numba.njit(**_OPTIONS)(function)
         dispatcher.compile(signature)
         return dispatcher

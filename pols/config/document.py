@@ -17,8 +17,17 @@ from pols.errors import InputError
 from pols.host.files import decode, open_input
 
 SPELLINGS = {"ℓ": "ell", "l": "ell", "τ": "tau", "α": "alpha"}
+# A key takes the place of these, where it overrides or is merged.
+REPLACES = {
+    "alpha": ("schedule",),
+    "schedule": ("alpha",),
+    "data": ("m", "n"),
+    "m": ("data",),
+    "n": ("data",),
+}
 MAX_BYTES = 2_000_000
-_MAX_NODES = 500_000  # anchors can multiply a small file
+# Anchors can multiply a small file, so what they expand to has limits too.
+_MAX_NODES, _MAX_CHARACTERS, _MAX_SCALAR = 500_000, 20_000_000, 5000
 
 
 class Location(NamedTuple):
@@ -62,16 +71,20 @@ def read_document(path: Path) -> Section:
 
 
 def parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> Any:
-    nodes = 0
+    nodes = characters = 0
 
     def at(line: int) -> Location:
         return origin._replace(name=f"{origin.name}:{line + 1}") if numbered else origin
 
     def convert(node: yaml.Node, under: str = "") -> Any:
-        nonlocal nodes
+        nonlocal nodes, characters
         if (nodes := nodes + 1) > _MAX_NODES:
             raise origin.error(f"over {_MAX_NODES:,} values; use a grid for a large sweep")
         if isinstance(node, yaml.ScalarNode):
+            if len(node.value) > _MAX_SCALAR:
+                raise at(node.start_mark.line).error(f"a value may have {_MAX_SCALAR:,} characters")
+            if (characters := characters + len(node.value)) > _MAX_CHARACTERS:
+                raise origin.error(f"its anchors expand to over {_MAX_CHARACTERS:,} characters")
             return node.value.strip()
         if isinstance(node, yaml.SequenceNode):
             return [convert(item, under) for item in node.value]
@@ -85,7 +98,8 @@ def parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> Any:
         for base in map(convert, merged):
             if not isinstance(base, Section):
                 raise section.place.error("`<<` merges mappings only")
-            for key in [key for key in base if key not in section]:
+            taken = {rival for key in section for rival in (key, *REPLACES.get(key, ()))}
+            for key in [key for key in base if key not in taken]:
                 section.put(key, base[key], base.places[key])
         return section
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pols.config.document import Section
-from pols.config.grid import expand, nested, require_few
+from pols.config.document import REPLACES, Section
+from pols.config.grid import expand, nested, require_few, require_few_stages
 from pols.config.inputs import BUILT_IN, inputs_of, is_lost
 from pols.config.labels import Label, differing, make_labels
 from pols.config.overrides import (
-    REPLACES,
     apply_overrides,
     replace_key,
     replaced_by,
@@ -36,13 +35,18 @@ class Experiment:
     config: Section  # checked and in standard spelling: it resolves to this experiment again
     panel_labels: list[Label]
     curves: list[list[Curve]]  # by panel
+    file: Path | None = None  # of the config
 
 
 def resolve(name: str, document: Section, overrides: Mapping[str, Any]) -> Experiment:
+    for key in [key for key in document if key.startswith(".")]:  # it only holds anchors
+        del document[key]
     apply_overrides(document, overrides)
     top = _checked(TopLevel, document)
     panels, curves = (_layers(document, kind) for kind in ("panels", "curves"))
     require_few(len(panels) * len(curves), document.places.get("curves", document.place))
+    require_few_stages(document, panels, curves)
+    panels, curves = ([_checked(Layer, layer) for layer in layers] for layers in (panels, curves))
     for kind, layers in (("panels", panels), ("curves", curves)):
         warn_if_shadowed(overrides, kind, layers)
         top.put(kind, layers, document.places.get(kind, document.place))
@@ -100,7 +104,7 @@ def _layers(document: Section, kind: str) -> list[Section]:
             f"{kind} must be a list of overrides (`- alpha: 1e-4`) or a grid "
             "(`alpha: [1e-4, 1e-5]`), and not empty"
         )
-    return [_checked(Layer, section) for section in sections]
+    return sections
 
 
 def _merged(*layers: Section) -> Section:

@@ -28,7 +28,12 @@ def json_schema() -> dict[str, Any]:
 
     definitions |= {key: top[key] for key in Layer.model_fields}
     layer = {key: reference(SPELLINGS.get(key, key)) for key in (*Layer.model_fields, *SPELLINGS)}
-    grid = {key: {"anyOf": [value, list_of(value)]} for key, value in layer.items()}
+    ends = {key: {"type": ["number", "string"]} for key in ("from", "to", "count")}
+    definitions["Range"] = mapping(ends | {"scale": {"enum": ["linear", "log"]}}) | {
+        "required": [*ends]
+    }
+    choices = {key: [value, reference("Range")] for key, value in layer.items()}
+    grid = {key: {"anyOf": [*own, list_of({"anyOf": own})]} for key, own in choices.items()}
     # In a grid, the entries of a mapping can be swept too: `params: {beta: [0, 0.9]}`.
     for key in ("params", "decay", "data"):
         grid[key]["anyOf"].append({"type": "object"})
@@ -40,7 +45,7 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "pols config",
         **mapping(top | layer),
-        **dotted,
+        "patternProperties": dotted["patternProperties"] | {r"^\.": {}},
         "$defs": definitions,
     }
 

@@ -20,7 +20,7 @@ class Label(NamedTuple):
     math: str | None  # matplotlib mathtext; None where the text holds a user's words
 
 
-def _shown(settings: Mapping[str, Any]) -> dict[str, Any]:
+def comparable(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that a label can show, in its order, with each of the params on its own."""
     shown: dict[str, Any] = {}
     for key in _KEYS:
@@ -32,7 +32,7 @@ def _shown(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def differing(settings: Sequence[Mapping[str, Any]]) -> set[str]:
-    first, *others = map(_shown, settings)
+    first, *others = map(comparable, settings)
     return {key for own in others for key in first | own if own.get(key) != first.get(key)}
 
 
@@ -50,7 +50,7 @@ def make_labels(settings: Sequence[Mapping[str, Any]], keys: set[str]) -> list[L
 
 
 def _describe(settings: Mapping[str, Any], keys: set[str]) -> Label:
-    values = {key: value for key, value in _shown(settings).items() if key in keys}
+    values = {key: value for key, value in comparable(settings).items() if key in keys}
     if "p" in values and values["p"] == values.get("q"):
         values = {"p = q" if key == "p" else key: v for key, v in values.items() if key != "q"}
     for key, usual in (("average", False), ("sampling", "uniform")):

@@ -1,4 +1,4 @@
-"""Numbers as people type them: 1e-4, 2e5, 200_000, 10^-4.5, 3*10**4, 1.3×10^{5}."""
+"""Numbers as people type them: 1e-4, 2e5, 200_000, 10^-4.5, 3*10**4, 1.3×10^{5}, 1/300."""
 
 import math
 import re
@@ -21,6 +21,9 @@ def parse_number(value: Any) -> int | float:
     try:
         if len(text) < 100 and (power := _POWER.fullmatch(text)):
             number = _power(power)
+        elif len(text) < 100 and text.count("/") == 1:
+            above, below = map(parse_number, text.split("/"))
+            number = above / below if below else math.inf
         else:
             number = float(text)
     except OverflowError:
@@ -54,4 +57,4 @@ def _remedy(text: str) -> str:
         return "write a share as a fraction of 1, such as 0.9"
     if re.fullmatch(r"[-+\d,. eE]+", text) and "," in text:
         return "write it with a decimal point and no thousands separator"
-    return "it must be a number, such as 0.9, 2e5 or 10^-4.5"
+    return "it must be a number, such as 0.9, 2e5, 1/300 or 10^-4.5"

@@ -5,18 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pols.config.document import SPELLINGS, Location, Section, from_python, parse_yaml
+from pols.config.document import REPLACES, SPELLINGS, Location, Section, from_python, parse_yaml
 from pols.errors import InputError
 
 log = logging.getLogger(__name__)
 
-REPLACES = {
-    "alpha": ("schedule",),
-    "schedule": ("alpha",),
-    "data": ("m", "n"),
-    "m": ("data",),
-    "n": ("data",),
-}
 _TEXT_KEYS = ("label", "A", "b", "target", "decimal", "x0", "method")
 
 

@@ -1,4 +1,4 @@
-"""Progress bars, drawn on a terminal only."""
+"""Progress bars, drawn on a terminal and in a notebook."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -11,14 +11,21 @@ Advance = Callable[[float], object]
 @contextmanager
 def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Iterator[Advance]:
     """A function that any thread may call with the amount that it has just done."""
-    if not (shown and sys.stderr.isatty()):
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    if not (shown and (in_notebook or sys.stderr.isatty())):
         yield lambda amount: None
         return
     from tqdm import tqdm
 
     lock = Lock()
     with tqdm(
-        desc=title, total=total, unit=unit, unit_scale=True, leave=False, delay=0.3, miniters=0
+        desc=title,
+        total=total,
+        unit=unit,
+        unit_scale=True,
+        leave=in_notebook,
+        delay=0 if in_notebook else 0.3,
+        miniters=0,
     ) as bar:
 
         def advance(amount: float) -> None:

@@ -1,6 +1,8 @@
-"""The whole figure: a grid of panels, and a legend or, for many curves, a colour bar."""
+"""The whole figure: a grid of subplots, and a legend or, for many lines, a colour bar."""
 
 import textwrap
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import matplotlib
@@ -12,14 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
+from pols.config.labels import Label
 from pols.display.text import printable
 from pols.errors import InputError
-from pols.figure.panel import BOUND, DIVERGED, EXPECTED, draw_panel
-from pols.figure.style import DASHES
-from pols.trace import Trace
-from pols.trace.curves import CurveView
+from pols.figure.panels import Chart, LineStyle, joined
+from pols.figure.style import DASHES, ShownFigure
+from pols.trace.curves import require_drawable
 
-MAX_PANELS = 64
 _MOST_IN_LEGEND = len(DASHES)
 _PANEL_INCHES = (4.2, 3.3)
 _ERROR = (
@@ -27,44 +28,66 @@ _ERROR = (
     r" \,/\, \|\mathbf{A}^\dagger \mathbf{b}\|_2^2$"
 )
 
-Labelled = dict[str, Any]  # `label`, and `math` unless the label holds a user's words
+Entry = tuple[LineStyle, Label]
 
 
-def draw(trace: Trace, by_rows: bool) -> Figure:
-    panels, count = trace.error.shape[:2]
-    if panels > MAX_PANELS:
-        raise InputError(
-            f"{trace.meta['name']}: {panels} panels, and a figure holds {MAX_PANELS}; "
-            "vary these settings under `curves`, or export with `pols show --csv`"
-        )
-    columns = panels if panels <= 3 else int(np.ceil(np.sqrt(panels)))
-    rows = -(-panels // columns)
-    figure = Figure(layout="constrained")
-    crowded = count > _MOST_IN_LEGEND
+def draw_figure(chart: Chart) -> Figure:
+    require_drawable(count := len(chart.subplots))
+    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    rows, lines = -(-count // columns), max(len(subplot.labels) for subplot in chart.subplots)
+    figure, crowded = ShownFigure(layout="constrained"), lines > _MOST_IN_LEGEND
     width = max(_PANEL_INCHES[0] * columns, 5.6) + 2.0 * crowded
     figure.set_size_inches(width, _PANEL_INCHES[1] * rows)
 
-    line_styles = _gradient_line_styles(count) if crowded else _distinct_line_styles(count)
-    grid = [[CurveView(trace, (i, j)) for j in range(count)] for i in range(panels)]
-    for i, curves in enumerate(grid):
+    styles = _line_styles(lines)
+    for i, subplot in enumerate(chart.subplots):
         axes = figure.add_subplot(rows, columns, i + 1)
-        draw_panel(axes, curves, line_styles, by_rows, bands=not crowded)
-        _write(axes.title, trace.meta["panels"][i])
-        axes.set_xlabel("rows read" if by_rows else "iteration $k$")
+        subplot.draw(axes, styles[: len(subplot.labels)], not crowded)
+        _write(axes.title, subplot.title)
+        axes.set_xlabel(chart.x_label)
         if i % columns == 0:
-            axes.set_ylabel(_ERROR)
+            axes.set_ylabel(chart.y_prefix + _ERROR)
     _align_scales(figure.axes)
-    if title := trace.meta["config"].get("label"):
-        _write(figure.suptitle(""), {"label": title, "math": None}, width=80)
+    if chart.title:
+        _write(figure.suptitle(""), Label(chart.title, None), width=80)
 
-    labels = [_common_label([curves[j].meta for curves in grid], j) for j in range(count)]
-    entries = _keys([curve for curves in grid for curve in curves])
+    labels = [
+        _common_label([label for s in chart.subplots for label in s.labels[j : j + 1]], j)
+        for j in range(lines)
+    ]
     if crowded:
-        _colour_bar(figure, labels)
-    else:
-        entries = [*zip(line_styles, labels, strict=True), *entries]
-    _legend(figure, entries)
+        _colour_bar(figure, figure.axes, labels)
+    _legend(figure, [*zip(styles, labels, strict=True)] * (not crowded) + _marks(chart))
     return figure
+
+
+def draw_into(chart: Chart, all_axes: Sequence[Any]) -> Figure:
+    """Into the user's own axes. The lines are labelled, so that the user's legend finds them."""
+    if len(all_axes) != len(chart.subplots) or not all(isinstance(axes, Axes) for axes in all_axes):
+        raise InputError(
+            f"ax must be matplotlib axes: one, or one for each of the {len(chart.subplots)} panels"
+        )
+    for axes, subplot in zip(all_axes, chart.subplots, strict=True):
+        crowded, taken = len(subplot.labels) > _MOST_IN_LEGEND, axes.get_legend_handles_labels()[1]
+        marks = [(style, label) for style, label in _marks(chart) if label.text not in taken]
+        styles = _line_styles(len(subplot.labels), first=len(taken))
+        if crowded:
+            _colour_bar(axes.figure, [axes], subplot.labels)
+        else:
+            styles = [
+                style | {"label": _escaped(label, 50)}
+                for style, label in zip(styles, subplot.labels, strict=True)
+            ]
+        subplot.draw(axes, styles, not crowded)
+        for style, label in marks:
+            axes.plot([], [], label=label.text, **style | {"clip_on": True})
+        if subplot.title.text and not axes.get_title():
+            _write(axes.title, subplot.title)
+        axes.set_xlabel(axes.get_xlabel() or chart.x_label)
+        axes.set_ylabel(axes.get_ylabel() or chart.y_prefix + _ERROR)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend()
+    return all_axes[0].figure.figure
 
 
 def _align_scales(panels: list[Axes]) -> None:
@@ -76,37 +99,29 @@ def _align_scales(panels: list[Axes]) -> None:
             axes.set_ylim(10**low, 10**high)
 
 
-def _distinct_line_styles(count: int) -> list[dict[str, Any]]:
-    cycle = matplotlib.rcParams["axes.prop_cycle"]()
-    return [{"color": "black", "linestyle": DASHES[j]} | next(cycle) for j in range(count)]
-
-
-def _gradient_line_styles(count: int) -> list[dict[str, Any]]:
+def _line_styles(count: int, first: int = 0) -> list[LineStyle]:
+    if count <= _MOST_IN_LEGEND:
+        cycle = enumerate(
+            islice(matplotlib.rcParams["axes.prop_cycle"](), first, first + count), first
+        )
+        return [{"color": "black", "linestyle": DASHES[j % len(DASHES)]} | own for j, own in cycle]
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 1, count))
     thin = {"linewidth": 1.0} if count <= 50 else {"linewidth": 0.5, "alpha": 0.7}
     return [{"color": colour, **thin} for colour in colours]
 
 
-def _common_label(metas: list[Labelled], position: int) -> Labelled:
-    """A curve's label in all panels. It differs between them if it shows a panel's setting."""
-    distinct = list({meta["label"]: meta for meta in metas}.values())
-    if len(distinct) > 3:
-        return {"label": f"curve {position + 1}", "math": None}
-    typeset = all(meta["math"] for meta in distinct) and " | ".join(m["math"] for m in distinct)
-    return {"label": " | ".join(meta["label"] for meta in distinct), "math": typeset}
+def _common_label(labels: list[Label], position: int) -> Label:
+    """A line's label in all subplots. It differs between them if it shows a panel's setting."""
+    if len({label.text for label in labels}) > 3:
+        return Label(f"curve {position + 1}", None)
+    return joined(labels, " | ")
 
 
-def _keys(curves: list[CurveView]) -> list[tuple[dict[str, Any], Labelled]]:
-    """Legend entries for the marks that are in use."""
-    marks = (
-        (EXPECTED, "exact expectation", any(c.optional("expected") is not None for c in curves)),
-        (BOUND, "Theorem 3's bound", any(c.optional("bound") is not None for c in curves)),
-        (DIVERGED, "diverges", any(c.divergence for c in curves)),
-    )
-    return [({"color": "0.3"} | m, {"label": s, "math": None}) for m, s, used in marks if used]
+def _marks(chart: Chart) -> list[Entry]:
+    return [({"color": "0.3"} | style, Label(text, None)) for style, text in chart.marks]
 
 
-def _legend(figure: Figure, entries: list[tuple[dict[str, Any], Labelled]]) -> None:
+def _legend(figure: Figure, entries: list[Entry]) -> None:
     if not entries:
         return
     width, height = figure.get_size_inches()
@@ -117,8 +132,8 @@ def _legend(figure: Figure, entries: list[tuple[dict[str, Any], Labelled]]) -> N
         legend = figure.legend(
             handles, ["-"] * len(entries), loc="outside lower center", ncols=columns
         )
-        for text, (_, labelled) in zip(legend.get_texts(), entries, strict=True):
-            _write(text, labelled)
+        for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+            _write(text, label)
         extent = legend.get_window_extent()
         if extent.width < 0.98 * figure.bbox.width or columns == 1:
             figure.set_size_inches(width, height + extent.height / figure.dpi)
@@ -126,23 +141,25 @@ def _legend(figure: Figure, entries: list[tuple[dict[str, Any], Labelled]]) -> N
         legend.remove()
 
 
-def _colour_bar(figure: Figure, labels: list[Labelled]) -> None:
+def _colour_bar(figure: Figure, beside: list[Axes], labels: list[Label]) -> None:
     shades = ScalarMappable(Normalize(0, len(labels) - 1), "viridis")
-    bar = figure.colorbar(shades, ax=figure.axes, aspect=30)
+    bar = figure.colorbar(shades, ax=beside, aspect=30)
     ticks = np.linspace(0, len(labels) - 1, _MOST_IN_LEGEND + 1).round().astype(int)
-    # Tick labels are set anew at each drawing, so users' words are escaped instead.
-    texts = [
-        labels[j]["math"] or _wrapped(labels[j]["label"], 30).replace("$", r"\$") for j in ticks
-    ]
-    bar.set_ticks(ticks.tolist(), labels=texts, fontsize="small")
+    bar.set_ticks(ticks.tolist(), labels=[_escaped(labels[j], 30) for j in ticks], fontsize="small")
     bar.ax.set_title(f"{len(labels):,} curves", fontsize="small", loc="left", pad=12)
 
 
-def _write(text: Text, labelled: Labelled, width: int = 50) -> None:
-    if labelled["math"]:
-        text.set_text(labelled["math"])
+def _write(text: Text, label: Label, width: int = 50) -> None:
+    if label.math:
+        text.set_text(label.math)
     else:
-        text.set(text=_wrapped(labelled["label"], width), parse_math=False, usetex=False)
+        text.set(text=_wrapped(label.text, width), parse_math=False, usetex=False)
+
+
+def _escaped(label: Label, width: int) -> str:
+    """For text that matplotlib sets anew later. It would hide a label that starts with _."""
+    text = label.math or _wrapped(label.text, width).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
 
 
 def _wrapped(text: str, width: int) -> str:

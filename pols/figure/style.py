@@ -1,5 +1,6 @@
 """The look of the figures."""
 
+import io
 import logging
 import os
 import shutil
@@ -14,7 +15,7 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from pols.errors import InputError
+from pols.errors import InputError, PolsError, reason
 from pols.host.files import atomic_write
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,23 @@ _DEFAULTS: dict[Any, Any] = {
 _drawing = threading.RLock()
 
 
+class ShownFigure(Figure):
+    """A figure that any thread may draw, and that a notebook shows without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with _drawing:
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _drawing:
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        with styled(None):
+            self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        return image.getvalue()
+
+
 @contextmanager
 def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
     with _drawing, matplotlib.rc_context(_DEFAULTS):
@@ -72,7 +90,14 @@ def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
                 "the style sets text.usetex, but LaTeX is not installed; drawing without it"
             )
             matplotlib.rcParams["text.usetex"] = False
-        yield
+        try:
+            yield
+        except RuntimeError as error:
+            if not matplotlib.rcParams["text.usetex"]:
+                raise
+            raise PolsError(
+                f"LaTeX failed, which the style's text.usetex calls: {reason(error)}"
+            ) from None
 
 
 def save(figure: Figure, paths: Iterable[Path]) -> None:

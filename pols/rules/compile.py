@@ -35,6 +35,8 @@ _make_step = inlined(make_step)
 
 def compile_loop(identity: str, function: Any, arguments: tuple[Any, ...]) -> Any:
     """The compiled loop for these arguments, or a string that says why there is none."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return "NUMBA_DISABLE_JIT is set"
     if not isinstance(function, FunctionType):
         return "it is not a plain function"
     if function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):

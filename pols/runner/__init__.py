@@ -25,7 +25,8 @@ def run(
     ----------
     config
         A YAML file, a bundled name such as "fig1", a mapping of config keys, or a trace (or its
-        file) to run again.
+        file) to run again. In a mapping, `method` may be a function, and `data` and `x0` may hold
+        arrays. A config that names a rule runs its code.
     overrides
         Keys to replace, as with `--set`.
     jobs
@@ -35,7 +36,7 @@ def run(
     scheduler
         The address of a Dask scheduler to run on.
     progress
-        Draw a bar if standard error is a terminal.
+        Draw a bar if standard error is a terminal or a notebook.
 
     Raises InputError for a bad config or data file, and PolsError if any work failed.
 

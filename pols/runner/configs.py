@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def read_experiment(config: Config, overrides: Mapping[str, Any]) -> Experiment:
     path = find_config(Path(config))
     if path.suffix.lower() == ".npz":
         return _repeat(load(path), path, overrides)
-    return resolve(path.stem, read_document(path), overrides)
+    return replace(resolve(path.stem, read_document(path), overrides), file=path)
 
 
 def _repeat(trace: Trace, path: Path, overrides: Mapping[str, Any]) -> Experiment:
@@ -52,7 +53,8 @@ def _repeat(trace: Trace, path: Path, overrides: Mapping[str, Any]) -> Experimen
                 f"{file} has changed since {path} was made (its digest differs); "
                 "restore it, or run the config instead"
             )
-    return experiment
+    origin = trace.meta.get("config_file")
+    return replace(experiment, file=path.parent / origin if origin else None)
 
 
 def _follow(file: str, old_folder: str | None, new_folder: Path) -> str:

@@ -1,13 +1,15 @@
 """What can be said of a plan without running it: its cost, and its theory."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from pols.config.inputs import short_name
 from pols.display.text import text_table
 from pols.host.machine import format_bytes
 from pols.runner.cache import Cache
-from pols.runner.plan import Plan, PlannedCurve
+from pols.runner.configs import Config, read_experiment
+from pols.runner.plan import Plan, PlannedCurve, make_plan
 from pols.trace.curves import curve_name
 
 _COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "iterations", "mask", "method")
@@ -43,10 +45,11 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     )
 
 
-def theory_rows(plan: Plan) -> list[dict[str, Any]]:
+def theory_rows(config: Config, overrides: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The theory's numbers, panel by panel and curve by curve."""
     from pols.theory.summary import constants
 
+    plan = make_plan(read_experiment(config, overrides))
     for curve in plan.curves:
         curve.require_tractable()
     rows, source, problem = [], None, None

@@ -69,8 +69,10 @@ class Recursion:
 
     def horizon(self) -> float | None:
         """The limit of the expected relative error, or None if the step is unstable."""
-        if not self.is_stable():
-            return None
+        return self.fixed_point() if self.is_stable() else None
+
+    def fixed_point(self) -> float:
+        """The error that a stable step leaves unchanged."""
         size = len(self.damping)
         system = LinearOperator((size, size), lambda y: y - self._loop(y), dtype=float)
         y, failed = gmres(system, self.forcing / self.damping, rtol=1e-10, restart=80, maxiter=5)

@@ -1,5 +1,6 @@
 """Which part of the theory applies to a recipe, and what it then says."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,21 @@ from pols.theory.recursion import Recursion
 
 
 def predict_expected(problem: Problem, recipe: Recipe, steps: np.ndarray) -> dict[str, np.ndarray]:
-    """The exact curve and a remark on it, or NaN and the reason."""
-    curve, note = np.full(len(steps), np.nan), None
+    """The exact curve, its horizon and a remark on them, or NaN and the reason."""
+    curve, horizon, note = np.full(len(steps), np.nan), np.nan, None
     if objection := _outside_theory(problem, recipe):
         note = f"no prediction: {objection}"
     else:
-        moments, largest = Moments(problem, recipe), max(a for a, _ in recipe.stages or ())
-        note = None if Recursion(moments, largest).is_stable() else _unstable(largest)
+        moments, alphas = Moments(problem, recipe), [alpha for alpha, _ in recipe.stages or ()]
+        note = None if Recursion(moments, max(alphas)).is_stable() else _unstable(max(alphas))
+        with suppress(PolsError):  # too near instability to tell
+            last = Recursion(moments, alphas[-1])
+            horizon = last.fixed_point() if note is None or last.is_stable() else np.inf
         try:
             curve = expected_curve(moments, recipe, steps)
         except PolsError as error:
             note = f"no prediction: {note or error}"
-    return {"expected": curve, "note": np.array(note or "")}
+    return {"expected": curve, "horizon": np.array(horizon), "note": np.array(note or "")}
 
 
 def predict_bound(problem: Problem, recipe: Recipe, steps: np.ndarray) -> dict[str, np.ndarray]:

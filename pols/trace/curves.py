@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pols.errors import InputError
 from pols.trace.format import Trace
+
+MAX_PANELS = 64
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,14 @@ class CurveView:
         if late.max() > 1e3 * max(late.min(), start):
             return f"unstable: the mean error swings between {late.min():.2g} and {late.max():.2g}"
         return None
+
+
+def require_drawable(panels: int, place: str = "") -> None:
+    if panels > MAX_PANELS:
+        raise InputError(
+            f"{place}{panels} panels, and a figure holds {MAX_PANELS}; vary these settings under "
+            "`curves`, or run with --no-plot and export with `pols show --csv`"
+        )
 
 
 def curve_name(panel_label: str, curve_label: str) -> str:

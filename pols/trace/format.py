@@ -12,7 +12,7 @@ from pols.errors import InputError, reason
 from pols.host.files import atomic_write, open_input
 
 FORMAT = 1
-_OPTIONAL = ("expected", "bound", "limit", "x", "seconds")
+_OPTIONAL = ("expected", "bound", "limit", "x", "seconds", "horizon")
 _META_KEYS = ("name", "config", "digests", "versions", "cpu", "timings", "created")
 
 
@@ -36,6 +36,8 @@ class Trace:
     """With `keep_x`, the final estimates: panels × curves × trials × n; NaN pads a smaller n."""
     seconds: np.ndarray | None = None
     """The time in steps, without compilation: panels × curves × trials."""
+    horizon: np.ndarray | None = None
+    """With `theory`, the iterates' limiting expected error: panels × curves; inf if unstable."""
 
     def __repr__(self) -> str:
         shape = "{} panels × {} curves × {} trials × {} points".format(*self.error.shape)
@@ -87,7 +89,7 @@ def _read(archive: Any, path: str | os.PathLike[str]) -> Trace:
         )
     arrays = {name: archive[name] for name in ("iteration", "error", *_OPTIONAL) if name in archive}
     panels, curves, trials, points = arrays["error"].shape
-    last_axes = {"error": (trials, points), "limit": (trials,), "seconds": (trials,)}
+    last_axes = {"error": (trials, points), "limit": (trials,), "seconds": (trials,), "horizon": ()}
     if "x" in arrays:
         last_axes["x"] = (trials, arrays["x"].shape[-1])
     for name, array in arrays.items():

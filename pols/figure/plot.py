@@ -1,0 +1,77 @@
+"""From traces to a figure."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pols.errors import InputError
+from pols.figure import convergence, sweep
+from pols.figure.layout import draw_figure, draw_into
+from pols.figure.panels import Chart, panels_of
+from pols.figure.style import save, styled
+from pols.trace import Trace, load
+
+GivenTrace = Trace | str | os.PathLike[str]
+
+
+def plot(
+    trace: GivenTrace | Sequence[GivenTrace],
+    *,
+    x: str = "iterations",
+    log_x: bool = False,
+    style: str | os.PathLike[str] | None = None,
+    ax: Any = None,
+) -> Figure:
+    """Draw the mean error of each curve's trials, with one subplot for each panel.
+
+    Parameters
+    ----------
+    trace
+        A trace or its file. A list of them is drawn as one figure, panel on panel.
+    x
+        "iterations"; "rows" read, which compares block shapes fairly; or "seconds". The name of a
+        swept setting, such as "alpha" or "params.beta", draws the final error against it.
+    log_x
+        Use a logarithmic x axis too.
+    style
+        A matplotlib style file or name, applied on top of the defaults.
+    ax
+        Your own axes to draw into: one for each panel, or one for all.
+
+    Examples
+    --------
+    >>> trace = pols.run({"m": 20, "n": 3, "iterations": 100, "curves": {"alpha": [0.01, 0.1]}})
+    >>> pols.plot(trace).savefig("curves.pdf")
+    >>> pols.plot(trace, x="alpha", log_x=True).savefig("sweep.pdf")
+    """
+    given = [trace] if isinstance(trace, Trace | str | os.PathLike) else list(trace)
+    if not given:
+        raise InputError("give at least one trace to draw")
+    traces = [item if isinstance(item, Trace) else load(item) for item in given]
+    all_in_one = ax is not None and np.size(ax) == 1
+    with styled(style):
+        chart = _chart(traces, x, log_x, all_in_one)
+        return draw_figure(chart) if ax is None else draw_into(chart, list(np.ravel(ax)))
+
+
+def save_figures(
+    traces: list[Trace],
+    paths: Iterable[Path],
+    x: str = "iterations",
+    log_x: bool = False,
+    style: str | None = None,
+) -> None:
+    with styled(style):
+        save(draw_figure(_chart(traces, x, log_x, False)), paths)
+
+
+def _chart(traces: list[Trace], x: str, log_x: bool, all_in_one: bool) -> Chart:
+    """A new kind of plot is a function from panels to a `Chart`, and a line here."""
+    panels = panels_of(traces)
+    kind = convergence if x in convergence.AXES else sweep
+    title = traces[0].meta["config"].get("label") if len(traces) == 1 else None
+    return kind.chart(panels, x, log_x, all_in_one)._replace(title=title)
