@@ -48,6 +48,7 @@ WITH_B = {
     "struct.mat": lambda path: io.savemat(path, {"Problem": {"A": sparse.csc_array(A), "b": b}}),
     "both.npz": lambda path: np.savez(path, A=A, b=b),
     "libsvm_scale": lambda path: path.write_text(as_libsvm()),
+    "libsvm.txt": lambda path: path.write_text(as_libsvm().replace("\n", "\r"), "utf-16"),
     "libsvm.bz2": lambda path: path.write_bytes(bz2.compress(as_libsvm().encode(), 5)),
     "own.tar.gz": as_archive,
 }

@@ -326,3 +326,10 @@ def test_a_random_table_is_read_rightly_or_refused(read, monkeypatch):
 
     check()
     assert np.mean(outcomes) > 0.8
+
+
+def test_spellings_of_one_level_are_merged(read):
+    rows = zip(["North", "north.", "Aa", "aa", "2", "2.0"] * 2, ROWS, strict=False)
+    _, names, notices = read(text("k,a,b,y", map(",".join, rows)), categorical=["k"])
+    assert names[:3] == ["k=Aa", "k=aa", "k=North"]
+    assert "took 'north.' for 'North'" in notices

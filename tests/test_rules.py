@@ -163,6 +163,7 @@ def test_a_function_is_cached_by_what_it_refers_to(tmp_path):
         ("x[0] = 1\n    x[step.k // 50] += 1", 3, "index 6 is out of bounds", 1),
         ("if step.k == 99:\n        raise ValueError(f'at {step.k}')", 3, "at 99 (in step 99", 1),
         ("helper(x)\ndef helper(x):\n    raise SystemExit(3)", 4, "SystemExit", 1),
+        ("if step.k > 99:\n        x += step.b", 3, "shapes (6,) (2,)", 1),
         ("return x + 1", 1, "change x in place", 1),
     ],
 )

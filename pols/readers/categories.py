@@ -1,6 +1,7 @@
 """Categorical columns: stored as one code a cell, and read as an indicator for each level."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,8 @@ class Categories:
     def __init__(self, name: str, settled: Sequence[str] | None) -> None:
         self.name, self._settled = name, settled
         self._codes = {level: code for code, level in enumerate(settled or ())}
+        self._spellings = {_folded(level): level for level in self._codes}
+        self.merged: dict[str, str] = {}  # spellings that were taken for an earlier one
 
     def encode(
         self, column: pa.Array, parsed: ParsedColumn, kept: np.ndarray, rows: np.ndarray
@@ -37,7 +40,10 @@ class Categories:
         indices, codes = texts.indices.to_numpy(), np.full(len(column), np.nan)
         known = []
         for position, text in enumerate(texts.dictionary[: 10 * MAX_LEVELS].to_pylist()):
-            if (level := _level(text)) not in self._codes and self._settled is not None:
+            level = self._spellings.setdefault(_folded(spelling := _level(text)), spelling)
+            if level != spelling:
+                self.merged[spelling] = level
+            if level not in self._codes and self._settled is not None:
                 raise InputError(
                     f"row {rows[present][indices == position][0]}, column {self.name!r}: the fit "
                     f"has no level {level!r}, only {listing(map(repr, self._settled))}"
@@ -67,6 +73,12 @@ def _level(text: str) -> str:
     if text.lower() in ("true", "false"):
         return text.upper()
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", text)
+
+
+def _folded(level: str) -> str:
+    """North, north and north. are one level. Short codes such as Aa and aa are not."""
+    bare = unicodedata.normalize("NFKC", level).rstrip(".\0")
+    return bare.casefold() if len(bare) > 2 else level
 
 
 def _natural_order(level: str) -> tuple[float, str, str]:

@@ -51,7 +51,7 @@ def _read(path: Path, name: str, role: str, text: TextFormat, scratch: Path) -> 
     with path.open("rb") as file:
         head = file.read(_HEAD)
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix
-    lines = head.decode(detect_encoding(head), errors="replace").replace("\r\n", "\n")
+    lines = re.sub(r"\r\n?", "\n", head.decode(detect_encoding(head), errors="replace"))
     if _OCTAVE.search(lines[:1000]):
         raise InputError("Octave's text format is not read; in Octave, run: save -v7 A.mat A")
     if _RUTHERFORD_BOEING.match(lines):
@@ -75,7 +75,7 @@ def _read(path: Path, name: str, role: str, text: TextFormat, scratch: Path) -> 
             matrix, notices = read_matrix_market(path)
             return Contents(matrix, notices=notices)
         if _LIBSVM.search(lines + "\n"):
-            return _read_libsvm(path, role)
+            return _read_libsvm(path, role, scratch)
     return _read_as_table(path, text)
 
 
@@ -157,15 +157,18 @@ def _read_collection_archive(path: Path, role: str, scratch: Path) -> Contents:
     return _read(members[name], name, role, TextFormat(), scratch)._replace(b=b and b.values)
 
 
-def _read_libsvm(path: Path, role: str) -> Contents:
+def _read_libsvm(path: Path, role: str, scratch: Path) -> Contents:
     try:
         from sklearn.datasets import load_svmlight_file
     except ImportError:
         raise InputError(missing_extra("a LIBSVM file", "sklearn")) from None
-    with path.open("rb") as file:
-        file.seek(3 if file.read(3) == b"\xef\xbb\xbf" else 0)
+    from pols.readers.lines import TextFile
+
+    with (scratch / "libsvm").open("w+b") as plain:  # the reader takes ASCII lines only
+        plain.writelines(block.encode() for block in TextFile(path, None).blocks(_HEAD))
+        plain.seek(0)
         try:
-            A, b = load_svmlight_file(file)
+            A, b = load_svmlight_file(plain)
         except ValueError as error:
             raise InputError(f"cannot read it as LIBSVM text: {reason(error)}") from None
     return Contents(A, b) if role == "A" else Contents(b)

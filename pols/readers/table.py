@@ -123,6 +123,9 @@ def _with_indicators(
             codes = column.categories.levels(np.concatenate([[], *met]))
             levels[column.name], indicated[j] = list(codes), list(codes.values())[1:]
             own = [f"{column.name}={level}" for level in list(codes)[1:]]
+            if merged := column.categories.merged.items():
+                pairs = listing(f"{spelling!r} for {level!r}" for spelling, level in merged)
+                notices.append(f"in column {column.name!r}, pols took {pairs}")
             notices += _describe_levels(column, list(codes), spool.count)
         names += own
         sources += [column.name] * len(own)

@@ -13,17 +13,20 @@ import numpy as np
 
 from pols.compilation.jit import inlined
 from pols.compilation.views import view
-from pols.rules.helpers import copy_with_helpers
+from pols.rules.helpers import copy_with_helpers, names_used
+from pols.rules.shape_check import ShapeCheckingCompiler
 from pols.rules.step import Buffers, draw_step, make_step
 from pols.solver.kernel import add_to_tail, distance
 from pols.solver.state import Iterate, Sampler, StepSizes, System
 
-# Sums may be reordered, which lets loops use vectors. Infinities and NaN keep their meaning.
+# Sums may be reordered and divisions become products, which changes only the rounding and lets
+# loops use vectors. Infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "boundscheck": True,
     "error_model": "numpy",
-    "fastmath": {"reassoc", "contract"},
+    "fastmath": {"reassoc", "contract", "arcp"},
     "forceinline": True,
+    "pipeline_class": ShapeCheckingCompiler,
     "_nrt": True,
 }
 _MOST_UNROLLED = 4  # rows
@@ -75,6 +78,8 @@ def _compile(function: FunctionType, shape: tuple[int, bool], arguments: tuple[A
 def _jitted(function: FunctionType, merged: bool) -> Any:
     def jit(helper: FunctionType) -> Any:
         code = helper.__code__
+        for name in {"flat", "ctypes"}.intersection(names_used(code)):
+            raise TypeError(f"it would not check the bounds of `.{name}`")
         if code is not function.__code__:
             return numba.njit(**_OPTIONS)(helper)
         if code.co_kwonlyargcount:  # the loop passes every parameter by position

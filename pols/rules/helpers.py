@@ -85,7 +85,7 @@ def fingerprint(function: Any) -> str:
             return describe(tuple(value.items() if isinstance(value, dict) else value), names)
         if _is_helper(value, plain(function)):
             visited.add(id(value))
-            names = frozenset(_names_used(value.__code__))
+            names = frozenset(names_used(value.__code__))
             enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
             named = (*(value.__kwdefaults__ or {}).items(), *_globals_used(value).items())
             return describe((value.__code__, value.__defaults__, named, *enclosed), names)
@@ -114,13 +114,13 @@ def _is_from_a_library(value: Any) -> bool:
     )
 
 
-def _names_used(code: CodeType) -> Iterator[str]:
+def names_used(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_used(constant)
+            yield from names_used(constant)
 
 
 def _globals_used(function: FunctionType) -> dict[str, Any]:
     known = function.__globals__
-    return {name: known[name] for name in _names_used(function.__code__) if name in known}
+    return {name: known[name] for name in names_used(function.__code__) if name in known}

@@ -41,8 +41,9 @@ def _badly_scaled_columns(source: ProblemSource) -> str | None:
 
     order = np.argsort(-norms, kind="stable")
     long = [name(j) for j in order[norms[order] >= max(_BADLY_SCALED * shortest, norms.max() / 10)]]
+    subject = f"column {long[0]} is" if len(long) == 1 else f"columns {listing(long, most=4)} are"
     return (
-        f"A is badly scaled: column {listing(long, most=4)} is up to {norms.max() / shortest:.2g} "
-        f"times as long as column {name(np.flatnonzero(norms == shortest)[0])}, and its noise "
-        "swamps the weights of short columns; rescale the columns to similar norms"
+        f"A is badly scaled: {subject} up to {norms.max() / shortest:.2g} times as long as column "
+        f"{name(np.flatnonzero(norms == shortest)[0])}, so that the weights of short columns "
+        "either move slowly or drown in noise; rescale the columns to similar norms"
     )

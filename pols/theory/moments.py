@@ -6,7 +6,6 @@ docs/theory.md derives the formulas, in the same letters.
 import numpy as np
 
 from pols.problem.model import Problem
-from pols.solver.block_norms import BlockNorms
 from pols.solver.masks import observe
 from pols.solver.recipe import Recipe
 
@@ -53,6 +52,8 @@ class Moments:
         self._target_noise = (recipe.method != "skip") * (1 - q) / q * (kappa_b * b) ** 2
         gains = np.ones((1, 1))  # 1/(stπ) of each entry's block
         if recipe.sampling == "norm":
+            from pols.solver.block_norms import BlockNorms  # which imports numba
+
             norms = BlockNorms(observe(A, None, recipe.ell), m, n, recipe.ell, recipe.tau)
             gains = norms.gains(np.arange(m)[:, None], np.arange(n))
         self._gained_A, self._gained_squares = gains * A, gains * squares
