@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PLOT = $(BIN)/pols plot --out docs/figures --format png
 FIGURES = configs/fig1.yaml configs/fig2.yaml configs/fig3.yaml
 
 .PHONY: figures test lint bench bench-steps bench-fit reference doc-figures schema clean
@@ -30,9 +31,12 @@ reference: $(VENV)/.installed  # renew the traces that `make test` compares with
 	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force
 
 doc-figures: $(VENV)/.installed
-	$(BIN)/pols run fig1 fig2 fig3 masks theory auto --no-plot
-	$(BIN)/pols plot $(addprefix results/,fig1.npz fig2.npz fig3.npz masks.npz theory.npz auto.npz) \
-		--out docs/figures --format png
+	$(BIN)/pols run fig1 fig2 fig3 masks theory auto rivals dsbgs horizon --no-plot
+	$(PLOT) $(patsubst %,results/%.npz,fig1 fig2 fig3 masks theory auto rivals)
+	$(PLOT) results/dsbgs.npz --x rows
+	$(PLOT) results/horizon.npz --x alpha --log-x
+	$(BIN)/pols fit configs/survey.csv --target overall --categorical region \
+		--plot docs/figures/weights.png
 
 schema: $(VENV)/.installed
 	$(BIN)/python -m pols.config.json_schema > configs/schema.json

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pols.runner import run
     from pols.trace import Trace, load
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["InputError", "PolsError", "Solution", "Trace", "load", "plot", "run", "solve"]
 
 _HOMES = {

@@ -4,6 +4,7 @@ import doctest
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,15 +27,21 @@ def checkout(tmp_path_factory):
 
 @every_page
 def test_examples(page, checkout, cli, monkeypatch):
-    """`console` blocks also show their output. Blocks that need a cluster are left to its tests."""
-    monkeypatch.chdir(checkout)
+    """`console` blocks also show their output, and a block that starts with a file's name is saved.
+
+    Blocks that need a cluster are left to its tests. The tutorial starts in an empty folder.
+    """
+    if page.stem != "tutorial":
+        monkeypatch.chdir(checkout)
     names = {}
     for language, block in re.findall(
         r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
     ):
         if "scheduler" in block:
             continue
-        if language == "python":
+        if named := re.match(r"# (\w+\.(py|yaml))\n", block):
+            write(named[1], block)
+        elif language == "python":
             exec(block, names)
         elif language == "yaml":
             cli("run", write("study.yaml", block), "--dry-run")
@@ -43,14 +50,22 @@ def test_examples(page, checkout, cli, monkeypatch):
             assert cli(*shlex.split(command)).stdout == output
         elif language == "sh":
             for command in re.findall(r"^pols ([^>\n]*)", block, re.M):
-                cli(*shlex.split(command, comments=True))
+                assert "warning: the rule" not in cli(*shlex.split(command, comments=True)).stderr
+    if page.stem == "tutorial":
+        curves = pols.load("results/compare.npz").meta["panels"][0]["curves"]
+        assert [curve["label"] for curve in curves] == ["Algorithm 2", "skip", "clipped"]
+        assert Path("results/compare.png").exists()
 
 
 @every_page
 def test_links_and_named_tests_exist(page):
     text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w ]", "", h).replace(" ", "-") for h in headings], anchor
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in tests

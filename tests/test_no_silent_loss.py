@@ -90,6 +90,10 @@ SAME_NUMBERS = {
     ),
     "a category called Average": (text("n,a,b,y", labelled(ROWS, "Average")), "'n' holds text"),
     "a last row called N": (text("n,a,b,y", labelled(ROWS[:-1]), "N," + ROWS[-1]), "holds text"),
+    "a last row called Total Care": (
+        text("n,a,b,y", labelled(ROWS[:-1]), "Total Care," + ROWS[-1]),
+        "was used",
+    ),
     "title": (text("Survey 2020", "", "a,b,y", ROWS), "above the header: row 1 ('Survey 2020')"),
     "units": (text("a,b,y", "kg,%,1/s", ROWS), "row 2"),
     "Qualtrics": (text("a,b,y", "Fast?,Cheap?,Good?", '"{""Id"":1}",{},{}', ROWS), "row 3"),

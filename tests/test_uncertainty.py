@@ -196,3 +196,13 @@ def test_seeds_and_limits():
     np.testing.assert_array_equal(*(model.fit(A, b).coef_ for model in fits))
     with pytest.raises(pols.InputError, match="at most 100,000"):
         pols.solve(A, b, bootstrap=10**9)
+
+
+def test_strong_shrinkage_of_independent_columns_keeps_the_fit_regular():
+    """With little noise and few complete rows, an unshrunk regression would fit them exactly."""
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        A = rng.standard_normal((100, 10))
+        b = A @ rng.standard_normal(10) + 0.1 * rng.standard_normal(100)
+        A[rng.random(A.shape) < 0.25] = np.nan
+        assert pols.solve(A, b, intercept=True).warnings == ()

@@ -20,7 +20,7 @@ class Commands(click.Group):
             say(f"error: {error}")
             context.exit(2 if isinstance(error, InputError) else 1)
         except BrokenPipeError:
-            raise  # click ends quietly
+            raise  # for a closed pipe, as with `| head`, click exits without a message
         except (MemoryError, OSError) as error:
             say(f"error: {'out of memory: ' * isinstance(error, MemoryError)}{reason(error)}")
             context.exit(1)

@@ -105,4 +105,4 @@ def save(figure: Figure, paths: Iterable[Path]) -> None:
     for path in paths:
         with atomic_write(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower())
-        figure.set_layout_engine("none")  # once is enough
+        figure.set_layout_engine("none")  # the layout is settled, and computing it is slow

@@ -51,6 +51,9 @@ def likely_codes(rows: Rows, statistics: ColumnStatistics, names: Sequence[str])
 def _outlying(values: np.ndarray) -> list[float]:
     """The most values at the two ends of these ascending ones that lie far from all the rest."""
     best: list[float] = []
+    is_split = len(values) > 3 and np.diff(values).max() > (values[-1] - values[0]) / 3
+    if not (is_split or _is_usual(values[0]) or _is_usual(values[-1])):
+        return best
     for below in range(min(_MOST_CODES + 1, len(values))):
         for above in range(min(_MOST_CODES + 1, len(values) - below - 1)):
             rest = values[below : len(values) - above]

@@ -31,26 +31,28 @@ class Information:
         self._slot[self.a, self.b] = self._slot[self.b, self.a] = np.arange(len(self.a))
         self.missing = self._covariance(np.asarray(sum(table.map_pieces(self._hole_products))))
 
-        K, one, Sigma = model.precision, np.zeros((size, size)), np.zeros((size, size))
-        one[-1, -1], Sigma[:-1, :-1] = 1, np.linalg.inv(K)
-        self.complete_row = self._of_gaussian(Sigma, one)
-        # The shrinkage acts like rows that say nothing of the means, nor of a column's scale.
-        self.penalty = sum(shrinkage) * self._of_gaussian(Sigma, 0 * one)
-        if shrinkage.predictors:  # and these have no target
-            target = np.zeros((size, size))
-            target[-2, -2] = 1 / K[-1, -1]
-            self.penalty -= shrinkage.predictors * self._of_gaussian(target, Sigma - target)
-        diagonal = np.diag(self._slot)[:-1]
-        self.penalty[diagonal, diagonal] -= 2 * shrinkage.joint / np.diag(K) ** 2
+        K, upper, y = model.precision, np.triu_indices(size), table.n
+
+        def inverse_of(columns: list[int]) -> np.ndarray:
+            C = np.zeros((size, size))
+            C[np.ix_(columns, columns)] = np.linalg.inv(K[np.ix_(columns, columns)])
+            return C[upper]
+
+        Sigma, one = inverse_of([*range(y + 1)]), np.arange(len(upper[0])) == len(self.a)
+        self.complete_row = self._covariance(np.outer(Sigma, one + Sigma / 2))
         self.observed = rows * self.complete_row - self.missing
+
+        # The penalty is a sum of terms −½ log det K_SS, each with the curvature of C = K_SS⁻¹.
+        joint, own = shrinkage
+        terms = [(joint + own, Sigma), (own * (table.n - 1), inverse_of([y]))]
+        terms += [(-joint, inverse_of([j])) for j in range(y + 1)]
+        terms += [(-own, inverse_of([j, y])) for j in range(y)]
+        weights, C = map(np.array, zip(*terms, strict=True))
+        self.penalty = self._covariance(C.T * weights @ C / 2)
 
     def _covariance(self, T: np.ndarray) -> np.ndarray:
         S, slot, a, b = T + T.T, self._slot, self.a, self.b
         return S[slot[np.ix_(a, a)], slot[np.ix_(b, b)]] + S[slot[np.ix_(a, b)], slot[np.ix_(b, a)]]
-
-    def _of_gaussian(self, C: np.ndarray, ee: np.ndarray) -> np.ndarray:
-        upper = np.triu_indices(len(C))
-        return self._covariance(np.outer(C[upper], (ee + C / 2)[upper]))
 
     def _hole_products(self, piece: np.ndarray) -> np.ndarray:
         T = np.zeros((len(self.a) + 1,) * 2)

@@ -11,7 +11,7 @@ def extend_triangle(R: np.ndarray, *rows: np.ndarray) -> np.ndarray:
 
 
 def triangle(table: Table) -> np.ndarray:
-    """R of [1, predictors, target] / √m. The 1 absorbs the rounding in the centring."""
+    """R of [1, predictors, target] / √m. The column of ones absorbs the centring's rounding."""
     R: np.ndarray = np.zeros((table.n + 2, table.n + 2))
     waiting: list[np.ndarray] = []
     for piece in table.target_pieces():

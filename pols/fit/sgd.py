@@ -103,7 +103,8 @@ def _systems(table: Table, rhs: np.ndarray | None, rng: np.random.Generator) -> 
             if rhs is None:
                 A, b = A.take(order, axis=0), b[order]
             else:
-                # Each row is paired with (ε rhs, 1/ε), whose gradient is −rhs to the last bit.
+                # The kernel knows only rows. So each row, with b = 0, is paired with the made-up
+                # row ε·rhs with b = 1/ε, whose gradient is −rhs to the last bit.
                 A, b = A.take(order.repeat(2), axis=0), np.tile([0, 1 / _TINY], len(order))
                 A[1::2, : table.n] = _TINY * rhs
             yield System(A, b, table.n, _ELL, table.n, 1.0, 1.0, correction)

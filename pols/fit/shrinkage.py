@@ -1,8 +1,8 @@
 """How far the method em-shrunk pulls partial correlations toward 0.
 
 A covariance Σ = K⁻¹ is penalised by (κ/2)(Σ_j log K_jj − log det K), which has the weight of κ rows
-of independent columns. The joint covariance always gets a light κ. That of the predictors alone
-gets a κ of its own, as heavy as their correlations look like noise, which leaves the regression of
+of independent columns. The joint covariance gets a light κ. As far as the predictors' correlations
+look like noise, it gives way to a heavy κ on their covariance alone, which leaves the regression of
 the target on them unshrunk.
 """
 
@@ -17,6 +17,9 @@ _SMALL_TABLE = 10  # rows a column, beyond which the light shrinkage fades
 # With fewer rows or predictors, the share of noise is itself too noisy to act on.
 _FEWEST_ROWS, _FEWEST_PREDICTORS = 100, 5
 _LEAST_NOISE = 0.25
+# With under about one row of joint shrinkage, a few complete rows could be fitted exactly, and the
+# penalised likelihood would have no maximum.
+_LEAST_JOINT = 2.0
 _SAMPLE = 20_000  # rows
 
 
@@ -29,7 +32,10 @@ def choose_shrinkage(table: Table) -> Shrinkage:
     d, m = table.n + 1, table.rows.count
     noise = _noise_share(table) if m >= _FEWEST_ROWS and table.n >= _FEWEST_PREDICTORS else 0.0
     share = max(noise - _LEAST_NOISE, 0) / (1 - _LEAST_NOISE)
-    return Shrinkage((1 - share) * d * min(1, _SMALL_TABLE * d / m), m * share / (1 - share))
+    light = d * min(1, _SMALL_TABLE * d / m)
+    return Shrinkage(
+        max((1 - share) ** 2 * light, min(light, _LEAST_JOINT)), m * share / (1 - share)
+    )
 
 
 def _noise_share(table: Table) -> float:

@@ -116,7 +116,7 @@ def of_likelihood(
     J = (P[:, a] * residual[b] + P[:, b] * residual[a]).T / (m * (1 + (a == b))[:, None])
     shares, V = eigh(information.observed + information.penalty, m * information.complete_row)
     pull = V.T @ (information.missing @ J)
-    # Away from an exact maximum, a flat direction may come out slightly concave.
+    # EM stops just short of the maximum, where a flat direction may come out slightly negative.
     response = pull / np.maximum(abs(shares), _FLAT)[:, None]
     covariance = complete + J.T @ information.missing @ J + pull.T @ response
 

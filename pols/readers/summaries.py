@@ -23,7 +23,7 @@ _STATISTIC = (
 )
 # "Total", "North total" and "Sum of a" are labels; a statistic's name must stand alone.
 _LABEL = rf"(?i)^\W*((.{{0,40}} )?({_TOTAL})|({_TOTAL})\W.{{0,40}}|{_STATISTIC})\W*$"
-_DOUBTFUL = re.compile(r"\W*(n|all|min|max|sd|var|media)\W*", re.IGNORECASE)
+_DOUBTFUL = re.compile(r"\W*(n|all|min|max|sd|var|media|(total|sum) (?!of )\w.*)\W*", re.IGNORECASE)
 _EDGE = 12  # rows at either end of a table that may be summaries without proof
 _MOST_MARKS = 10_000
 
@@ -82,7 +82,8 @@ class Summaries:
         end = spool.count
         while end > max(spool.count - _EDGE, 2) and (end - 1 in found or is_lone(end - 1)):
             end -= 1
-        # A last row called N or Max may be data. Such a label needs company, or to be a count.
+        # A last row called N, Max or Total Care may be data, unless other summaries are with it
+        # or it holds the number of rows.
         closing = range(end, spool.count)
         is_count = len(closing) == 1 and np.nanmax([*values(end), 0]) == end
         if (

@@ -95,7 +95,7 @@ def _enter_stage(sizes: StepSizes, k: int, stop: int) -> int:
 def _paper_steps(
     system: System, sampler: Sampler, iterate: Iterate, alpha: float, start: int, stop: int
 ) -> None:
-    """`_block_steps` for ℓ = 2, τ = n and one α and c for all columns: an eighth faster."""
+    """`_block_steps` for ℓ = 2, τ = n and one α and c for all columns. It saves an eighth."""
     A, x, width = system.A, iterate.x, len(iterate.x) // LANES
     alpha_c = splat(alpha * system.correction[0])
     upcoming = 2 * uniform_row_block(sampler, start, len(A) // 2)
