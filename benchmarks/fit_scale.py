@@ -32,9 +32,11 @@ def rows(folder: Path) -> Iterator[list[str]]:
     commands = {f"`--method {method}`": [*fit, method] for method in ("debiased", "sgd", "auto")}
     read = "import sys, pandas; pandas.read_csv(sys.argv[1])"
     commands["`pandas.read_csv` alone"] = [sys.executable, "-c", read]
+    process_cost(*commands["`--method auto`"], small)  # which compiles
     first = None
     for name, command in commands.items():
-        _, *costs = (process_cost(*command, path) for path in (small, small, large))
+        runs = ([process_cost(*command, path) for _ in range(3)] for path in (small, large))
+        costs = [sorted(three)[1] for three in runs]
         first = first or costs
         cells = [f"{duration(seconds)}, {megabytes:.0f} MB" for seconds, megabytes in costs]
         ratios = (f"{a.seconds / b.seconds:.2g}×" for a, b in zip(costs, first, strict=True))

@@ -90,10 +90,12 @@ def scratch_for(d: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 @inlined
 def _invert(matrix: np.ndarray, k: int, pivot_row: np.ndarray) -> float:
     """Invert the leading k×k positive definite block by Gauss–Jordan; return its log det."""
-    log_determinant = 0.0
+    log_determinant, product = 0.0, 1.0  # logarithms are slow, so pivots are multiplied first
     for j in range(k):
         pivot = matrix[j, j]
-        log_determinant += np.log(pivot)
+        product *= pivot
+        if not 1e-200 < product < 1e200:
+            log_determinant, product = log_determinant + np.log(product), 1.0
         matrix[j, j] = 1.0
         for b in range(k):
             pivot_row[b] = matrix[j, b] * (1 / pivot)
@@ -103,4 +105,4 @@ def _invert(matrix: np.ndarray, k: int, pivot_row: np.ndarray) -> float:
                 matrix[a, b] -= factor * pivot_row[b]
         for b in range(k):
             matrix[j, b] = pivot_row[b]
-    return log_determinant
+    return log_determinant + np.log(product)

@@ -1,6 +1,7 @@
 """One pass over a sheet: its numbers go to a spool, and what else it holds is noted."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -47,8 +48,11 @@ class Scan:
         with (
             progress_bar("reading", 100, "%", shown=True) as advance,
             closing(sheet.batches(read, self.skipped)) as batches,
+            ThreadPoolExecutor(1) as parser,  # it parses a batch while the one before is converted
         ):
-            for batch in batches:
+            upcoming = parser.submit(next, batches, None)
+            while batch := upcoming.result():
+                upcoming = parser.submit(next, batches, None)
                 self._add(Batch([simplified(column) for column in batch.columns], batch.rows))
                 check_width(sum(column.numbers > column.words for column in self.columns[:-1]))
                 advance(100 * ((now := sheet.progress()) - shown))

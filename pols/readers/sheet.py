@@ -1,5 +1,6 @@
 """What every format of table yields, and how its columns are found by name."""
 
+import threading
 import unicodedata
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
@@ -24,10 +25,12 @@ class SkippedRows:
     def __init__(self, why: str) -> None:
         self._why, self._count = why, 0
         self._first: list[tuple[int, str]] = []
+        self._adding = threading.Lock()
 
     def add(self, row: int, text: str, count: int = 1) -> None:
-        self._count += count
-        self._first += [(row, tidy(text[:200])[:40])][: 3 - len(self._first)]
+        with self._adding:
+            self._count += count
+            self._first = sorted([*self._first, (row, tidy(text[:200])[:40])])[:3]
 
     def notices(self) -> list[str]:
         if not self._count:
