@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from measure import POLS, duration, print_table, process_cost
+from measure import POLS, duration, print_table, process_cost, ratio
 
-COLUMNS, LOT = 20, 100_000
+COLUMNS, LOT, ROUNDS = 20, 100_000, 5
 
 
 def write_table(path: Path, rows: int) -> None:
@@ -33,19 +33,24 @@ def rows(folder: Path) -> Iterator[list[str]]:
     read = "import sys, pandas; pandas.read_csv(sys.argv[1])"
     commands["`pandas.read_csv` alone"] = [sys.executable, "-c", read]
     process_cost(*commands["`--method auto`"], small)  # which compiles
-    first = None
-    for name, command in commands.items():
-        runs = ([process_cost(*command, path) for _ in range(3)] for path in (small, large))
-        costs = [sorted(three)[1] for three in runs]
-        first = first or costs
-        cells = [f"{duration(seconds)}, {megabytes:.0f} MB" for seconds, megabytes in costs]
-        ratios = (f"{a.seconds / b.seconds:.2g}×" for a, b in zip(costs, first, strict=True))
-        yield [name, *cells, ", ".join(ratios)]
+    # Files × rounds × commands × (seconds, megabytes). Each round runs every command once.
+    costs = np.array(
+        [
+            [[process_cost(*c, path) for c in commands.values()] for _ in range(ROUNDS)]
+            for path in (small, large)
+        ]
+    )
+    for i, name in enumerate(commands):
+        cells = []
+        for seconds, megabytes in costs.transpose(0, 3, 2, 1):
+            cells.append(f"{duration(seconds[i])}, {np.median(megabytes[i]):.0f} MB")
+            cells.append(ratio(seconds[i], seconds[0]) * (i > 0))
+        yield [name, *cells]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         print_table(
-            ["20 columns", "1,000,000 rows", "5,000,000 rows", "against the first"],
+            ["20 columns", "1,000,000 rows", "÷ the first", "5,000,000 rows", "÷ the first"],
             rows(Path(folder)),
         )

@@ -65,7 +65,7 @@ def test_links_and_named_tests_exist(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8").lower(), re.M)
-            assert anchor in [re.sub(r"[^\w ]", "", h).replace(" ", "-") for h in headings], anchor
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], anchor
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in tests

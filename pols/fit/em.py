@@ -131,11 +131,15 @@ def _by_way_of_a_sample(
 
     update, theta = partial(_update, on_the_sample, shrinkage), np.eye(d + 1, d)
     best = _Update(theta, _Expectation(shift, 0.0, rows), -np.inf, 1.0, np.inf)
+    contraction = 1.0  # of the change, in the last round
     while True:
         goal = min(max(best.change / 100, tolerance / 3), 1e-4)
         guess, rough = _squarem(update, theta, update(theta), goal, _SAMPLE_PASSES)
+        if contraction * best.change <= tolerance and _is_settled(rough, tolerance):
+            return guess, rough  # a last full pass would only confirm it
         checked = _update(on_all_rows, shrinkage, guess)
         is_slow = not checked.change < best.change / 2
+        contraction = checked.change / best.change or 1.0
         if checked.objective > best.objective or not is_slow:
             theta, best = guess, checked
         if is_slow or _is_settled(best, tolerance):
