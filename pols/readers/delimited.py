@@ -19,7 +19,7 @@ from pols.readers.header import (
 )
 from pols.readers.lines import TextFile
 from pols.readers.numbers import MISSING
-from pols.readers.records import Records, csv_reader, split_lines
+from pols.readers.records import Records, csv_reader, require_closed_quotes, split_lines
 from pols.readers.request import Request
 from pols.readers.sheet import Batch, Sheet, SkippedRows, require_few_columns
 
@@ -42,6 +42,9 @@ def open_delimited(path: Path, request: Request) -> Sheet:
     require_few_columns(max(map(len, grid)))
     header = read_header(grid, request)
     body = grid[header.rows :]
+    is_found = body and (find_header_row(grid, request).has_landmark or not request.landmark)
+    for suspect in [delimiter] if is_found else sorted(grids.keys() - {" "}):
+        require_closed_quotes(lines, suspect, header.rows if is_found else TOP_ROWS)
     if request.target is not None and len(header.names) < 2:
         raise InputError("found only one column; separate columns by commas, semicolons or tabs")
     if not (width := usual_width(body)):
@@ -88,11 +91,6 @@ def _top_lines(file: TextFile) -> list[str]:
 
 
 def _grid(lines: list[str], delimiter: str) -> Grid:
-    # An inch mark in a comment opens no quotation.
-    lines = [
-        line.replace('"', "") if COMMENT.match(line) and line.count('"') % 2 else line
-        for line in lines
-    ]
     rows = []
     with suppress(CsvError):  # a cell too long: reading the rows will say so
         for row in islice(csv_reader(lines, delimiter), TOP_ROWS):

@@ -72,7 +72,9 @@ def read_header(grid: Grid, request: Request) -> Header:
 
 
 def usual_width(grid: Grid) -> int:
-    widths = Counter(len(row) for row in grid if any(row) and not COMMENT.match(row[0]))
+    rows = [row for row in grid if any(row)]
+    # If all rows look like comments, they are rows with labels such as #12.
+    widths = Counter(map(len, [row for row in rows if not COMMENT.match(row[0])] or rows))
     return widths.most_common(1)[0][0] if widths else 0
 
 

@@ -8,7 +8,8 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -56,6 +57,7 @@ class Records:
         skipped: SkippedRows,
     ) -> None:
         self._delimiter, self._width, self._columns = delimiter, width, columns
+        self._is_like_a_row = partial(_is_like_a_row, delimiter=delimiter, width=width)
         self._skipped, self._nulls = skipped, nulls
         self._ragged, self._needed = spare is not None, width - (spare or 0)
         self._row = 0  # the number of the last record read
@@ -126,9 +128,9 @@ class Records:
             try:
                 cells = next(records)
             except csv.Error:  # the cell outgrew the limit
-                raise self._stray_quote(used) from None
-            if len(used) > 1 and (not used[-1] or sum(map(self._is_like_a_row, used)) > 1):
-                raise self._stray_quote(used)
+                raise _stray_quote(self._row, used) from None
+            if self._has_stray_quote(cells, used):
+                raise _stray_quote(self._row, used)
             if (fitted := self._fitted(cells, "".join(used))) is not None:
                 rows.append([fitted[j] for j in self._columns])
                 numbers.append(self._row)
@@ -138,13 +140,20 @@ class Records:
             [pc.if_else(pc.is_in(t, nulls), None, t) for t in texts], np.array(numbers, int)
         )
 
+    def _has_stray_quote(self, cells: list[str], lines: list[str]) -> bool:
+        if len(lines) > 1 and (not lines[-1] or sum(map(self._is_like_a_row, lines)) > 1):
+            return True
+        # In "ok,"0,6" the stray quote is closed by the opening one of the next cell.
+        if '"' in lines[0] and any(self._delimiter in cell for cell in cells):
+            mark = re.escape(self._delimiter)
+            for cell in re.finditer(rf' *"((?:[^"]|"")*+)"([^{mark}]*)|[^{mark}]+', "".join(lines)):
+                if cell[1] and self._delimiter in cell[1] and cell[2][:1].strip():
+                    return True
+        return False
+
     def _is_comment(self, line: str) -> bool:
         """In a table with a header, `#12,5,7` is a row with a label."""
         return bool(COMMENT.match(line)) and (self._ragged or not self._is_like_a_row(line))
-
-    def _is_like_a_row(self, line: str) -> bool:
-        cells = line.split(None if self._delimiter == " " else self._delimiter)
-        return len(cells) >= self._width and any(looks_like_a_number(tidy(c)) for c in cells)
 
     def _fitted(self, cells: list[str], text: str) -> list[str] | None:
         """The cells if they are a row of the table. None if they are blank, or a note."""
@@ -167,11 +176,27 @@ class Records:
             f"mend or remove it: {text.strip()[:60]!r}"
         )
 
-    def _stray_quote(self, lines: list[str]) -> InputError:
-        return InputError(
-            f"row {self._row} opens a quotation mark that does not close in that row, and would "
-            f"swallow the rows after it; remove or close it: {lines[0].strip()[:60]!r}"
-        )
+
+def require_closed_quotes(lines: list[str], delimiter: str, records: int) -> None:
+    """Check the first records, which come before the table's width is known."""
+    used: list[str] = []
+    reader = csv_reader(_draining(deque(lines), iter(()), used), delimiter)
+    for row, _ in enumerate(islice(reader, records), 1):
+        if sum(_is_like_a_row(line, delimiter, 2) for line in used[1:]) > 1:
+            raise _stray_quote(row, used)
+        used.clear()
+
+
+def _is_like_a_row(line: str, delimiter: str, width: int) -> bool:
+    cells = line.split(None if delimiter == " " else delimiter)
+    return len(cells) >= width and any(looks_like_a_number(tidy(cell)) for cell in cells)
+
+
+def _stray_quote(row: int, lines: list[str]) -> InputError:
+    return InputError(
+        f"row {row} opens a quotation mark that does not close with its cell, and would swallow "
+        f"what follows; remove or close it: {lines[0].strip()[:60]!r}"
+    )
 
 
 def _draining(lines: deque[str], blocks: Iterator[str], used: list[str]) -> Iterator[str]:

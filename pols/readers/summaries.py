@@ -69,30 +69,11 @@ class Summaries:
 
     def remove(self, spool: Spool, numeric: list[int], totals: np.ndarray) -> list[str]:
         """Take the summaries out of the spool, and say so. `totals` are its columns' sums."""
-        marks, counts = self._marks, Counter(tidy(m.label).casefold() for m in self._marks.values())
-
-        def values(position: int) -> np.ndarray:
-            return spool.read(position, position + 1)[0, numeric]
-
-        def is_lone(position: int) -> bool:
-            return position in marks and counts[tidy(marks[position].label).casefold()] == 1
-
-        sums = (p for p in sorted(marks) if re.search(_TOTAL, marks[p].label, re.IGNORECASE))
-        found = set() if self.is_full else _subtotals(spool, numeric, list(sums))
-        end = spool.count
-        while end > max(spool.count - _EDGE, 2) and (end - 1 in found or is_lone(end - 1)):
-            end -= 1
-        # A last row called N, Max or Total Care may be data, unless other summaries are with it
-        # or it holds the number of rows.
-        closing = range(end, spool.count)
-        is_count = len(closing) == 1 and np.nanmax([*values(end), 0]) == end
-        if (
-            is_count
-            or len(closing) > 1
-            or any(not _DOUBTFUL.fullmatch(marks[p].label) for p in closing)
-        ):
-            found.update(closing)
-        body = totals[numeric] - sum(np.nan_to_num(values(position)) for position in found)
+        marks = self._marks
+        sums = [p for p in sorted(marks) if re.search(_TOTAL, marks[p].label, re.IGNORECASE)]
+        found = set() if self.is_full else _subtotals(spool, numeric, sums)
+        found.update(self._closing_rows(spool, numeric, found))
+        body = totals[numeric] - sum(np.nan_to_num(_row(spool, p, numeric)) for p in found)
         # A grand total may also come first, or have no label that is known here.
         edges = dict([*self._first, *self._last])
         for position in sorted(edges.keys() - found, reverse=True):
@@ -104,7 +85,7 @@ class Summaries:
 
         skipped, kept = SkippedRows("as totals or other summaries"), []
         for position in sorted(found | marks.keys()):
-            mark = marks.get(position) or Mark(position, edges[position], "the columns' sums", None)
+            mark = marks.get(position) or Mark(position, edges[position], "no known label", None)
             if position in found:
                 skipped.add(mark.row, mark.label)
             elif mark.fault:
@@ -116,12 +97,36 @@ class Summaries:
         spool.delete(sorted(found))
         return skipped.notices() + kept[:1]
 
+    def _closing_rows(self, spool: Spool, numeric: list[int], sums: set[int]) -> range:
+        """The block of summaries at the end, which may hold rows with unknown labels."""
+        labels = {p: tidy(mark.label).casefold() for p, mark in self._marks.items()}
+        counts, end = Counter(labels.values()), spool.count
+        # A label that comes once is no category.
+        known = sums | {p for p, label in labels.items() if counts[label] == 1}
+        for start in sorted(known.intersection(range(max(end - _EDGE, 2), end))):
+            count = len(known.intersection(block := range(start, end)))
+            if (
+                (sums == {start} and start >= 2 * len(block))
+                or count == len(block) > 1
+                or count >= max(3, len(block) / 2)
+            ):
+                return block
+            # A last row called N, Max or Total Care may be data, unless it counts the rows.
+            is_count = np.nanmax([*_row(spool, start, numeric), 0]) == start
+            if len(block) == 1 and (is_count or not _DOUBTFUL.fullmatch(labels[start])):
+                return block
+        return range(0)
+
+
+def _row(spool: Spool, position: int, numeric: list[int]) -> np.ndarray:
+    return spool.read(position, position + 1)[0, numeric]
+
 
 def _agree(row: np.ndarray, sums: np.ndarray, tolerance: float) -> bool:
-    """In most columns and at least two, since a year or a share is not added up."""
+    """In most columns, and in two if there are two, since a year or a share is not added up."""
     given = ~np.isnan(row) & (row != 0)
     agreeing = np.count_nonzero(abs(row - sums)[given] <= tolerance * abs(row[given]))
-    return bool(agreeing >= max(2, given.sum() / 2))
+    return bool(agreeing >= max(1, min(2, given.sum()), given.sum() / 2))
 
 
 def _subtotals(spool: Spool, numeric: list[int], positions: list[int]) -> set[int]:
@@ -136,7 +141,7 @@ def _subtotals(spool: Spool, numeric: list[int], positions: list[int]) -> set[in
     ]
     found = set()
     for i, position in enumerate(positions):
-        row = spool.read(position, position + 1)[0, numeric]
+        row = _row(spool, position, numeric)
         for side in (i, i + 1):
             if edges[side + 1] - edges[side] > 2 and _agree(row, sums[side], 0.005):
                 found.add(position)
@@ -146,7 +151,7 @@ def _subtotals(spool: Spool, numeric: list[int], positions: list[int]) -> set[in
 def _is_grand_total(
     spool: Spool, numeric: list[int], position: int, body: np.ndarray, is_labelled: bool
 ) -> bool:
-    row = spool.read(position, position + 1)[0, numeric]
+    row = _row(spool, position, numeric)
     others, given = body - np.nan_to_num(row), ~np.isnan(row)
     if not _agree(row, others, 0.01 if is_labelled else 0.002):
         return False
@@ -155,4 +160,4 @@ def _is_grand_total(
     if is_labelled or (many_digits and np.allclose(row[given], others[given], rtol=1e-6, atol=0)):
         return True
     large = sum((2.5 * abs(piece[:, numeric]) > abs(row)).sum(axis=0) for piece in pieces(spool))
-    return bool(np.count_nonzero(large == 1) >= 2)
+    return bool(np.count_nonzero(large == 1) >= min(2, given.sum()))
