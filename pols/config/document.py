@@ -17,6 +17,7 @@ from pols.errors import InputError
 from pols.host.files import decode, open_input
 
 SPELLINGS = {"ℓ": "ell", "l": "ell", "τ": "tau", "α": "alpha"}
+MAPPINGS = ("params", "decay", "data")  # keys whose entries can be set and swept one by one
 # A key takes the place of these, where it overrides or is merged.
 REPLACES = {
     "alpha": ("schedule",),

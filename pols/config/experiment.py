@@ -17,7 +17,6 @@ from pols.config.overrides import (
 )
 from pols.config.schema import Layer, TopLevel, validate
 
-_TWO_RIGHT_HAND_SIDES = "rhs generates b, so it and the b of `data` exclude each other; remove one"
 _DEFAULTS = {
     k: field.default for k, field in Layer.model_fields.items() if field.default is not None
 }
@@ -79,10 +78,7 @@ def _checked(model: type[Layer], section: Section) -> Section:
         elif key in ("data", "decay"):
             value = {name: item for name, item in value if item is not None}
         checked.put(key, value, place)
-    if "rhs" in checked and "rhs" in replaced_by("data", checked.get("data")):
-        raise section.places["rhs"].error(_TWO_RIGHT_HAND_SIDES)
-    if {"b", "target"} <= set(checked.get("data", ())):
-        raise section.places["data"].error("b and target exclude each other; remove one")
+    _require_one_b(checked)
     for given in inputs_of(checked):
         if given.file:
             folder = (
@@ -90,6 +86,15 @@ def _checked(model: type[Layer], section: Section) -> Section:
             )
             given.move_to((folder / Path(given.file).expanduser()).resolve())
     return checked
+
+
+def _require_one_b(section: Section) -> None:
+    if "rhs" in section and "rhs" in replaced_by("data", section.get("data")):
+        raise section.places["rhs"].error(
+            "rhs generates b, so it and the b of `data` exclude each other; remove one"
+        )
+    if {"b", "target"} <= set(section.get("data", ())):
+        raise section.places["data"].error("b and target exclude each other; remove one")
 
 
 def _layers(document: Section, kind: str) -> list[Section]:
@@ -153,8 +158,7 @@ def _settings(top: Section, panel: Section, curve: Section) -> Section:
                 f"{key} was {holder[key]}, given in Python, and a trace does not hold it; "
                 f"pass it again, as in pols.run(trace, overrides={{{override!r}: ...}})"
             )
-    if "rhs" in settings and "rhs" in replaced_by("data", settings.get("data")):
-        raise places["rhs"].error(_TWO_RIGHT_HAND_SIDES)
+    _require_one_b(settings)
     if "data" not in settings:
         if "m" not in settings or "n" not in settings:
             raise place.error("no problem is given; set m and n, or `data: {A: FILE}`")

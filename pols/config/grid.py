@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pols.config.document import Location, Section
+from pols.config.document import MAPPINGS, Location, Section
 from pols.config.numbers import parse_number, parse_whole
 from pols.errors import suggest
 
@@ -14,7 +14,6 @@ MAX_CURVES = 100_000  # over all panels
 MAX_STAGES = 5_000_000  # over all curves
 _RANGE_KEYS = ("from", "to", "count", "scale")
 _WHOLE = ("m", "n", "ell", "tau", "iterations")  # their ranges are rounded
-_MAPPINGS = ("params", "decay", "data")  # keys whose entries can be set and swept one by one
 
 
 def expand(axes: Section) -> list[Section]:
@@ -30,13 +29,13 @@ def expand(axes: Section) -> list[Section]:
 
 
 def _choices(key: str, value: Any) -> list[Any]:
-    if key in _MAPPINGS and isinstance(value, Section):
+    if key in MAPPINGS and isinstance(value, Section):
         return list(expand(value))
     if isinstance(value, Section) and key != "schedule":
         return _range(value, key in _WHOLE)
     if not isinstance(value, list):
         return [value]
-    if key not in (*_MAPPINGS, "schedule"):  # a list may mix values and ranges
+    if key not in (*MAPPINGS, "schedule"):  # a list may mix values and ranges
         return [
             choice
             for item in value
@@ -89,7 +88,7 @@ def nested(section: Section) -> Section:
         (outer, _, inner), place = key.partition("."), section.places[key]
         if (
             inner
-            and outer in _MAPPINGS
+            and outer in MAPPINGS
             and isinstance(old := result.get(outer, Section(place)), Section)
         ):
             key, entry, value = outer, value, Section(old.place)

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from pols.config.document import SPELLINGS
+from pols.config.document import MAPPINGS, SPELLINGS
 from pols.config.schema import Layer, TopLevel
 
 
@@ -35,9 +35,9 @@ def json_schema() -> dict[str, Any]:
     choices = {key: [value, reference("Range")] for key, value in layer.items()}
     grid = {key: {"anyOf": [*own, list_of({"anyOf": own})]} for key, own in choices.items()}
     # In a grid, the entries of a mapping can be swept too: `params: {beta: [0, 0.9]}`.
-    for key in ("params", "decay", "data"):
+    for key in MAPPINGS:
         grid[key]["anyOf"].append({"type": "object"})
-    dotted: dict[str, Any] = {"patternProperties": {r"^(params|decay|data)\.": {}}}
+    dotted: dict[str, Any] = {"patternProperties": {rf"^({'|'.join(MAPPINGS)})\.": {}}}
     definitions["Overrides"] = {"anyOf": [list_of(mapping(layer) | dotted), mapping(grid) | dotted]}
     for key in ("panels", "curves"):
         top[key] |= reference("Overrides")

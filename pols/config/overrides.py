@@ -5,7 +5,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pols.config.document import REPLACES, SPELLINGS, Location, Section, from_python, parse_yaml
+from pols.config.document import (
+    MAPPINGS,
+    REPLACES,
+    SPELLINGS,
+    Location,
+    Section,
+    from_python,
+    parse_yaml,
+)
 from pols.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -35,7 +43,7 @@ def apply_overrides(document: Section, overrides: Mapping[str, Any]) -> None:
         try:
             target: Any = document
             for part in parents:
-                if part in ("params", "decay", "data") and part not in target:
+                if part in MAPPINGS and part not in target:
                     replace_key(target, part, Section(place), place)
                 target = target[int(part) if isinstance(target, list) else part]
             if isinstance(target, list):

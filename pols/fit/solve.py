@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from pols.fit.bootstrap import with_intervals
 from pols.fit.methods import MAX_RESAMPLES, METHODS, Options, require_width
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import FrameLayout, Solution
-from pols.readers.arrays import as_floats
+from pols.readers.arrays import as_floats, require_same_index
 from pols.readers.rows import ArrayRows, Rows
 
 log = logging.getLogger(__name__)
@@ -74,9 +73,7 @@ def solve(
     >>> pols.solve(A, b).x.round(1)
     array([2., 3.])
     """
-    indexes: list[Any] = [values.index for values in (A, b) if hasattr(values, "iloc")]  # type: ignore[union-attr]
-    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
-        raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
+    require_same_index(A, b)
     layout = FrameLayout.of(A, names)
     names = getattr(A, "columns", None) if names is None else names
     A, b = as_floats(A, "A"), as_floats(b, "b")

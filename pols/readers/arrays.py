@@ -20,6 +20,12 @@ def as_floats(values: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} must hold real numbers, with NaN for missing: {error}") from None
 
 
+def require_same_index(A: Any, b: Any) -> None:
+    """Rows are paired by position, which is wrong for pandas objects that are ordered apart."""
+    if hasattr(A, "iloc") and hasattr(b, "iloc") and not A.index.equals(b.index):
+        raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
+
+
 def _converted(values: Any) -> np.ndarray:
     if hasattr(values, "iloc") or hasattr(values, "isna"):
         return _from_pandas(values)

@@ -8,9 +8,9 @@ from pols.errors import reason
 from pols.problem.model import Problem
 from pols.rules.source import RuleError
 from pols.runner.tasks import Monitor, Result, Task
+from pols.solver.recipe import rows_cost
 
 _ENTRIES = 2**28  # of A that a batch reads: about a tenth of a second
-_ROW_OVERHEAD = 100  # a row's fixed cost, in entries
 _TRIAL_OVERHEAD = 2**20
 _RULE_SLOWDOWN = 10
 
@@ -31,9 +31,9 @@ Outcomes = Generator[tuple[int, Outcome], None, None]
 
 
 def batch_size(task: Task, m: int, n: int) -> int:
-    cost = task.steps * task.recipe.ell * (n + _ROW_OVERHEAD) + _TRIAL_OVERHEAD
+    cost = task.steps * rows_cost(task.recipe.ell, n) + _TRIAL_OVERHEAD
     if task.recipe.mask == "fixed":
-        cost += m * n * (n + _ROW_OVERHEAD) // 10  # the mask, and its limit point
+        cost += n * rows_cost(m, n) // 10  # the mask, and its limit point
     return max(1, _ENTRIES // (cost * (_RULE_SLOWDOWN if task.recipe.method == "rule" else 1)))
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from pols.errors import PolsError
 from pols.host.files import atomic_write
+from pols.runner.plan import KeyedTask
 from pols.runner.tasks import Result
 
 log = logging.getLogger(__name__)
@@ -28,14 +29,15 @@ class Cache:
         self._warned = False
         self.keeps = folder is not None
 
-    def look_up(self, keys: Iterable[str]) -> Iterator[dict[int, Result]]:
-        """For each key, the finished pieces by their index."""
+    def look_up(self, tasks: Iterable[KeyedTask]) -> Iterator[tuple[KeyedTask, dict[int, Result]]]:
+        """Each task, with those of its pieces that are finished, by their index."""
         files = defaultdict(list)
         with suppress(OSError):
             for path in self._folder.glob("*.npz") if self._folder else ():
                 files[path.name.partition("-")[0]].append(path)
-        for key in keys:
-            yield {index: piece for path in files[key] for index, piece in _read(path, key)}
+        for keyed in tasks:
+            stored = (entry for path in files[keyed.key] for entry in _read(path, keyed.key))
+            yield keyed, {index: piece for index, piece in stored if index < keyed.pieces}
 
     def put(self, key: str, results: dict[int, Result]) -> None:
         if self._folder is None or not results:

@@ -51,8 +51,8 @@ def execute(plan: Plan, cache: Cache, backend: Backend, workers: int, progress: 
     started, name = time.perf_counter(), plan.experiment.name
     collector, tasks = Collector(plan), plan.tasks()
     left: list[tuple[KeyedTask, list[int]]] = []
-    for keyed, found in zip(tasks, cache.look_up(keyed.key for keyed in tasks), strict=True):
-        collector.add(keyed, {index: found[index] for index in found if index < keyed.pieces})
+    for keyed, found in cache.look_up(tasks):
+        collector.add(keyed, found)
         left.append((keyed, [index for index in range(keyed.pieces) if index not in found]))
     total, pending = sum(keyed.pieces for keyed in tasks), sum(len(rest) for _, rest in left)
     if cached := total - pending:

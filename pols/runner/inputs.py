@@ -56,5 +56,4 @@ class Inputs:
 
 def _read_start(given: str, n: int) -> Start:
     digest, (name, contents) = digest_of(given), contents_of(given, "x0")
-    values = contents.values
-    return Start(digest, real_vector(values, n, name, "column"))
+    return Start(digest, real_vector(contents.values, n, name, "column"))

@@ -19,8 +19,8 @@ _CONSTANTS = ("alpha", "sigma_min", "rho", "C", "alpha_max", "bound_horizon", "h
 def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     tasks, total, done = plan.tasks(), Counter[tuple[int, int]](), Counter[tuple[int, int]]()
     steps = cached = 0
-    for keyed, found in zip(tasks, cache.look_up(keyed.key for keyed in tasks), strict=True):
-        finished = sum(index < keyed.pieces for index in found)
+    for keyed, found in cache.look_up(tasks):
+        finished = len(found)
         steps, cached = steps + keyed.task.steps * (keyed.pieces - finished), cached + finished
         for curve in keyed.curves:
             total[curve.index] += keyed.pieces

@@ -19,6 +19,7 @@ from pols.host.machine import format_bytes, require_memory
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem
 from pols.problem.own import Generated, Solved, solve_own
+from pols.readers.arrays import require_same_index
 from pols.readers.matrices import Contents, TextFormat, read_matrix
 from pols.solver.masks import observe
 
@@ -104,8 +105,7 @@ def _read_data(data: Mapping[str, Any], rhs: str | None, seed: int) -> ProblemSo
     if "b" in data:
         b_name, (b, _, more, _) = contents_of(data["b"], "b", text._replace(target=None))
         notices += tuple(f"{b_name}: {notice}" for notice in more)
-        if hasattr(A, "iloc") and hasattr(b, "iloc") and not A.index.equals(b.index):
-            raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
+        require_same_index(A, b)
     elif b is None or rhs is not None:
         b = Generated(rhs or "consistent", seed)
     options = sparse, text, b if isinstance(b, Generated) else None

@@ -7,11 +7,11 @@ import numpy as np
 
 from pols.compilation.layout import LANES, aligned_zeros, padded, vectors
 from pols.solver import kernel, sparse_kernel
+from pols.solver.recipe import rows_cost
 from pols.solver.state import Iterate, Sampler, StepSizes
 from pols.solver.steps import StepPlan
 
 _STRETCH = 2**26  # matrix entries read between two returns to Python: some tens of milliseconds
-_ROW_OVERHEAD = 100  # a row's fixed cost, in entries
 
 
 class Descent:
@@ -51,7 +51,7 @@ class Descent:
         return distances[:-1]
 
     def _stretch_length(self, system: Any) -> int:
-        return max(1, _STRETCH // (self._ell * (self._n + _ROW_OVERHEAD)))
+        return max(1, _STRETCH // rows_cost(self._ell, self._n))
 
     def _advance(
         self, system: Any, stops: np.ndarray, target: np.ndarray, distances: np.ndarray
@@ -85,7 +85,7 @@ class SparseDescent(Descent):
 
     def _stretch_length(self, system: Any) -> int:
         row_length = len(system.A.values) // len(system.b)
-        return max(1, _STRETCH // (self._ell * (LANES * row_length + _ROW_OVERHEAD)))
+        return max(1, _STRETCH // rows_cost(self._ell, LANES * row_length))
 
     def _advance(
         self, system: Any, stops: np.ndarray, target: np.ndarray, distances: np.ndarray

@@ -7,6 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 DIVERGED = 1e100  # a relative error past this is reported as inf
+_ROW_OVERHEAD = 100  # a row's fixed cost, in entries
+
+
+def rows_cost(rows: int, row_length: int) -> int:
+    """The time of stepping on these rows, counted in entries of A."""
+    return rows * (row_length + _ROW_OVERHEAD)
 
 
 class Stage(NamedTuple):
