@@ -3,21 +3,19 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import types
 
 from pols.compilation.numba_internals import Options, jit_enabled, lean_options, on_compilation
+from pols.compilation.store import CodeStore, Signature
 from pols.host.digests import PACKAGE, source_digest
 
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Signature = tuple[types.Type, ...]
 
 _SHARED: Options = {"nogil": True, "error_model": "numpy"}
 _ENTRY_POINT = _SHARED | lean_options(is_helper=False)
@@ -69,18 +67,7 @@ def _digest_of_helpers(part: str | None) -> str:
 
 def _compile(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:
     with jit_enabled(), on_compilation(_announce_once):
-        # The cache may have no writable home or be on a full disk. An error in the code itself is
-        # raised again by the last attempt.
-        for is_damaged in (False, True):
-            with suppress(Exception):
-                dispatcher = numba.njit(cache=True, **_ENTRY_POINT)(function)
-                if is_damaged:
-                    dispatcher.recompile()  # which empties its cache
-                dispatcher.compile(signature)
-                return dispatcher
-        dispatcher = numba.njit(**_ENTRY_POINT)(function)
-        dispatcher.compile(signature)
-        return dispatcher
+        return CodeStore(function, _ENTRY_POINT).compile(signature)
 
 
 @cache

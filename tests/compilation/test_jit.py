@@ -49,10 +49,20 @@ def test_compiled_code_is_cached_and_works_with_nowhere_to_cache(compiles, tmp_p
     assert not compiles(HOME=tmp_path, XDG_CACHE_HOME=tmp_path)
 
 
-def test_a_damaged_compilation_cache_is_repaired(compiles, tmp_path):
+def cut_short(content):
+    return content[:50]
+
+
+def with_other_machine_code(content):
+    """It still unpickles, so that numba would run it."""
+    return content.replace(b".text", b".txet")
+
+
+@pytest.mark.parametrize("damage", [cut_short, with_other_machine_code])
+def test_a_damaged_compilation_cache_is_repaired(damage, compiles, tmp_path):
     assert compiles()
     for path in tmp_path.rglob("*.nb?"):
-        path.write_bytes(path.read_bytes()[:50])
+        path.write_bytes(damage(path.read_bytes()))
     assert [compiles(), compiles()] == [True, False]
 
 

@@ -1,0 +1,124 @@
+"""Machine code on disk: numba's own cache, with the checksum that numba's files lack.
+
+numba keeps it beside the function's source, or else in the user's cache folder. Whatever goes wrong
+here costs only the time to compile again.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba import types
+
+from pols.compilation.numba_internals import Options
+from pols.errors import PolsError
+from pols.host.files import atomic_write
+
+Signature = tuple[types.Type, ...]
+
+
+class CodeStore:
+    """The files of one function. Its `__qualname__` must change whenever its machine code would."""
+
+    def __init__(self, function: Callable[..., Any], options: Options) -> None:
+        self._function = function
+        self._options = options
+        self._name = function.__qualname__
+        self._folder = self._sound_folder()
+
+    def compile(self, signature: Signature) -> Any:
+        """A dispatcher that has this signature. An error in the code itself is raised."""
+        if self._folder:
+            had_code = any(self._folder.glob(f"*.{self._name}-*.nbc"))
+            dispatcher = self._dispatcher(cache=True)
+            try:
+                dispatcher.compile(signature)
+            except Exception as error:
+                if dispatcher.signatures:  # it is compiled, and the disk is full
+                    return dispatcher
+                if not had_code and not isinstance(error, OSError):
+                    raise
+                with suppress(OSError):
+                    _discard(self._folder, self._name)
+            else:
+                self._seal(self._folder)
+                return dispatcher
+        dispatcher = self._dispatcher(cache=False)
+        dispatcher.compile(signature)
+        return dispatcher
+
+    def read_note(self, label: str) -> str | None:
+        if self._folder:
+            with suppress(OSError, ValueError):
+                return self._note_path(self._folder, label).read_text("utf-8")
+        return None
+
+    def write_note(self, label: str, text: str) -> None:
+        """Keep a text in place of machine code, such as the reason why there is none."""
+        if self._folder:
+            with suppress(PolsError), atomic_write(self._note_path(self._folder, label)) as file:
+                file.write(text.encode())
+            self._seal(self._folder)
+
+    def keep_only_newest(self, prefix: str, count: int) -> None:
+        """Of the functions whose names start with the prefix, discard those used longest ago."""
+        if self._folder:
+            with suppress(OSError):
+                seals = self._folder.glob(f"{prefix}*.sha256")
+                newest_first = sorted(seals, key=lambda seal: seal.stat().st_mtime, reverse=True)
+                for seal in newest_first[count:]:
+                    _discard(self._folder, seal.stem)
+
+    def _sound_folder(self) -> Path | None:
+        """Where the files are, with damaged ones removed. None if that cannot be had."""
+        try:
+            folder = Path(self._dispatcher(cache=True).stats.cache_path)
+            if not _is_intact(folder, self._name):
+                _discard(folder, self._name)
+        except Exception:  # numba's error for "no folder can be written" has no class of its own
+            return None
+        return folder
+
+    def _dispatcher(self, cache: bool) -> Any:
+        return numba.njit(cache=cache, **self._options)(self._function)
+
+    def _note_path(self, folder: Path, label: str) -> Path:
+        return folder / f"note.{self._name}-{label}.txt"
+
+    def _seal(self, folder: Path) -> None:
+        """Record the files' checksum. The seal's date says when they were last used."""
+        seal = _seal_path(folder, self._name)
+        with suppress(OSError, PolsError), atomic_write(seal, sync=False) as file:
+            file.write(_checksum(folder, self._name))
+
+
+def _files(folder: Path, name: str) -> list[Path]:
+    """numba calls them MODULE.NAME-LINE.*, and adds ".tmp." to one that it is still writing."""
+    return sorted(path for path in folder.glob(f"*.{name}-*") if ".tmp." not in path.name)
+
+
+def _seal_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.sha256"
+
+
+def _checksum(folder: Path, name: str) -> bytes:
+    digest = hashlib.sha256()
+    for path in _files(folder, name):
+        digest.update(path.name.encode())
+        digest.update(path.read_bytes())
+    return digest.hexdigest().encode()
+
+
+def _is_intact(folder: Path, name: str) -> bool:
+    try:
+        return _seal_path(folder, name).read_bytes() == _checksum(folder, name)
+    except OSError:
+        return False
+
+
+def _discard(folder: Path, name: str) -> None:
+    for path in [*_files(folder, name), _seal_path(folder, name)]:
+        path.unlink(missing_ok=True)
