@@ -7,8 +7,10 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count, starmap
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import kaczmarz
 import numpy as np
@@ -32,8 +34,10 @@ from pols.config.settings import Settings
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem
 from pols.problem.own import Generated, solve_own
+from pols.rules.checkpoints import Checkpoints
 from pols.runner.work.tasks import Monitor, Trials
 from pols.solver.reference import algorithm2
+from pols.usercode.function import UserFunction
 
 ROOT = Path(__file__).parents[1]
 M, N, ALPHA = 1000, 200, 1e-4
@@ -55,7 +59,7 @@ def kernel(
     written = {"ell": ell, "tau": tau, "p": p, "q": p, "alpha": ALPHA, "iterations": steps} | more
     if rule:
         written["method"] = f"{ROOT / 'configs/rules.py'}:{rule}"
-    settings = Settings.of(written, Scope(problem.m, problem.n, Inputs()))
+    settings = Settings.of(written, Scope(problem.m, problem.n, Inputs(UserFunction.load)))
     trial = Trials(settings).prepare(problem, Monitor(int, print))
     return timed(lambda: trial(0), steps)
 
@@ -118,6 +122,47 @@ def methods() -> None:
     loop = times.pop("NumPy loop")
     rows = ([name, duration(t), ratio(loop, t)] for name, t in times.items())
     print_table(["one step of two rows", "time", "against the NumPy loop"], rows)
+
+
+def rules() -> None:
+    """A second run finds the rule's machine code on disk, and its checks cost a long run little."""
+    shutil.copy(ROOT / "configs/rules.py", ".")
+    Path("short.yaml").write_text(
+        f"{{m: {M}, n: {N}, ell: 2, p: 0.9, q: 0.9, alpha: 1e-4, iterations: 1000}}"
+    )
+    seeds = count()
+
+    def process(*assignments: str) -> Timer:
+        def run() -> float:
+            options = [f"--set={text}" for text in (*assignments, f"seed={next(seeds)}")]
+            return process_cost(POLS, "run", "short.yaml", "--no-plot", "--force", *options).seconds
+
+        return run
+
+    timers = {
+        "`debiased`": process(),
+        "the rule `momentum`": process("method=rules.py:momentum", "params.beta=0.8"),
+        "a rule in loops": process("method=rules.py:algorithm2_in_loops"),
+    }
+    for timer in timers.values():
+        timer()  # the first run
+    times = interleaved(timers, 11)
+    rows = ([name, duration(t), ratio(t, times["`debiased`"])] for name, t in times.items())
+    print_table(["second run, with a new seed", "whole process", "against `debiased`"], rows)
+
+    def long_run(rule: str, steps: int) -> list[str]:
+        config = {"m": M, "n": N, "ell": 2, "p": 0.9, "q": 0.9, "alpha": ALPHA, "iterations": steps}
+        checked = timed(lambda: pols.run(config | {"method": f"rules.py:{rule}"}, jobs=1))
+
+        def unchecked() -> float:
+            with patch.object(Checkpoints, "next_from", lambda self, k: steps):
+                return checked()
+
+        with_checks, without = interleaved({"with": checked, "without": unchecked}, 9).values()
+        return [f"`{rule}`, {steps:,} steps", duration(with_checks), ratio(with_checks, without)]
+
+    rows = starmap(long_run, {"algorithm2_in_loops": 2_000_000, "momentum": 400_000}.items())
+    print_table(["10 trials on one core", "time", "against no comparisons"], rows)
 
 
 def sparse() -> None:
@@ -273,8 +318,10 @@ def scale() -> None:
     print_table(["whole process", "time", "peak memory", "against the first"], rows())
 
 
+PARTS = steps, methods, rules, blocks, sparse, sweeps, whole, scale
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steps, methods, blocks, sparse, sweeps, whole, scale)}
+    parts = {part.__name__: part for part in PARTS}
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

@@ -1,6 +1,7 @@
 import logging
 import os
 import warnings
+from functools import partial
 
 import pytest
 
@@ -20,12 +21,13 @@ from support.figures import LABELS
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
+def cli(tmp_path, monkeypatch, request):
     """Call the command line in an empty folder, and check the exit status."""
     monkeypatch.chdir(tmp_path)
     # The command line redirects messages for the life of its process.
+    log = logging.getLogger("pols")
+    request.addfinalizer(partial(log.setLevel, log.level))
     for name in ("handlers", "propagate"):
-        log = logging.getLogger("pols")
         monkeypatch.setattr(log, name, getattr(log, name))
     monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
 

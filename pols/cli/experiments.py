@@ -53,7 +53,7 @@ def run(
     from pols.trace.curves import require_drawable
 
     cache = None if force else out / ".cache"
-    study = Study(configs, parse_assignments(assignments), jobs, cache)
+    study = Study(configs, parse_assignments(assignments), jobs, cache, is_dry=dry_run)
     require_distinct([plan.experiment.name for plan in study.plans], out)
     formats = () if no_plot else ("png", "pdf")
     if formats:

@@ -4,6 +4,7 @@ Each part is imported where it is used, so that one which is gone takes no other
 built-in methods only lose speed or a message then. `rule_options` raises, and rules run in Python.
 """
 
+import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
@@ -67,7 +68,7 @@ def jit_enabled() -> Iterator[None]:
 def rule_options() -> Options:
     """The options of code that may allocate, call `view`, and get its shapes wrong."""
     _teach_view()
-    return {"_nrt": True, "forceinline": True, "pipeline_class": _shape_checking_compiler()}
+    return {"_nrt": True, "forceinline": True, "pipeline_class": _careful_compiler()}
 
 
 def _teach_view() -> None:
@@ -92,13 +93,62 @@ def _teach_view() -> None:
         return populate_array(array, data, shape, strides, item_size, meminfo=None)._getvalue()
 
 
-def _shape_checking_compiler() -> type:
+def _careful_compiler() -> type:
+    from numba.core.compiler import CompilerBase, DefaultPassBuilder
+    from numba.core.typed_passes import NopythonRewrites
+    from numba.core.untyped_passes import InlineInlinables
+
+    checking_shapes = _shape_checking_pass()
+    dividing_exactly = _exact_division_pass()
+
+    class CarefulCompiler(CompilerBase):
+        def define_pipelines(self) -> list[object]:
+            pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+            pipeline.add_pass_after(checking_shapes, InlineInlinables)
+            pipeline.add_pass_after(dividing_exactly, NopythonRewrites)
+            pipeline.finalize()
+            return [pipeline]
+
+    return CarefulCompiler
+
+
+def _exact_division_pass() -> type:
+    """As a product with 0.1, `ceil(k / 10)` is 4 at k = 30. So whole numbers are truly divided."""
+    from numba.core.compiler_machinery import FunctionPass, register_pass
+
+    @register_pass(mutates_CFG=False, analysis_only=False)
+    class DivideWholeNumbersExactly(FunctionPass):
+        _name = "pols_divide_whole_numbers_exactly"
+
+        def __init__(self) -> None:
+            super().__init__()
+
+        def run_pass(self, state: Any) -> bool:
+            for block in state.func_ir.blocks.values():
+                for operation in block.find_exprs("binop"):
+                    is_whole = isinstance(state.typemap[operation.lhs.name], types.Integer)
+                    is_a_number = state.calltypes[operation].return_type == types.float64
+                    if operation.fn is operator.truediv and is_whole and is_a_number:
+                        operation.fn = _quotient
+            return True
+
+    return DivideWholeNumbersExactly
+
+
+def _quotient(dividend: float, divisor: float) -> float:
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(_quotient, strict=False, jit_options={"fastmath": False, "error_model": "numpy"})
+def _without_shortcuts(dividend: types.Type, divisor: types.Type) -> Callable[..., float]:
+    return lambda dividend, divisor: dividend / divisor
+
+
+def _shape_checking_pass() -> type:
     """It adds a check that numba leaves out: `x += y` reads past the end of a y that is short."""
     from numba.core import ir
-    from numba.core.compiler import CompilerBase, DefaultPassBuilder
     from numba.core.compiler_machinery import FunctionPass, register_pass
     from numba.core.ir_utils import build_definitions
-    from numba.core.untyped_passes import InlineInlinables
 
     def check_of(operation: ir.Expr, scope: ir.Scope, place: ir.Loc) -> list[ir.Assign]:
         check = scope.redefine("$check", place)
@@ -126,14 +176,7 @@ def _shape_checking_compiler() -> type:
             state.func_ir._definitions = build_definitions(state.func_ir.blocks)
             return True
 
-    class ShapeCheckingCompiler(CompilerBase):
-        def define_pipelines(self) -> list[object]:
-            pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-            pipeline.add_pass_after(CheckInPlaceOperations, InlineInlinables)
-            pipeline.finalize()
-            return [pipeline]
-
-    return ShapeCheckingCompiler
+    return CheckInPlaceOperations
 
 
 def _require_broadcastable(target: object, operand: object) -> None:

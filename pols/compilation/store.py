@@ -23,11 +23,13 @@ Signature = tuple[types.Type, ...]
 class CodeStore:
     """The files of one function. Its `__qualname__` must change whenever its machine code would."""
 
-    def __init__(self, function: Callable[..., Any], options: Options) -> None:
+    def __init__(
+        self, function: Callable[..., Any], options: Options, is_used: bool = True
+    ) -> None:
         self._function = function
         self._options = options
         self._name = function.__qualname__
-        self._folder = self._sound_folder()
+        self._folder = self._sound_folder() if is_used else None
 
     def compile(self, signature: Signature) -> Any:
         """A dispatcher that has this signature. An error in the code itself is raised."""

@@ -1,7 +1,7 @@
 """From a document to every curve's keys: top level, then panel, then curve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pols.config.keys.phrases import Label
@@ -26,6 +26,9 @@ class Experiment:
     panel_labels: list[Label]
     curve_labels: list[list[Label]]
     file: Path | None = None  # of the config
+    # If it repeats a trace: the digests of the further files that each function read then, by the
+    # function's file and name.
+    former_reads: dict[tuple[str, str], set[str]] = field(default_factory=dict)
 
 
 def resolve(name: str, document: Section, overrides: Mapping[str, object]) -> Experiment:

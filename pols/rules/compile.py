@@ -1,24 +1,26 @@
 """A rule and the loop around it as machine code, or the reason why numba cannot make that."""
 
+import hashlib
 import inspect
-import re
 import threading
 import warnings
 from collections.abc import Callable
+from functools import cache
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
 
-from pols.compilation.jit import inlined
 from pols.compilation.numba_internals import Options, jit_is_disabled, rule_options
-from pols.compilation.views import view
+from pols.compilation.store import CodeStore, Signature
 from pols.errors import reason
-from pols.rules.step import Buffers, draw_step, make_step
-from pols.solver.kernel import add_to_tail, distance
-from pols.solver.state import Iterate, Sampler, StepSizes, System
-from pols.usercode.helpers import copy_with_helpers, names_used
+from pols.host.digests import PACKAGE, source_digest
+from pols.rules.complaints import complaint_of, use_of
+from pols.rules.loop import BlockShape, Loop, LoopArguments, loop_around
+from pols.usercode.bytecode import names_used
+from pols.usercode.helpers import has_recursion, wrap_with_helpers
+from pols.usercode.loading import Instance
 
 # Sums may be reordered and divisions become products, which changes only the rounding and lets
 # loops use vectors. Infinities and NaN keep their meaning.
@@ -30,151 +32,139 @@ _OPTIONS: Options = {
 _UNCHECKED = {"flat", "ctypes"}  # attributes through which numba checks no bounds
 _MOST_UNROLLED = 4  # rows: each height up to this is compiled apart, and all larger ones together
 _MOST_KEPT = 64  # loops in memory, so that a notebook which edits a rule does not grow for ever
-_LONGEST_COMPLAINT = 160  # characters
-
-Loop = Callable[..., None]
-
-
-class LoopArguments(NamedTuple):
-    """In the order in which the compiled loop takes them."""
-
-    system: System
-    sampler: Sampler
-    iterate: Iterate
-    sizes: StepSizes
-    buffers: Buffers
-    progress: np.ndarray  # its one entry is k, which so outlives an error
-    stops: np.ndarray
-    target: np.ndarray
-    distances: np.ndarray
-    parameters: tuple[object, ...]
-
-
-class _BlockShape(NamedTuple):
-    """What is known of every block. Compiling for it speeds the rule's loops."""
-
-    height: int  # or 0, if it varies or is large
-    has_whole_rows: bool
-
+_MOST_STORED = 200  # loops on disk, at about 0.2 MB each
+_PREFIX = "loop_"  # of their names there
+_DIGEST_LENGTH = 32  # hexadecimal digits in such a name
+_SOURCES = ("compilation", "rules", "solver", "usercode")  # the parts of pols that shape the code
 
 _kept: dict[tuple[object, ...], Loop | str] = {}
 _compiling = threading.Lock()
-_make_step = inlined(make_step)
 
 
-def compile_loop(identity: str, function: object, arguments: LoopArguments) -> Loop | str:
-    """The compiled loop for these arguments, or a string that says why there is none."""
+def compile_loop(rule: Instance, files: str | None, arguments: LoopArguments) -> Loop | str:
+    """The compiled loop for these arguments, or a clause that says why there is none.
+
+    The clause is kept on disk too, if the rule has `files`: a text that changes with their content.
+    """
+    function = rule.function
     if jit_is_disabled():
         return "NUMBA_DISABLE_JIT is set"
     if not isinstance(function, FunctionType):
-        return "it is not a plain function"
+        return "numba compiles only plain functions"
     if function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
-        return "it takes *args or **kwargs"
+        return "numba cannot compile a function that takes *args or **kwargs"
 
     system = arguments.system
     is_unrolled = system.ell <= _MOST_UNROLLED and len(system.b) % system.ell == 0
-    shape = _BlockShape(system.ell if is_unrolled else 0, system.tau == system.n)
-    key = identity, type(system.A), shape, *map(type, arguments.parameters)
+    shape = BlockShape(system.ell if is_unrolled else 0, system.tau == system.n)
+    snapshot = rule.snapshot
+    kinds = type(system.A), *map(type, arguments.parameters)
+    key = snapshot.fingerprint, files, *snapshot.excerpts, shape, *kinds
     with _compiling:
         if key not in _kept:
             if len(_kept) == _MOST_KEPT:
                 oldest = next(iter(_kept))
                 del _kept[oldest]
-            _kept[key] = _compile(function, shape, arguments)
+            _kept[key] = _load_or_compile(rule, files, shape, arguments)
         return _kept[key]
 
 
-def _compile(function: FunctionType, shape: _BlockShape, arguments: LoopArguments) -> Loop | str:
-    """Merged into the loop, a rule is up to three times faster. numba cannot merge every one."""
+def _load_or_compile(
+    rule: Instance, files: str | None, shape: BlockShape, arguments: LoopArguments
+) -> Loop | str:
     try:
         options = _OPTIONS | rule_options()
     except Exception as error:  # whatever a change in numba's private parts leads to
         return f"pols does not know the inside of numba {numba.__version__} ({reason(error)})"
-    code = function.__code__
-    is_recursive = function.__name__ in (*code.co_names, *code.co_freevars)
-    for inline in ["never"] if is_recursive else ["always", "never"]:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", numba.NumbaWarning)
-                rule = _jitted(function, options, inline)
-                rule = _taking_a_tuple(rule, len(arguments.parameters))
-                loop = numba.njit(nogil=True, **options)(_loop_around(rule, shape))
-                loop.compile(tuple(map(numba.typeof, arguments)))
-                return loop
-        except Exception as error:  # numba raises many kinds for code that it cannot translate
-            message = str(error)
-    return _first_complaint(message, code.co_filename)
+    try:
+        signature = tuple(map(numba.typeof, arguments))
+    except Exception:
+        return "numba cannot take the default value of one of its parameters"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        return _Compilation(rule, shape, signature, options).outcome(files)
 
 
-def _jitted(function: FunctionType, options: Options, inline: str) -> Callable[..., Any]:
-    def jit(helper: FunctionType) -> Callable[..., Any]:
+class _Compilation:
+    def __init__(
+        self, rule: Instance, shape: BlockShape, signature: Signature, options: Options
+    ) -> None:
+        self._function = rule.function
+        self._excerpts = rule.snapshot.excerpts
+        self._is_recursive = has_recursion(rule.function)
+        self._shape = shape
+        self._signature = signature
+        self._options = options
+        self._digest = _digest(rule.snapshot.fingerprint, shape, signature, _software())
+
+    def outcome(self, files: str | None) -> Loop | str:
+        """Merged into the loop, a rule is up to three times faster. numba cannot merge each one."""
+        label = _digest(files)
+        for inline in ["never"] if self._is_recursive else ["always", "never"]:
+            try:
+                store = self._store(inline)
+            except _Unchecked as error:
+                return f"numba would not check the bounds of {use_of(str(error), self._excerpts)}"
+            if complaint := store.read_note(label):
+                return complaint
+            try:
+                dispatcher = store.compile(self._signature)
+            except Exception as error:  # numba raises many kinds for code that it cannot translate
+                refusal = error
+            else:
+                store.keep_only_newest(_PREFIX, _MOST_STORED)
+                # Past the dispatcher, which would work out the arguments' types at each call.
+                return dispatcher.compile(self._signature)
+        complaint = complaint_of(refusal, self._excerpts)
+        if files and not isinstance(refusal, MemoryError | OSError):
+            store.write_note(label, complaint)
+            store.keep_only_newest(_PREFIX, _MOST_STORED)
+        return complaint
+
+    def _store(self, inline: str) -> CodeStore:
+        rule = wrap_with_helpers(self._function, lambda helper: self._jitted(helper, inline))
+        loop = loop_around(self._taking_a_tuple(rule), self._shape)
+        loop.__qualname__ = _PREFIX + self._digest
+        # A recursive call that numba has loaded from disk leads nowhere, and ends the process.
+        return CodeStore(loop, self._options | {"nogil": True}, is_used=not self._is_recursive)
+
+    def _jitted(self, helper: FunctionType, inline: str) -> Callable[..., Any]:
         code = helper.__code__
         if unchecked := _UNCHECKED.intersection(names_used(code)):
-            raise TypeError(f"it would not check the bounds of `.{min(unchecked)}`")
-        if code is not function.__code__:
-            return numba.njit(**options)(helper)
+            raise _Unchecked(min(unchecked))
+        self._name_apart(helper)
+        if code is not self._function.__code__:
+            return numba.njit(**self._options)(helper)
         if code.co_kwonlyargcount:  # the loop passes every parameter by position
             count = code.co_argcount + code.co_kwonlyargcount
             helper.__code__ = code.replace(co_argcount=count, co_kwonlyargcount=0)
             helper.__defaults__ = None
             helper.__kwdefaults__ = None
-        return numba.njit(**options | {"inline": inline})(helper)
+        return numba.njit(**self._options | {"inline": inline})(helper)
 
-    return copy_with_helpers(function, jit)
+    def _taking_a_tuple(self, rule: Callable[..., Any]) -> Callable[..., Any]:
+        """rule(x, step, *values) with the star written out, since numba merges no starred call."""
+        parameters: Any = self._signature[LoopArguments._fields.index("parameters")]
+        values = "".join(f", values[{i}]" for i in range(len(parameters)))
+        call = eval(f"lambda x, step, values: rule(x, step{values})", {"rule": rule})
+        self._name_apart(call)
+        return numba.njit(inline="always")(call)
 
-
-def _taking_a_tuple(rule: Callable[..., Any], count: int) -> Callable[..., Any]:
-    """rule(x, step, *values) with the star written out, since numba merges no starred call."""
-    values = "".join(f", values[{i}]" for i in range(count))
-    names = {"rule": rule, "__name__": __name__}
-    call = eval(f"lambda x, step, values: rule(x, step{values})", names)
-    return numba.njit(inline="always")(call)
-
-
-def _loop_around(rule: Callable[..., Any], shape: _BlockShape) -> Loop:
-    height, has_whole_rows = shape  # numba takes these for constants
-
-    def loop(
-        system: System,
-        sampler: Sampler,
-        iterate: Iterate,
-        sizes: StepSizes,
-        buffers: Buffers,
-        progress: np.ndarray,
-        stops: np.ndarray,
-        target: np.ndarray,
-        distances: np.ndarray,
-        parameters: tuple[object, ...],
-    ) -> None:
-        """Like the kernel's `advance_any`.
-
-        The bounds on n, left and right tell the compiler which indices cannot be out of range.
-        """
-        n = max(system.n, 1)
-        for record in range(len(stops)):
-            for k in range(progress[0], stops[record]):
-                rows, left, right, alpha = draw_step(system, sampler, sizes, buffers, k)
-                left = 0 if has_whole_rows else max(left, 0)
-                right = n if has_whole_rows else min(right, n)
-                step = _make_step(buffers, n, k, height or rows, left, right, alpha)
-                rule(view(iterate.x, (n,)), step, parameters)
-                add_to_tail(iterate, k + 1)
-                progress[0] = k + 1
-            distances[record] = distance(iterate, stops[record], target)
-
-    return loop
+    def _name_apart(self, function: FunctionType) -> None:
+        """numba links by name, also code that different processes have compiled."""
+        function.__module__ = __name__
+        function.__qualname__ += "_" + self._digest
 
 
-def _first_complaint(message: str, file: str) -> str:
-    """One line out of numba's pages."""
-    message = re.sub(r"\x1b\[[\d;]*m", "", message)  # colours
-    lines = [line.strip() for line in message.splitlines() if line.strip()]
-    lines = [line for line in lines if not line.startswith("Failed in ")] or ["no reason given"]
-    complaint = " ".join(lines[:2]) if lines[0].endswith(":") else lines[0]
-    function_type = r"Function\(<(?:built-in )?(?:function|class) '?([\w.]+).*?>\)"
-    complaint = re.sub(function_type, r"\1", complaint)
-    complaint = complaint.replace(" found for signature: >>>", " for")[:_LONGEST_COMPLAINT]
+class _Unchecked(Exception):
+    """Its text is the attribute."""
 
-    _, _, file_name = file.rpartition("/")
-    place = re.search(rf'{re.escape(file_name)}(?:", line | \()(\d+)', message)
-    return f"line {place[1]}: {complaint}" if place else complaint
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_DIGEST_LENGTH]
+
+
+@cache
+def _software() -> tuple[str, str]:
+    """numba itself tells its own versions apart, and those of Python and the processor."""
+    return source_digest(PACKAGE / part for part in _SOURCES), np.__version__

@@ -5,14 +5,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pols.choices.metrics import DIVERGED
 from pols.config.settings import Settings
-from pols.rules.compile import Loop, LoopArguments, compile_loop
-from pols.rules.step import Buffers, draw_step_for_python, make_step
+from pols.rules.checked import CheckedLoop, take_step
+from pols.rules.checkpoints import Checkpoints, fixed_checkpoints
+from pols.rules.compile import compile_loop
+from pols.rules.loop import LoopArguments, unchangeable
+from pols.rules.step import Buffers
+from pols.rules.stepper import Stepper
+from pols.rules.terms import Terms
 from pols.solver.descent import Descent
 from pols.solver.state import Sampler, System
 from pols.solver.steps import StepPlan
 from pols.usercode.function import UserCodeError, UserFunction
+from pols.usercode.loading import Instance
 from pols.usercode.parameters import bind_params
+from pols.usercode.randomness import GlobalDraws, lent
 
 # Every trial takes its first steps in Python, which checks more than numba does and explains
 # a mistake better.
@@ -20,129 +28,155 @@ _PYTHON_STEPS = 8
 _STRETCH_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
 _MOST_GROWTH = 16  # from one stretch to the next: the time of a short one says little
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
+_RETURN_SECONDS = 1e-4  # what the two returns to the runner add to the cost of a comparison
 
 
 class RuleDescent(Descent):
     def __init__(
         self,
-        rule: UserFunction,
-        settings: Settings,
-        notify: Callable[[str], object],
         start: np.ndarray,
         ell: int,
         plan: StepPlan,
         sampler: Sampler,
+        *,
+        rule: UserFunction,
+        instance: Instance,
+        settings: Settings,
+        terms: Terms,
+        trial: int,
+        notify: Callable[[str], object],
     ) -> None:
         super().__init__(start, ell, plan, sampler)
         self._rule = rule
+        self._instance = instance
+        self._end = settings.iterations
+        self._terms = terms
+        self._trial = trial
         self._notify = notify
-        self._function = rule.load()
-        self._params = bind_params(rule, self._function, dict(settings.params or ()))
+        self._params = bind_params(rule, instance.function, dict(settings.params or ()))
         self._buffers = Buffers.of(ell, self._n, settings.p, settings.q)
-        self._progress = np.zeros(1, np.int64)
-        self._loop: Loop | None = None  # once it is compiled, if it can be
-        self._length = 1  # of the next stretch
+        self._draws: GlobalDraws | None = None  # unless the rule may draw random numbers
+        if instance.snapshot.traits.may_draw:
+            self._draws = GlobalDraws(int(sampler.block_key))
+        self._checkpoints = Checkpoints([], _PYTHON_STEPS, self._end, trial)
+        self._loop: CheckedLoop | None = None  # once it is compiled, if it can be
+        self._length = 1  # of the next stretch, as far as time goes
+        self._is_at_a_checkpoint = False
+        self._comparison_seconds = 0.0
 
     def _stretch_length(self, system: System) -> int:
-        return 1 if self.k < _PYTHON_STEPS else self._length
+        if self.k < _PYTHON_STEPS:
+            return min(self._length, _PYTHON_STEPS - self.k)
+        if self.k == _PYTHON_STEPS:
+            self._leave_python()
+        if self._loop and self._loop.has_blown_up:
+            self._is_at_a_checkpoint = False
+            return self._length
+        steps_to_go = self._checkpoints.next_from(self.k) - self.k
+        self._is_at_a_checkpoint = steps_to_go == 0
+        return max(1, min(self._length, steps_to_go))
 
     def _advance(
         self, system: System, stops: np.ndarray, target: np.ndarray, distances: np.ndarray
     ) -> None:
-        arguments = LoopArguments(
+        if self.k == 0:
+            self._begin(system, stops, target, distances)
+        distances[:] = np.inf
+        with np.errstate(all="ignore"):  # a diverging trial is a result
+            try:
+                if self._loop:
+                    seconds = self._in_machine_code(self._loop, stops, distances)
+                else:
+                    seconds = self._in_python(stops, distances)
+            except UserCodeError:
+                if abs(self._stepper.x).max() < _OVERFLOWING:
+                    raise
+                self._stepper.give_up(stops[-1])
+                return
+        if self._is_at_a_checkpoint:
+            self._checkpoints.passed(self.k)
+        self.seconds += seconds
+        self._size_next_stretch(int(stops[-1]) - self.k, seconds)
+
+    def _begin(
+        self, system: System, stops: np.ndarray, target: np.ndarray, distances: np.ndarray
+    ) -> None:
+        self._arguments = LoopArguments(
             system=system,
             sampler=self._sampler,
             iterate=self._iterate,
             sizes=self._sizes,
             buffers=self._buffers,
-            progress=self._progress,
+            progress=np.zeros(1, np.int64),
             stops=stops,
             target=target,
             distances=distances,
-            parameters=self._params.in_order,
+            parameters=unchangeable(self._params.in_order),
         )
-        if self.k == 0:
-            example = system, self._sampler, self._sizes, self._buffers, 0
-            self._draw_step = draw_step_for_python.compile_for(*example, version=type(system.A))
-        if self.k == _PYTHON_STEPS:
-            self._compile(arguments)
+        self._stepper = Stepper(self._arguments, self._params.by_name)
+        self._target = target[: self._n]
+        self._largest_distance = DIVERGED * np.square(target).sum()
 
-        distances[:] = np.inf
-        started = time.perf_counter()
-        try:
-            if self._loop is None:
-                self._in_python(arguments)
-            else:
-                self._in_machine_code(self._loop, arguments)
-        except UserCodeError:
-            if abs(self._iterate.x).max() < _OVERFLOWING:
-                raise
-            self._iterate.x[:] = np.nan  # the trial has diverged
-            self._iterate.tail_sum[:] = np.nan
-            self._progress[0] = stops[-1]
-        seconds = time.perf_counter() - started
-        self.seconds += seconds
-
-        # A rule may cost anything, so the next stretch is sized by the time of this one.
+    def _size_next_stretch(self, steps: int, seconds: float) -> None:
+        """A rule may cost anything, so the time of this stretch decides."""
         growth = _STRETCH_SECONDS / max(seconds, _STRETCH_SECONDS / _MOST_GROWTH)
-        self._length = max(1, int((stops[-1] - self.k) * growth))
+        length = max(1, int(steps * growth))
+        self._length = length if growth < 1 else max(length, self._length)
 
-    def _compile(self, arguments: LoopArguments) -> None:
-        rule = self._rule
-        outcome = compile_loop(f"{rule.digest} {rule.name}", self._function, arguments)
-        if isinstance(outcome, str):
-            self._notify(
-                f"the rule {rule.name} runs in Python, which is slow, because numba "
-                f"cannot compile it: {outcome}"
-            )
-        else:
-            self._loop = outcome
+    def _leave_python(self) -> None:
+        traits = self._instance.snapshot.traits
+        if self._draws and not (traits.names_draws or self._draws.were_made):
+            self._draws = None
+        if not self._terms.finding:
+            files = repr(self._rule) if self._rule.file_digest else None
+            outcome = compile_loop(self._instance, files, self._arguments)
+            if isinstance(outcome, str):
+                self._notify(f"{self._rule.title} runs in Python, which is slow, because {outcome}")
+            else:
+                self._loop = CheckedLoop(
+                    outcome, self._stepper, self._rule, self._instance, self._draws, self._is_sound
+                )
+        self._comparison_seconds = self.seconds / _PYTHON_STEPS
 
-    def _in_machine_code(self, loop: Loop, arguments: LoopArguments) -> None:
-        sampler = self._sampler
-        iterate = self._iterate
-        changing = [iterate.x, iterate.tail_sum, self._buffers.memory, self._progress]
-        if not sampler.fixed:
-            changing += [sampler.bits, sampler.state, sampler.unused]
-        saved = [array.copy() for array in changing]
-        try:
-            loop(*arguments)
-        except Exception as error:
-            # Machine code does not know its lines. Go back, and take the failing step in Python.
-            k = int(self._progress[0])
-            for array, copy in zip(changing, saved, strict=True):
-                array[:] = copy
-            loop(*arguments._replace(stops=np.array([k]), distances=np.empty(1)))
-            self._in_python(arguments._replace(stops=np.array([k + 1]), distances=np.empty(1)))
-            raise self._failure(error, k) from None
+        # Random numbers start from a new seed at each checkpoint, so that both ways draw the same.
+        # A rule that draws therefore has the fixed checkpoints alone, also if it runs in Python.
+        if self._draws or (self._loop and self._trial == 0):
+            named = [value for value in self._params.in_order if type(value) is int]
+            fixed = fixed_checkpoints(_PYTHON_STEPS, self._end, [*traits.whole_numbers, *named])
+            self._checkpoints = Checkpoints(fixed, _PYTHON_STEPS, self._end, self._trial)
+        if self._loop:
+            self._allow_comparisons(step_seconds=0.0)
 
-    def _in_python(self, arguments: LoopArguments) -> None:
-        iterate = self._iterate
-        target = arguments.target[: self._n]
-        with np.errstate(all="ignore"):  # a diverging trial is a result
-            for record, stop in enumerate(arguments.stops.tolist()):
-                for k in range(int(self._progress[0]), stop):
-                    self._python_step(arguments.system, k)
-                    if k >= iterate.tail_start:
-                        iterate.tail_sum[:] += iterate.x
-                self._progress[0] = stop
-                arguments.distances[record] = np.square(self._estimate_at(stop) - target).sum()
+    def _allow_comparisons(self, step_seconds: float) -> None:
+        if not self._draws:
+            cost = self._comparison_seconds + _RETURN_SECONDS
+            self._checkpoints.allow(self._terms.comparison_seconds, step_seconds, cost)
 
-    def _python_step(self, system: System, k: int) -> None:
-        drawn = self._draw_step(system, self._sampler, self._sizes, self._buffers, k)
-        step = make_step(self._buffers, self._n, k, *drawn)
-        copies = {name: getattr(step, name).copy() for name in ("A", "b", "A_seen", "b_seen")}
-        step = step._replace(**copies)  # a rule in Python may keep them
-        x = self._iterate.x[: self._n]
-        try:
-            returned = self._function(x, step, **self._params.by_name)
-        except (Exception, SystemExit) as error:
-            raise self._failure(error, k) from None
-        if returned is not None and returned is not x:
-            raise UserCodeError(
-                f"{self._rule.place}: {self._rule.name} returns a value, which "
-                "would be ignored; change x in place, as in `x -= step.alpha * g`"
-            )
+    def _in_machine_code(
+        self, loop: CheckedLoop, stops: np.ndarray, distances: np.ndarray
+    ) -> float:
+        seconds_before = loop.seconds
+        started = time.perf_counter()
+        loop.advance(stops, distances, both_ways=self._is_at_a_checkpoint)
+        if self._is_at_a_checkpoint:
+            self._comparison_seconds = time.perf_counter() - started
+        self._allow_comparisons(loop.seconds / (self._stepper.k - _PYTHON_STEPS))
+        return loop.seconds - seconds_before
 
-    def _failure(self, error: BaseException, k: int) -> UserCodeError:
-        return self._rule.failure(error, f"in step {k} of the rule {self._rule.name}")
+    def _in_python(self, stops: np.ndarray, distances: np.ndarray) -> float:
+        stepper = self._stepper
+        if self._draws and self._is_at_a_checkpoint:
+            self._draws.restart(self.k)
+        with lent(self._draws), self._instance.running():
+            started = time.perf_counter()
+            for record, stop in enumerate(stops.tolist()):
+                for _ in range(stepper.k, stop):
+                    take_step(stepper, self._rule, self._instance.function)
+                distances[record] = self._distance()
+            return time.perf_counter() - started
+
+    def _distance(self) -> float:
+        return np.square(self._estimate_at(self._stepper.k) - self._target).sum()
+
+    def _is_sound(self) -> bool:
+        return self._distance() <= self._largest_distance

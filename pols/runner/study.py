@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+from pols.config.experiment import Experiment
 from pols.errors import InputError
 from pols.host.machine import cpu_count
 from pols.runner.backends import open_backend
 from pols.runner.execute import execute
 from pols.runner.planning import preview
-from pols.runner.planning.configs import Config, read_experiment
+from pols.runner.planning.configs import Config, read_experiment, require_former_reads
 from pols.runner.planning.memory import require_room
 from pols.runner.planning.plan import Plan, make_plan
 from pols.runner.work.cache import Cache
 from pols.trace import Trace
+from pols.usercode.function import UserFunction
 
 
 class Study:
@@ -25,10 +28,16 @@ class Study:
         overrides: Mapping[str, object],
         jobs: int | None = None,
         cache: Path | None = None,
+        is_dry: bool = False,
     ) -> None:
+        """A study that `is_dry` runs none of the user's code, and serves for `dry_run` alone."""
         self._jobs = _worker_count(jobs)
         self._cache = Cache(cache)
-        self.plans = [make_plan(read_experiment(config, overrides)) for config in configs]
+        experiments = [read_experiment(config, overrides) for config in configs]
+        self.plans = [
+            make_plan(experiment, self._cache.recall if is_dry else partial(_load, experiment))
+            for experiment in experiments
+        ]
         for plan in self.plans:
             require_room(plan, self._jobs)
 
@@ -40,6 +49,12 @@ class Study:
         """A function that runs one of the plans, on this machine or on the scheduler's cluster."""
         with open_backend(self._jobs, scheduler) as backend:
             yield lambda plan: execute(plan, self._cache, backend, self._jobs, progress)
+
+
+def _load(experiment: Experiment, function: UserFunction) -> UserFunction:
+    loaded = function.load()
+    require_former_reads(experiment, loaded)
+    return loaded
 
 
 def _worker_count(jobs: int | None) -> int:

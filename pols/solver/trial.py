@@ -38,29 +38,26 @@ class TrialRecord(NamedTuple):
 
 
 class Simulation:
-    """The trials of one curve. They run on the kernel that suits A, or on `make_descent`."""
+    """The trials of one curve."""
 
-    def __init__(
-        self, problem: Problem, settings: Settings, make_descent: MakeDescent | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem = problem
         self._settings = settings
         self._records = settings.records()
 
         A = problem.stored_A
-        on_the_kernel: MakeDescent
+        self._on_the_kernel: MakeDescent
         rows: np.ndarray | SparseRows
         if isinstance(A, np.ndarray):
             rows = A
             self._longest_row = problem.n
-            on_the_kernel = Descent
+            self._on_the_kernel = Descent
         else:
             starts = A.indptr.astype(np.int64)
             rows = SparseRows(starts, A.indices.astype(np.int32, copy=False), A.data)
             self._longest_row = int(np.diff(starts).max())
             longest_block = np.diff(starts[:: settings.ell], append=starts[-1]).max()
-            on_the_kernel = partial(SparseDescent, int(longest_block))
-        self._make_descent = make_descent or on_the_kernel
+            self._on_the_kernel = partial(SparseDescent, int(longest_block))
 
         weights = settings.method.weights(settings.p, settings.q)
         self._system = System(
@@ -75,7 +72,13 @@ class Simulation:
             skip=settings.method.skips_rows,
         )
 
-    def run(self, trial: int, on_steps: OnSteps = lambda steps: None) -> TrialRecord:
+    def run(
+        self,
+        trial: int,
+        on_steps: OnSteps = lambda steps: None,
+        make_descent: MakeDescent | None = None,
+    ) -> TrialRecord:
+        """Without `make_descent`, the steps are taken by the kernel that suits A."""
         problem = self._problem
         settings = self._settings
         observation = None
@@ -91,7 +94,8 @@ class Simulation:
             fixed=observation,
             table=table,
         )
-        descent = self._make_descent(settings.start(problem.n), settings.ell, plan, sampler)
+        make_descent = make_descent or self._on_the_kernel
+        descent = make_descent(settings.start(problem.n), settings.ell, plan, sampler)
 
         metrics = {name: np.full(len(self._records), np.inf) for name in METRICS}
         has_finished = self._descend(descent, metrics, on_steps)

@@ -1,24 +1,22 @@
-"""A function as the user gave it. Only `UserFunction.load` runs any of the user's code."""
+"""A function as the user gave it. None of the user's code runs before `UserFunction.load`."""
 
 import hashlib
-import inspect
-import pickle
-import sys
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import FunctionType, ModuleType
-from typing import Any, NamedTuple, Self
+from types import FunctionType
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from pols.errors import InputError, PolsError, reason, suggest
-from pols.host.digests import file_digest
 from pols.host.encoding import decode
 from pols.host.files import read_at_most
 from pols.usercode import syntax
-from pols.usercode.fingerprint import fingerprint
-from pols.usercode.helpers import copy_with_helpers, is_library_file, plain
+from pols.usercode.helpers import plain
+from pols.usercode.ownership import is_library_file
+
+if TYPE_CHECKING:
+    from pols.usercode.loading import Instance, Loaded
 
 MAX_BYTES = 2_000_000  # of a file, whose text every trace and every batch for a cluster carries
 
@@ -36,16 +34,17 @@ class Role(NamedTuple):
 
 @dataclass(frozen=True)
 class UserFunction:
-    """Its text, as `repr` gives it, changes whenever its results may."""
+    """Once it is loaded, its text, as `repr` gives it, changes whenever its results may."""
 
     name: str
-    digest: str  # of all that its results depend on
     role: Role
     file: str = field(repr=False)
     line: int = field(repr=False)
-    source: str = field(repr=False)
-    file_digest: str | None = field(default=None, repr=False)  # if it was named as FILE.py:NAME
+    source: str = field(default="", repr=False)
+    file_digest: str | None = None  # if it was named as FILE.py:NAME
     given: Callable[..., Any] | None = field(default=None, repr=False, compare=False)  # if not
+    digest: str | None = None  # of all else that its results depend on, which only loading shows
+    loaded: "Loaded | None" = field(default=None, repr=False, compare=False)
 
     @classmethod
     def from_file(cls, file: str, name: str, role: Role) -> Self:
@@ -58,83 +57,94 @@ class UserFunction:
             if others := syntax.function_names(tree):
                 remedy = suggest(name, others)
             raise InputError(f"{file}: no function {name!r}; {remedy}")
-
-        own_digest = hashlib.sha256(raw).hexdigest()
-        helper_digests = map(file_digest, sorted(syntax.imported_files(tree)))
         return cls(
             name=name,
-            digest=" ".join([own_digest, *helper_digests]),
             role=role,
             file=file,
             line=lines.get(name, 1),
             source=source,
-            file_digest=own_digest,
+            file_digest=hashlib.sha256(raw).hexdigest(),
         )
 
     @classmethod
     def from_python(cls, given: Callable[..., Any], role: Role) -> Self:
         given = plain(given)
-        code = given.__code__ if isinstance(given, FunctionType) else None
-        file = code.co_filename if code else "<python>"
-        line = code.co_firstlineno if code else 1
-        return cls(
-            name=getattr(given, "__name__", type(given).__name__),
-            digest=fingerprint(given),
-            role=role,
-            file=file,
-            line=line,
-            source=_source_with_helpers(given),
-            given=given,
-        )
+        name = getattr(given, "__name__", type(given).__name__)
+        if not isinstance(given, FunctionType):
+            return cls(name, role, file="<python>", line=1, given=given)
+        code = given.__code__
+        return cls(name, role, file=code.co_filename, line=code.co_firstlineno, given=given)
 
     @property
     def place(self) -> str:
         return f"{self.file}:{self.line}"
 
-    def load(self) -> Callable[..., Any]:
-        """The function. A file is executed anew each time, so that its callers share no state."""
-        if self.given is not None:
-            return self.given
-        module = ModuleType(f"pols_{self.role.noun}_{self.file_digest}")
-        module.__file__ = self.file
-        sys.modules[module.__name__] = module  # dataclasses and numba look their module up
+    @property
+    def title(self) -> str:
+        return f"the {self.role.noun} {self.name}"
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The digests of the modules and the data that its file has read, by their paths."""
+        return self.loaded.files if self.loaded else {}
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the same text will mean the same results, so that they may be cached."""
+        return self.loaded is not None and self.loaded.is_certain
+
+    def source_of(self, file: str) -> str | None:
+        """Of a module that its file has imported."""
+        sources = self.loaded.imports.sources.values() if self.loaded else ()
+        return next((source.text for source in sources if Path(source.file) == Path(file)), None)
+
+    def load(self) -> Self:
+        from pols.usercode.loading import Loaded, Script
+
+        source = self.source
         try:
-            exec(compile(self.source, self.file, "exec", dont_inherit=True), vars(module))
-            return plain(getattr(module, self.name))
+            if self.file_digest:
+                loaded = Loaded.from_script(Script(self.file, self.name, self.source))
+            else:
+                loaded = Loaded.from_python(self.given)
+                source = "\n\n".join(excerpt.text for excerpt in loaded.snapshot.excerpts)
+        except (Exception, SystemExit) as error:
+            raise self.failure(error, "while loading the file") from None
+        return replace(self, source=source, given=None, digest=loaded.digest, loaded=loaded)
+
+    def instance(self, is_alone: bool = False) -> "Instance":
+        """For one trial. A function that was not loaded with its plan is loaded now."""
+        loaded = self.loaded or self.load().loaded
+        assert loaded
+        uncopied = loaded.snapshot.traits.uncopied
+        if uncopied and not loaded.script and not loaded.snapshot.original:
+            raise UserCodeError(
+                f"{self.place}: {self.title} holds {uncopied}, which cannot be sent to a "
+                "cluster; put the function in a file, and name it as FILE.py:NAME"
+            )
+        try:
+            return loaded.instance(is_alone)
         except (Exception, SystemExit) as error:
             raise self.failure(error, "while loading the file") from None
 
     def failure(self, error: BaseException, when: str) -> UserCodeError:
         """The error, placed at the innermost line of the user's own code."""
-        place = f"{self.file}:{getattr(error, 'lineno', None) or self.line}"
+        return UserCodeError(f"{self.place_of(error)}: {describe(error)} ({when})")
+
+    def place_of(self, error: BaseException) -> str:
+        if isinstance(error, SyntaxError) and error.filename:
+            return f"{error.filename}:{error.lineno}"
+        place = self.place
         for frame, line in traceback.walk_tb(error.__traceback__):
             file = frame.f_code.co_filename
             is_foreign = is_library_file(file) or file.startswith("<")
             if file == self.file or not is_foreign:
                 place = f"{file}:{line}"
-        return UserCodeError(f"{place}: {type(error).__name__}: {reason(error)} ({when})")
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A function travels to a cluster as code, so that workers need no copy of its module."""
-        import cloudpickle
-
-        given = self.given
-        if isinstance(given, FunctionType):
-            given = copy_with_helpers(given, lambda helper: helper)
-        return vars(self) | {"given": cloudpickle.dumps(given)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, given=pickle.loads(state["given"]))
+        return place
 
 
-def _source_with_helpers(function: object) -> str:
-    sources: list[str] = []
-
-    def note_source(helper: FunctionType) -> FunctionType:
-        with suppress(OSError):  # typed at a prompt
-            sources.append(inspect.getsource(helper))
-        return helper
-
-    if isinstance(function, FunctionType):
-        copy_with_helpers(function, note_source)
-    return "\n\n".join(sources)
+def describe(error: BaseException) -> str:
+    """A mistyped field of a named tuple gets the list of its fields."""
+    description = f"{type(error).__name__}: {reason(error)}"
+    fields = isinstance(error, AttributeError) and getattr(error.obj, "_fields", None)
+    return f"{description}; its fields are {', '.join(fields)}" if fields else description

@@ -1,30 +1,28 @@
 """A user's function together with their other functions that it calls."""
 
-import site
-import sysconfig
-from collections.abc import Callable, Iterator
+import builtins
+import sys
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from types import CellType, CodeType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Any, TypeGuard
 
-from pols.host.digests import PACKAGE
+from pols.usercode.bytecode import globals_loaded, names_used
+from pols.usercode.ownership import is_library_file, is_own_module
 
 Wrap = Callable[[FunctionType], Callable[..., Any]]
 
 
-@cache
-def is_library_file(file: str) -> bool:
-    """Whether the file belongs to Python, to an installed package or to pols."""
-    homes = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    homes += [*site.getsitepackages(), site.getusersitepackages(), str(PACKAGE)]
-    return file.startswith("<frozen") or any(map(Path(file).is_relative_to, homes))
+def is_jitted(value: object) -> bool:
+    """Whether `numba.jit` has made it. It cannot have, if numba is not even imported."""
+    extending = sys.modules.get("numba.extending")
+    return extending is not None and extending.is_jitted(value)
 
 
 def plain(function: Any) -> Any:
     """The Python function behind one that the user has compiled with numba."""
-    return getattr(function, "py_func", function) if callable(function) else function
+    is_numbas = type(function).__module__.startswith("numba.")
+    return getattr(function, "py_func", function) if is_numbas else function
 
 
 def is_helper(value: object, of: object) -> TypeGuard[FunctionType]:
@@ -35,38 +33,61 @@ def is_helper(value: object, of: object) -> TypeGuard[FunctionType]:
     return same_module or not is_library_file(value.__code__.co_filename)
 
 
-def copy_with_helpers(function: FunctionType, wrap: Wrap) -> Callable[..., Any]:
-    """A copy that is detached from its module. It, and each helper, has gone through `wrap`."""
-    copies: dict[FunctionType, Callable[..., Any]] = {}
+def wrap_with_helpers(function: FunctionType, wrap: Wrap) -> Callable[..., Any]:
+    """A twin that shares the function's values. It, and each helper, has gone through `wrap`."""
+    return _Twins(function, wrap).of_function(function)
 
-    def copied(value: object) -> Any:
+
+def has_recursion(function: FunctionType) -> bool:
+    """Whether it, or one of its helpers, may call itself."""
+    twins = _Twins(function, lambda helper: helper)
+    twins.of_function(function)
+    return twins.have_a_cycle
+
+
+class _Twins:
+    def __init__(self, function: FunctionType, wrap: Wrap) -> None:
+        self.have_a_cycle = False
+        self._function = function
+        self._wrap = wrap
+        self._made: dict[object, Any] = {}
+        self._unfinished: set[FunctionType] = set()
+
+    def of_function(self, original: FunctionType) -> Callable[..., Any]:
+        self.have_a_cycle |= original in self._unfinished
+        if original in self._made:
+            return self._made[original]
+        old_cells = original.__closure__ or ()
+        cells = tuple(CellType() for _ in old_cells)
+        names: dict[str, object] = {"__name__": original.__module__, "__builtins__": builtins}
+        twin = FunctionType(original.__code__, names, None, original.__defaults__, cells)
+        twin.__kwdefaults__ = original.__kwdefaults__
+        self._made[original] = self._wrap(twin)  # before its names are filled: it may call itself
+
+        self._unfinished.add(original)
+        attributes = names_used(original.__code__)
+        names |= self._of_all(original.__globals__, globals_loaded(original.__code__), attributes)
+        for cell, old in zip(cells, old_cells, strict=True):
+            with suppress(ValueError):  # a variable that is not yet assigned
+                cell.cell_contents = self._of(old.cell_contents, attributes)
+        self._unfinished.remove(original)
+        return self._made[original]
+
+    def _of(self, value: object, attributes: list[str]) -> Any:
+        """`attributes` are those that the calling function may look up in a module."""
+        if isinstance(value, ModuleType) and is_own_module(value):
+            return self._of_module(value, attributes)
         original = plain(value)
-        if not is_helper(original, function):
-            return value
-        if original not in copies:
-            old_cells = original.__closure__ or ()
-            cells = tuple(CellType() for _ in old_cells)
-            names: dict[str, object] = {"__name__": original.__module__}
-            copy = FunctionType(original.__code__, names, None, original.__defaults__, cells)
-            copy.__kwdefaults__ = original.__kwdefaults__
-            copies[original] = wrap(copy)  # before its names are filled, since it may call itself
-            names |= {name: copied(used) for name, used in globals_used(original).items()}
-            for cell, old in zip(cells, old_cells, strict=True):
-                with suppress(ValueError):  # a variable that is not yet assigned
-                    cell.cell_contents = copied(old.cell_contents)
-        return copies[original]
+        return self.of_function(original) if is_helper(original, self._function) else value
 
-    return copied(function)
+    def _of_module(self, module: ModuleType, attributes: list[str]) -> ModuleType:
+        key = module, *attributes
+        if key not in self._made:
+            self._made[key] = ModuleType(module.__name__)
+            vars(self._made[key]).update(self._of_all(vars(module), attributes, attributes))
+        return self._made[key]
 
-
-def names_used(code: CodeType) -> Iterator[str]:
-    """The global names and attributes in the code, and in the functions that it defines."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from names_used(constant)
-
-
-def globals_used(function: FunctionType) -> dict[str, object]:
-    known = function.__globals__
-    return {name: known[name] for name in names_used(function.__code__) if name in known}
+    def _of_all(
+        self, namespace: dict[str, object], names: list[str], attributes: list[str]
+    ) -> dict[str, object]:
+        return {name: self._of(namespace[name], attributes) for name in names if name in namespace}

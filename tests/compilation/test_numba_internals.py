@@ -65,6 +65,12 @@ def test_a_rule_can_have_views_and_checked_shapes():
         compiled(x, np.arange(9.0), 2)
 
 
+def test_a_rule_divides_whole_numbers_exactly():
+    options = numba_internals.rule_options() | {"fastmath": {"arcp"}}
+    stage = numba.njit(**options)(lambda k: np.ceil(k / 10) + np.floor(k / 49))
+    assert all(stage(k) == stage.py_func(k) for k in range(100)), MEND
+
+
 # numba itself still finds its private modules. Only pols does not.
 WITH_ALL_MOVED = """
 import builtins, re

@@ -13,7 +13,7 @@ from support.own_rules import with_rule
     [
         ("x -= = 1", 2, "SyntaxError", 2),
         ("pass\nimport not_installed", 3, "ModuleNotFoundError", 1),
-        ("x -= step.alfa", 2, "no attribute 'alfa'", 1),
+        ("x -= step.i", 2, "no attribute 'i'; its fields are A, b, A_seen, b_seen, left,", 1),
         ("x += step.b", 2, "broadcast", 1),
         ("x[0] = 1\n    x[step.k // 50] += 1", 3, "index 6 is out of bounds", 1),
         ("if step.k == 99:\n        raise ValueError(f'at {step.k}')", 3, "at 99 (in step 99", 1),

@@ -1,6 +1,8 @@
 """A file of rules, and a config that names one."""
 
-from support.common import SMALL_YAML, write
+from pathlib import Path
+
+from support.common import SMALL, SMALL_YAML, write
 from support.enumeration import tiny_problem
 
 A, b, x_star = tiny_problem(23, 11)
@@ -22,3 +24,22 @@ def drift(x, step, *, speed=1.0, column=0):
 def with_rule(source, name, more=""):
     write("rules.py", source)
     return write("c.yaml", f"{SMALL_YAML}keep_x: true\nmethod: rules.py:{name}\n{more}")
+
+
+# A trial of eight steps is over before its rule is compiled.
+UNCOMPILED = SMALL | {"iterations": 8, "keep_x": True}
+
+
+def write_files(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        write(name, text)
+
+
+def first_entries(trace):
+    """The distinct final values of x[0], over all curves and trials."""
+    return set(trace.x[..., 0].ravel().tolist())
+
+
+def cached(trace):
+    return trace.meta["timings"]["cached"]

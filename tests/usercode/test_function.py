@@ -47,18 +47,6 @@ def test_mistakes_in_the_config(cli):
     assert "FILE.py:NAME" in cli("run", "c.yaml", "--set", "method=drift", status=2).stderr
 
 
-def test_an_edit_to_a_module_that_the_file_imports_changes_its_digest(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    file = write(tmp_path / "measures.py", "import near\ndef measure(x): return near.f(x)\n")
-    write(tmp_path / "near.py", "from far import f\n")
-
-    def digest_with(source):
-        write(tmp_path / "far.py", source)
-        return UserFunction.from_file(str(file), "measure", Role("metric", ("x",))).digest
-
-    assert digest_with("f = abs") == digest_with("f = abs") != digest_with("f = max")
-
-
 def test_messages_follow_the_functions_role(tmp_path):
     role = Role("mask", ("rng", "A", "b"))
     file = str(write(tmp_path / "masks.py", "size = 1\n"))

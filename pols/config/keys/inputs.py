@@ -1,7 +1,7 @@
 """The problems, starting points and functions that an experiment names, each read only once."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,8 +14,11 @@ from pols.problem.source import ProblemSource
 from pols.readers.matrices.files import contents_of
 from pols.readers.references import InMemory, digest_of, split_function
 from pols.usercode.function import Role, UserFunction
+from pols.usercode.notices import warnings_of
 
 log = logging.getLogger(__name__)
+
+Load = Callable[[UserFunction], UserFunction]
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,9 @@ class Start:
 
 
 class Inputs:
-    def __init__(self) -> None:
+    def __init__(self, load: Load | None = None) -> None:
+        """Each function goes through `load`. Without it, none of the user's code runs."""
+        self._load = load
         self.digests: dict[str, str] = {}  # of each file and array that has been read
         self._sources: dict[tuple[type, str, int], ProblemSource] = {}
         self._functions: dict[tuple[int | str, Role], UserFunction] = {}
@@ -58,9 +63,13 @@ class Inputs:
                 function = UserFunction.from_python(reference.value, role)
             else:
                 function = UserFunction.from_file(*split_function(reference), role)
+            if self._load:
+                function = self._load(function)
+            for warning in warnings_of(function):
+                self._say_once(logging.WARNING, warning)
             self._functions[asked] = function
             if function.file_digest:
-                self.digests[function.file] = function.file_digest
+                self.digests |= {function.file: function.file_digest} | function.files
         return self._functions[asked]
 
     def functions(self, role: Role) -> list[UserFunction]:

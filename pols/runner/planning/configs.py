@@ -13,7 +13,9 @@ from pols.config.sections.named_inputs import NamedInput, named_inputs
 from pols.config.sections.section import Location
 from pols.errors import InputError
 from pols.host.digests import file_digest
+from pols.readers.references import split_function
 from pols.trace import Trace, load
+from pols.usercode.function import UserFunction
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | Trace
 
@@ -51,12 +53,51 @@ def _repeat(trace: Trace, path: Path, overrides: Mapping[str, object]) -> Experi
             to_check.add(named.file)
     for file in sorted(to_check):
         if file_digest(Path(file)) != digests[file]:
-            raise InputError(
-                f"{file} has changed since {path} was made (its digest differs); "
-                "restore it, or run the config instead"
-            )
+            raise _changed(file, path)
     origin = trace.meta.get("config_file")
-    return replace(experiment, file=path.parent / origin if origin else None)
+    return replace(
+        experiment,
+        file=path.parent / origin if origin else None,
+        former_reads=_checked_reads(trace, path, experiment),
+    )
+
+
+def _checked_reads(
+    trace: Trace, path: Path, experiment: Experiment
+) -> dict[tuple[str, str], set[str]]:
+    """Refuse a helper that has changed, before any of it runs.
+
+    One that is not where it was may still be imported from elsewhere, which only loading shows.
+    """
+    folder = trace.meta.get("folder")
+    used = {split_function(named.reference) for named in _inputs_used(experiment) if named.role}
+    former_reads = {}
+    for rule in trace.meta.get("rules", ()):
+        function = _follow(rule["file"], folder, path.parent), rule["name"]
+        if function not in used or "reads" not in rule:
+            continue
+        digests = {recorded: trace.meta["digests"].get(recorded) for recorded in rule["reads"]}
+        for recorded, digest in digests.items():
+            file = Path(_follow(recorded, folder, path.parent))
+            if file.is_file() and file_digest(file) != digest:
+                raise _changed(file, path)
+        former_reads[function] = set(digests.values())
+    return former_reads
+
+
+def require_former_reads(experiment: Experiment, function: UserFunction) -> None:
+    """Refuse a function that has read other files now than for the trace that is repeated."""
+    former = experiment.former_reads.get((function.file, function.name))
+    for file, digest in function.files.items():
+        if former is not None and digest not in former:
+            raise _changed(file, f"{experiment.name}.npz")
+
+
+def _changed(file: str | Path, trace: str | Path) -> InputError:
+    return InputError(
+        f"{file} has changed since {trace} was made (its digest differs); "
+        "restore it, or run the config instead"
+    )
 
 
 def _inputs_used(experiment: Experiment) -> Iterator[NamedInput]:

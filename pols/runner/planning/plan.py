@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pols.config.experiment import Experiment
-from pols.config.keys.inputs import Inputs, Scope
+from pols.config.keys.inputs import Inputs, Load, Scope
 from pols.config.keys.phrases import Label
 from pols.config.sections.named_inputs import named_inputs
 from pols.config.sections.section import Section
@@ -95,9 +95,9 @@ class Plan:
         yield Trials(curve.settings), self.shape.trials
 
 
-def make_plan(experiment: Experiment) -> Plan:
-    """This reads every file that the experiment names."""
-    inputs = Inputs()
+def make_plan(experiment: Experiment, load: Load | None = None) -> Plan:
+    """This reads every file that the experiment names. Only `load` may run the user's code."""
+    inputs = Inputs(load)
     shared = {name: value for name, value in experiment.config.items() if KEYS[name].top_level_only}
     curves = []
     for i, panel in enumerate(experiment.written):

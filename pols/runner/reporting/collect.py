@@ -13,8 +13,9 @@ import pols
 from pols.choices.methods import RULE
 from pols.host.machine import cpu_name, library_versions
 from pols.runner.planning.plan import KeyedTask, Plan
-from pols.runner.work.tasks import NOTE, Result, Trials
+from pols.runner.work.tasks import FINDING, LATE_READS, NOTE, Result, Trials
 from pols.trace.format import FORMAT, Trace, trace_of
+from pols.usercode.function import UserFunction
 
 
 class Collector:
@@ -23,14 +24,17 @@ class Collector:
         self._widest = max(curve.source.n for curve in plan.curves)
         self._arrays: dict[str, np.ndarray] = {}
         self._notes: dict[tuple[int, int], set[str]] = defaultdict(set)
+        self._late_reads: dict[UserFunction | None, dict[str, str]] = defaultdict(dict)
 
     def add(self, keyed: KeyedTask, results: dict[int, Result]) -> None:
         is_trial = isinstance(keyed.task, Trials)
         for curve, (index, result) in product(keyed.curves, results.items()):
             place = (*curve.index, index) if is_trial else curve.index
             for name, values in result.items():
-                if name == NOTE:
+                if name in (NOTE, FINDING):
                     self._notes[curve.index].add(str(values))
+                elif name == LATE_READS:
+                    self._late_reads[keyed.task.rule] |= json.loads(str(values))
                 else:
                     self._store(name, place, values)
 
@@ -48,16 +52,16 @@ class Collector:
         iteration = np.array([curve.settings.records() for curve in plan.curves])
         iteration = iteration.reshape(plan.shape.panels, plan.shape.curves, -1)
         versions = {"pols": pols.__version__, "python": platform.python_version()}
+        digests = dict(plan.inputs.digests)
+        for late_reads in self._late_reads.values():
+            digests |= late_reads
         meta = {
             "format": FORMAT,
             "name": plan.experiment.name,
             "config": plan.experiment.config,
             "panels": self._panels(),
-            "digests": plan.inputs.digests,
-            "rules": [
-                {"name": rule.name, "file": rule.file, "source": rule.source}
-                for rule in plan.inputs.functions(RULE)
-            ],
+            "digests": digests,
+            "rules": [self._record_of(rule) for rule in plan.inputs.functions(RULE)],
             "versions": versions | library_versions(),
             "cpu": cpu_name(),
             "timings": timings,
@@ -65,6 +69,10 @@ class Collector:
         }
         plain_meta = json.loads(json.dumps(meta))  # just as `load` returns it
         return trace_of({"iteration": iteration, **self._arrays}, plain_meta)
+
+    def _record_of(self, rule: UserFunction) -> dict[str, object]:
+        reads = {file: rule.source_of(file) for file in rule.files | self._late_reads[rule]}
+        return {"name": rule.name, "file": rule.file, "source": rule.source, "reads": reads}
 
     def _panels(self) -> list[dict[str, Any]]:
         panels: list[dict[str, Any]] = [

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from pols.choices.methods import OwnRule
 from pols.errors import reason
 from pols.problem.model import Problem
+from pols.rules.terms import Difference
 from pols.runner.work.tasks import Monitor, Result, Task
 from pols.solver.cost import rows_cost
 from pols.usercode.function import UserCodeError
@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     results: dict[int, Result]
     failures: dict[int, str]  # why each of the other pieces failed
     users_error: str | None = None  # the user's code is at fault, and the run should end
+    finding: str | None = None  # the rule's machine code is at fault, and the task must start anew
 
 
 # Each batch's position with its outcome, as they finish.
@@ -38,7 +39,7 @@ def batch_size(task: Task, m: int, row_length: int) -> int:
     cost = task.steps * rows_cost(settings.ell, row_length) + _TRIAL_OVERHEAD
     if settings.mask.is_fixed:
         cost += row_length * rows_cost(m, row_length) // _BLAS_SPEEDUP
-    if isinstance(settings.method, OwnRule):
+    if task.rule:
         cost *= _RULE_SLOWDOWN
     return max(1, _BATCH_COST // cost)
 
@@ -58,6 +59,8 @@ def attempt(batch: Batch, problem: Problem, monitor: Monitor, stop: threading.Ev
             outcome.results[index] = compute(index)
         except UserCodeError as error:
             return outcome._replace(users_error=str(error))
+        except Difference as difference:
+            return Outcome(results={}, failures={}, finding=str(difference))
         except Exception as error:
             outcome.failures[index] = describe_failure(error)
     return outcome

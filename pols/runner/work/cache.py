@@ -15,7 +15,9 @@ import numpy as np
 
 from pols.errors import PolsError
 from pols.host.files import atomic_write
+from pols.runner.work.loads import recall_load, remember_load
 from pols.runner.work.tasks import Result
+from pols.usercode.function import UserFunction
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ class Cache:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._has_warned = False
+        self._remembered: set[UserFunction] = set()
         self.keeps = folder is not None
 
     def look_up(self, wanted: Iterable[tuple[str, int]]) -> Iterator[dict[int, Result]]:
@@ -56,6 +59,21 @@ class Cache:
             if not self._has_warned:
                 log.warning(f"{error}; the run goes on, but this work is not kept for next time")
             self._has_warned = True
+
+    def forget(self, key: str) -> None:
+        if self._folder:
+            for path in self._folder.glob(f"{key}-*.npz"):
+                with suppress(OSError):
+                    path.unlink()
+
+    def remember(self, function: UserFunction | None) -> None:
+        """Note how a function from a file has loaded, for `recall`."""
+        if self._folder and function and function.file_digest and function not in self._remembered:
+            self._remembered.add(function)
+            remember_load(self._folder, function)
+
+    def recall(self, function: UserFunction) -> UserFunction:
+        return recall_load(self._folder, function) if self._folder else function
 
 
 def _read(path: Path, key: str) -> dict[int, Result]:

@@ -3,9 +3,9 @@
 A task's text, as `repr` gives it, names all the settings that its results depend on.
 """
 
+import json
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,10 +13,14 @@ import numpy as np
 from pols.choices.methods import OwnRule
 from pols.config.settings import Settings
 from pols.problem.model import Problem
+from pols.rules.terms import Terms
 from pols.trace.format import array_name
+from pols.usercode.function import UserFunction
 
-Result = dict[str, np.ndarray]  # by the arrays' names in a trace, and perhaps a NOTE
+Result = dict[str, np.ndarray]  # by the arrays' names in a trace, and perhaps these texts
 NOTE = "note"
+FINDING = "finding"  # why the trial ran in Python although its rule compiles
+LATE_READS = "late_reads"  # as JSON, the digests of the files that a rule read during its steps
 
 
 class Monitor(NamedTuple):
@@ -31,6 +35,12 @@ class Trials:
     """A curve's trials. Each is one piece of work, which depends on its index alone."""
 
     settings: Settings
+    terms: Terms = field(default_factory=Terms, repr=False)
+
+    @property
+    def rule(self) -> UserFunction | None:
+        method = self.settings.method
+        return method.function if isinstance(method, OwnRule) else None
 
     @property
     def steps(self) -> int:
@@ -44,16 +54,22 @@ class Trials:
         from pols.solver.trial import Simulation
 
         settings = self.settings
-        make_descent = None
-        if isinstance(settings.method, OwnRule) and settings.method.function:
-            from pols.rules.descent import RuleDescent
-
-            make_descent = partial(RuleDescent, settings.method.function, settings, monitor.notify)
-        simulation = Simulation(problem, settings, make_descent)
+        simulation = Simulation(problem, settings)
 
         def trial(index: int) -> Result:
-            record = simulation.run(index, monitor.on_steps)
-            result = {array_name(metric): values for metric, values in record.metrics.items()}
+            result = {}
+            if self.rule:
+                from pols.rules.trials import RuleTrials
+
+                trials = RuleTrials(simulation, self.rule, settings, self.terms, monitor.notify)
+                record, late_reads = trials.run(index, monitor.on_steps)
+                if late_reads:
+                    result[LATE_READS] = np.array(json.dumps(late_reads))
+                if self.terms.finding:
+                    result[FINDING] = np.array(self.terms.finding)
+            else:
+                record = simulation.run(index, monitor.on_steps)
+            result |= {array_name(metric): values for metric, values in record.metrics.items()}
             result["seconds"] = np.array(record.seconds)
             if settings.keep_x:
                 result["x"] = record.x
@@ -74,6 +90,7 @@ class Prediction:
     settings: Settings
     array: Literal["expected", "bound"]
     steps = 0
+    rule = None
 
     def describe(self, index: int) -> str:
         return f"the theory's `{self.array}`"

@@ -17,6 +17,7 @@ from pols.runner.backends import cluster
 from pols.runner.work import identity
 from support.common import POLS, SMALL, SMALL_YAML, write
 from support.enumeration import tiny_problem
+from support.own_rules import first_entries, write_files
 
 
 def wait_for(condition):
@@ -117,6 +118,33 @@ def test_results_are_bit_identical_without_shared_files(dask, cli, monkeypatch):
         np.testing.assert_array_equal(getattr(remote, name), getattr(local, name))
     assert said.count("runs in Python") == 1
     wait_for(lambda: is_idle(dask[0]))
+
+
+def test_helpers_and_data_travel_with_a_rule(dask, cli, monkeypatch):
+    rules = """
+import numpy as np, lib.near, sklearn.linear_model
+W = np.loadtxt("w.txt")
+def at_the_top(x, step): x[0] = lib.near.one() * W[1] * bool(sklearn.linear_model.Ridge)
+def inside(x, step):
+    import far
+    x[0] = far.TWO
+def faulty(x, step): x[0] = 4 * (step.left + 2) ** -(step.left + 1)
+"""
+    uncopied = "import far\ntwos = (far.TWO for _ in range(999))\n"
+    uncopied += "def rule(x, step): x[0] = next(twos)"
+    files = {"rules.py": rules, "uncopied.py": uncopied, "w.txt": "0 2", "far.py": "TWO = 2"}
+    write_files(files | {"lib/near.py": "def one(): return 1"})
+    connect = cluster.connect
+
+    def connect_without_files(address):
+        for name in (*files, "lib/near.py"):
+            Path(name).unlink()
+        return connect(address)
+
+    monkeypatch.setattr(cluster, "connect", connect_without_files)
+    methods = ["rules.py:at_the_top", "rules.py:inside", "rules.py:faulty", "uncopied.py:rule"]
+    config = SMALL | {"keep_x": True, "curves": {"method": methods}}
+    assert first_entries(pols.run(config, scheduler=dask[0])) == {2}
 
 
 def test_a_function_travels_without_its_module(dask):

@@ -1,0 +1,32 @@
+"""The notice of a rule that numba cannot compile."""
+
+from pathlib import Path
+
+import pytest
+
+import pols
+from support.common import SMALL
+
+ABOVE = "import numpy as np, helper\nSIZES = {'a': 1.0}\ndef rule(x, step):\n    x[0] += 1e-3\n    "
+
+
+@pytest.mark.parametrize(
+    ("line", "quoted", "place"),
+    [
+        ("x[0] = np.median(step.A, axis=0)[0]", "np.median(step.A, axis=0)", "5 of rules.py"),
+        ("x[0] = abs(step.A.max(axis=0)[0])", "step.A.max(axis=0)", "5 of rules.py"),
+        ("x[0] = (step.A_seen @ x)[0]", "step.A_seen @ x", "5 of rules.py"),
+        ("x[0] = SIZES['a']", "SIZES['a']", "5 of rules.py"),
+        ("import math", "import math", "5 of rules.py"),
+        ("x[0] = helper.square(x)", "np.einsum('i,i', x, x)", "4 of helper.py"),
+    ],
+)
+def test_it_names_the_line_and_the_call(line, quoted, place, cli, caplog):
+    helper = "import numpy as np\n\ndef square(x):\n    return 0.1 * np.einsum('i,i', x, x)"
+    for name, text in {"rules.py": ABOVE + line, "helper.py": helper}.items():
+        Path(name).write_text(text, "utf-16", newline="\r\n")  # as PowerShell saves it
+    pols.run(SMALL | {"method": "rules.py:rule", "iterations": 9})
+    assert caplog.messages[0] == (
+        "the rule rule runs in Python, which is slow, because numba cannot compile "
+        f"`{quoted}` in line {place}"
+    )

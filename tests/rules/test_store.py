@@ -1,0 +1,84 @@
+"""A rule's machine code on disk. Each run needs a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import uuid
+from pathlib import Path
+
+import pytest
+
+from pols.compilation.store import CodeStore
+from support.own_rules import write_files
+
+# It prints the functions that numba compiles, and each rule's final x[0].
+SCRIPT = """
+import json, sys, pols
+from numba.core import event
+
+def final(name, size):
+    config = {"m": 9, "n": 2, "alpha": 1, "iterations": 100, "trials": 1, "keep_x": True}
+    config |= {"method": f"rules.py:{name}", "params": {"size": size}, "seed": int(size)}
+    return pols.run(config, cache="results").x[0, 0, 0, 0]
+
+with event.install_recorder("numba:compile") as recorder:
+    finals = [final(name, float(sys.argv[1])) for name in ("rule", "refused", "recursive")]
+names = [item.data["dispatcher"].py_func.__qualname__ for _, item in recorder.buffer]
+print(json.dumps([sorted({name for name in names if name.startswith("loop_")}), finals]))
+"""
+RULES = """
+import helper
+def rule(x, step, size): x[0] += size * helper.one() * helper.OPTIONS.rule
+def refused(x, step, size): x[0] += size * len(x.tolist()) * helper.one()
+def count(n): return 0 if n == 0 else 1 + count(n - 1)
+def recursive(x, step, size): x[0] += size * count(3) * helper.one()
+"""
+
+
+def test_a_rule_is_compiled_once(cli):
+    def run(size):
+        done = subprocess.run([sys.executable, "-c", SCRIPT, str(size)], capture_output=True)
+        assert done.returncode == 0, done.stderr
+        assert b"`x.tolist()` in line 4" in done.stderr
+        assert done.stderr.count(b"in Python") == 1
+        return json.loads(done.stdout)
+
+    new_to_the_store = f"def one(): return min(1, {1 + uuid.uuid4().int % 2**60})"
+    options = "import collections\nOPTIONS = collections.namedtuple('Options', 'rule')(1)\n"
+    write_files({"rules.py": RULES, "helper.py": options + new_to_the_store})
+    names, finals = run(1)
+    assert (len(names), finals) == (3, [100, 200, 300])
+    names, finals = run(2)
+    assert (len(names), finals) == (1, [200, 400, 600])  # numba cannot load a recursion
+    assert {path.suffix for path in Path("results").iterdir()} == {".npz", ".json"}
+    assert sorted(os.listdir()) == ["helper.py", "results", "rules.py"]  # noqa: PTH208
+
+
+@pytest.fixture
+def store_of(tmp_path):
+    file = tmp_path / "small.py"
+    file.touch()
+
+    def store(name):
+        function = eval(compile("lambda: 1", str(file), "eval"))
+        function.__qualname__ = name
+        return CodeStore(function, {})
+
+    return store
+
+
+def test_only_the_newest_are_kept(store_of, tmp_path):
+    for name in ("loop_a", "loop_b", "loop_c", "other"):
+        store_of(name).write_note("why", name)
+    for seal in tmp_path.rglob("[lo]*[br].sha256"):
+        os.utime(seal, (0, 0))
+    store_of("loop_a").keep_only_newest("loop_", 2)
+    notes = [store_of(name).read_note("why") for name in ("loop_a", "loop_b", "loop_c", "other")]
+    assert notes == ["loop_a", None, "loop_c", "other"]
+
+
+def test_a_damaged_note_is_dropped(store_of, tmp_path):
+    store_of("loop_a").write_note("why", "a reason")
+    next(tmp_path.rglob("*.txt")).write_text("a treason")
+    assert store_of("loop_a").read_note("why") is None
