@@ -35,6 +35,7 @@ _ASKING_FOR_ANY_NAME |= {"dir", "__dict__", *_READING_ANY_GLOBAL}
 _OF_EVERY_MODULE = {"__path__", "__getattr__"}
 _NEEDED_TO_MAKE_A_CLASS = ("__module__", "__slots__", "__orig_bases__")
 _MADE_WITH_A_CLASS = {"__dict__", "__weakref__", "__slots__", "__slotnames__", "_abc_impl"}
+_MADE_WITH_A_CLASS |= {"__firstlineno__"}  # since Python 3.13; it must not reach the fingerprint
 _SET_BY_IMPORT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__doc__"}
 _CachedFunction = type(functools.cache(abs))
 

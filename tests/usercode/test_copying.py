@@ -38,10 +38,10 @@ def make():
 rule = make()
 """,
     "object": """
-import dataclasses, itertools
+import dataclasses
 @dataclasses.dataclass(slots=True)
 class Rule:
-    numbers: object = dataclasses.field(default_factory=lambda: itertools.count(1))
+    numbers: object = dataclasses.field(default_factory=lambda: iter(range(1, 99)))
     def __call__(self, x, step):
         x[0] = next(dataclasses.replace(self).numbers)
 rule = Rule()
@@ -122,11 +122,11 @@ def test_only_what_cannot_be_copied_is_shared():
 
 
 def test_a_copy_can_call_c_code_that_imports():
-    def day():
-        return time.strptime("7", "%d").tm_mday
+    def year():
+        return time.strptime("2007", "%Y").tm_year
 
-    copy = Loaded.from_python(day).snapshot.copy().function
-    assert copy() == wrap_with_helpers(copy, lambda helper: helper)() == 7
+    copy = Loaded.from_python(year).snapshot.copy().function
+    assert copy() == wrap_with_helpers(copy, lambda helper: helper)() == 2007
 
 
 def test_copies_of_a_large_array_do_not_see_each_others_writes():
