@@ -70,3 +70,7 @@ def reason(error: object) -> str:
     """Another library's exception, as one line."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     return text.splitlines()[0][:_LONGEST_REASON]
+
+
+def describe_failure(error: BaseException) -> str:
+    return f"{type(error).__name__}: {reason(error)}"

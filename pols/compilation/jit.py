@@ -36,7 +36,7 @@ class compiled:
     def __init__(self, function: Callable[..., Any]) -> None:
         # numba watches only the function's own file. Its cache files are named after the
         # function, so a digest in the name makes an edit to an inlined helper count too.
-        digest = _digest_of_helpers(_part_of_pols(Path(function.__code__.co_filename)))
+        digest = digest_of_helpers(_part_of_pols(Path(function.__code__.co_filename)))
         function.__qualname__ += "_" + digest[:_DIGEST_LENGTH]
         self._function = function
         self._versions: dict[object, Callable[..., Any]] = {}
@@ -59,7 +59,7 @@ def _part_of_pols(file: Path) -> str | None:
 
 
 @cache
-def _digest_of_helpers(part: str | None) -> str:
+def digest_of_helpers(part: str | None) -> str:
     """Compiled code takes its helpers from its own part of pols, and from these."""
     parts = {"compilation", "solver", part}
     return source_digest(PACKAGE / name for name in parts if name)

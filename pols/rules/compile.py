@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from pols.compilation.jit import digest_of_helpers
 from pols.compilation.numba_internals import Options, jit_is_disabled, rule_options
 from pols.compilation.store import CodeStore, Signature
 from pols.errors import reason
@@ -35,7 +36,6 @@ _MOST_KEPT = 64  # loops in memory, so that a notebook which edits a rule does n
 _MOST_STORED = 200  # loops on disk, at about 0.2 MB each
 _PREFIX = "loop_"  # of their names there
 _DIGEST_LENGTH = 32  # hexadecimal digits in such a name
-_SOURCES = ("compilation", "rules", "solver", "usercode")  # the parts of pols that shape the code
 
 _kept: dict[tuple[object, ...], Loop | str] = {}
 _compiling = threading.Lock()
@@ -165,6 +165,7 @@ def _digest(*parts: object) -> str:
 
 
 @cache
-def _software() -> tuple[str, str]:
+def _software() -> tuple[str, ...]:
     """numba itself tells its own versions apart, and those of Python and the processor."""
-    return source_digest(PACKAGE / part for part in _SOURCES), np.__version__
+    preparing_the_rule = source_digest([PACKAGE / "usercode"])
+    return digest_of_helpers("rules"), preparing_the_rule, np.__version__

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from pols.errors import InputError, PolsError, reason, suggest
+from pols.errors import InputError, PolsError, describe_failure, suggest
 from pols.host.encoding import decode
 from pols.host.files import read_at_most
 from pols.usercode import syntax
@@ -112,10 +112,10 @@ class UserFunction:
             raise self.failure(error, "while loading the file") from None
         return replace(self, source=source, given=None, digest=loaded.digest, loaded=loaded)
 
-    def instance(self, is_alone: bool = False) -> "Instance":
-        """For one trial. A function that was not loaded with its plan is loaded now."""
-        loaded = self.loaded or self.load().loaded
-        assert loaded
+    def instance(self, is_alone: bool) -> "Instance":
+        """For one trial."""
+        loaded = self.loaded
+        assert loaded, "a plan that runs has loaded its functions"
         uncopied = loaded.snapshot.traits.uncopied
         if uncopied and not loaded.script and not loaded.snapshot.original:
             raise UserCodeError(
@@ -145,6 +145,6 @@ class UserFunction:
 
 def describe(error: BaseException) -> str:
     """A mistyped field of a named tuple gets the list of its fields."""
-    description = f"{type(error).__name__}: {reason(error)}"
+    description = describe_failure(error)
     fields = isinstance(error, AttributeError) and getattr(error.obj, "_fields", None)
     return f"{description}; its fields are {', '.join(fields)}" if fields else description

@@ -80,7 +80,7 @@ def test_an_edit_to_a_helper_in_another_folder_renames_the_code(
 ):
     copy = shutil.copytree(PACKAGE, tmp_path / "pols", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(jit, "PACKAGE", copy)
-    monkeypatch.setattr(jit, "_digest_of_helpers", jit._digest_of_helpers.__wrapped__)
+    monkeypatch.setattr(jit, "digest_of_helpers", jit.digest_of_helpers.__wrapped__)
 
     def name_on_disk():
         function = eval(compile("lambda: 1", str(copy / file), "eval"))

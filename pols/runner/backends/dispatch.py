@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 from distributed import Client, Future
 
+from pols.errors import describe_failure
 from pols.problem.model import Problem
 from pols.runner.backends import worker
-from pols.runner.work.batch import Batch, Outcome, Outcomes, describe_failure
+from pols.runner.work.batch import Batch, Outcome, Outcomes
 from pols.runner.work.tasks import Monitor
 
 CONNECT_SECONDS = 3  # so that a mistyped address is reported soon

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from pols.errors import reason
+from pols.errors import describe_failure
 from pols.problem.model import Problem
 from pols.rules.terms import Difference
 from pols.runner.work.tasks import Monitor, Result, Task
@@ -64,7 +64,3 @@ def attempt(batch: Batch, problem: Problem, monitor: Monitor, stop: threading.Ev
         except Exception as error:
             outcome.failures[index] = describe_failure(error)
     return outcome
-
-
-def describe_failure(error: Exception) -> str:
-    return f"{type(error).__name__}: {reason(error)}"
