@@ -5,6 +5,7 @@ here costs only the time to compile again.
 """
 
 import hashlib
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -46,7 +47,10 @@ class CodeStore:
                 with suppress(OSError):
                     _discard(self._folder, self._name)
             else:
-                self._seal(self._folder)
+                if dispatcher.stats.cache_misses:
+                    self._seal(self._folder)
+                else:
+                    self._mark_as_used(self._folder)
                 return dispatcher
         dispatcher = self._dispatcher(cache=False)
         dispatcher.compile(signature)
@@ -91,10 +95,14 @@ class CodeStore:
         return folder / f"note.{self._name}-{label}.txt"
 
     def _seal(self, folder: Path) -> None:
-        """Record the files' checksum. The seal's date says when they were last used."""
+        """Record the files' checksum."""
         seal = _seal_path(folder, self._name)
         with suppress(OSError, PolsError), atomic_write(seal, sync=False) as file:
             file.write(_checksum(folder, self._name))
+
+    def _mark_as_used(self, folder: Path) -> None:
+        with suppress(OSError):
+            os.utime(_seal_path(folder, self._name))
 
 
 def _files(folder: Path, name: str) -> list[Path]:

@@ -62,6 +62,7 @@ def store_of(tmp_path):
 
     def store(name):
         function = eval(compile("lambda: 1", str(file), "eval"))
+        function.__module__ = "builtins"  # numba stores no code that has no module
         function.__qualname__ = name
         return CodeStore(function, {})
 
@@ -76,6 +77,16 @@ def test_only_the_newest_are_kept(store_of, tmp_path):
     store_of("loop_a").keep_only_newest("loop_", 2)
     notes = [store_of(name).read_note("why") for name in ("loop_a", "loop_b", "loop_c", "other")]
     assert notes == ["loop_a", None, "loop_c", "other"]
+
+
+def test_loading_counts_as_a_use_and_rewrites_nothing(store_of, tmp_path):
+    store_of("loop_a").compile(())
+    (seal,) = tmp_path.rglob("*.sha256")
+    os.utime(seal, (0, 0))
+    before = seal.stat()
+    assert store_of("loop_a").compile(()).stats.cache_hits
+    assert seal.stat().st_mtime > 0
+    assert seal.stat().st_ino == before.st_ino
 
 
 def test_a_damaged_note_is_dropped(store_of, tmp_path):
