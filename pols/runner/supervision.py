@@ -11,9 +11,7 @@ from pols.runner.work.tasks import FINDING, LATE_READS, Result, Task, Trials
 log = logging.getLogger(__name__)
 
 _COMPARISON_SECONDS = 0.2  # that a short run may spend on comparing machine code with Python
-_MOST_FINDINGS = (
-    3  # said of one rule: in a sweep each curve may have its own, and its notes hold it
-)
+_MOST_FINDINGS = 3  # said of one rule: each curve of a sweep may have one, and keeps it as a note
 
 
 class RuleSupervisor:

@@ -59,10 +59,17 @@ class Trials:
         def trial(index: int) -> Result:
             result = {}
             if self.rule:
-                from pols.rules.trials import RuleTrials
+                from pols.rules.trials import run_trial
 
-                trials = RuleTrials(simulation, self.rule, settings, self.terms, monitor.notify)
-                record, late_reads = trials.run(index, monitor.on_steps)
+                record, late_reads = run_trial(
+                    simulation,
+                    index,
+                    rule=self.rule,
+                    settings=settings,
+                    terms=self.terms,
+                    on_steps=monitor.on_steps,
+                    notify=monitor.notify,
+                )
                 if late_reads:
                     result[LATE_READS] = np.array(json.dumps(late_reads))
                 if self.terms.finding:
