@@ -62,7 +62,7 @@ def kernel(
     if rule:
         written["method"] = rule if ":" in rule else f"{ROOT / 'configs/rules.py'}:{rule}"
     settings = Settings.of(written, Scope(problem.m, problem.n, Inputs(UserFunction.load)))
-    trial = Trials(settings).prepare(problem, Monitor(int, print))
+    trial = Trials.prepare([(Trials(settings), problem)], Monitor(int, print))
     return timed(lambda: trial(0), steps)
 
 

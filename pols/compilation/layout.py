@@ -19,7 +19,7 @@ def padded_length(n: int) -> int:
     return LANES * vectors(n)
 
 
-def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
+def aligned_zeros(*shape: int, dtype: type | np.dtype = np.float64) -> np.ndarray:
     """Zeros that start on a cache line and share none with another array or thread."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 2 * CACHE_LINE, np.uint8)

@@ -2,7 +2,8 @@
 
 LLVM's auto-vectoriser cannot use a byte as eight mask bits, and it chooses the order of a sum.
 These explicit vectors fix both. LLVM lowers each to one AVX-512, two AVX2 or four NEON registers.
-Arrays are C-contiguous, and `v` counts vectors from an array's start.
+Arrays are C-contiguous, and `v` counts vectors from an array's start. Only `multiply_add` is fused,
+so that a formula rounds alike wherever the compiler puts a copy of it.
 
 An intrinsic is called with the numba types of its arguments. It returns its signature, and a
 function that emits its LLVM instructions from the values of those arguments.
@@ -70,6 +71,11 @@ def _define(signature: object, emit: Callable[..., ir.Value | None]) -> Definiti
 def _pointer(builder: ir.IRBuilder, address: ir.Value, item: ir.Type, index: ir.Value) -> ir.Value:
     """To item `index` of an array of such items that starts at `address`."""
     return builder.gep(builder.inttoptr(address, item.as_pointer()), [index])
+
+
+def _declared(builder: ir.IRBuilder, name: str, kind: ir.FunctionType) -> ir.Function:
+    """One of LLVM's own functions."""
+    return builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
 
 
 def _shuffle(builder: ir.IRBuilder, vector: ir.Value, lanes: Iterable[int]) -> ir.Value:
@@ -145,10 +151,22 @@ def _prefetch(typing: object, array: Any, address: types.Type, _: types.Type) ->
     def emit(builder: ir.IRBuilder, _: ir.Value, address: ir.Value, index: ir.Value) -> None:
         pointer = builder.bitcast(_pointer(builder, address, entry, index), _BYTE.as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
-        hint = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
-        builder.call(hint, [pointer, *_READ_INTO_ALL_DATA_CACHES])
+        builder.call(_declared(builder, name, kind), [pointer, *_READ_INTO_ALL_DATA_CACHES])
 
     return _define(types.void(array, address, types.intp), emit)
+
+
+@intrinsic
+def stay_rolled(typing: object) -> Definition:
+    """Keep LLVM from unrolling the loop around this, which costs a short loop more than it saves.
+
+    It leaves a loop with a call alone, and an empty piece of assembly counts as one.
+    """
+
+    def emit(builder: ir.IRBuilder) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return _define(types.void(), emit)
 
 
 @intrinsic
@@ -171,6 +189,18 @@ def where(typing: object, bits: types.Type, chosen: Vector, other: Vector) -> De
         return builder.select(builder.bitcast(bits, _BITS), chosen, other)
 
     return _define(chosen(types.uint8, chosen, other), emit)
+
+
+@intrinsic
+def multiply_add(typing: object, a: Vector, b: Vector, c: Vector) -> Definition:
+    """a·b + c, in one instruction and with one rounding if the processor has that."""
+    name = f"llvm.fmuladd.v{LANES}f64"
+
+    def emit(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+        kind = ir.FunctionType(FLOATS.llvm, [value.type for value in values])
+        return builder.call(_declared(builder, name, kind), values)
+
+    return _define(FLOATS(FLOATS, FLOATS, FLOATS), emit)
 
 
 @intrinsic
@@ -205,10 +235,8 @@ def _define_operator(symbol: Callable[..., object], on_words: str, on_floats: st
 
     @lower_builtin(symbol, Vector, Vector)
     def emit(context: object, builder: ir.IRBuilder, signature: Any, values: Values) -> ir.Value:
-        if signature.return_type == WORDS:
-            return getattr(builder, on_words)(*values)
-        # "contract" allows a fused multiply-add, and no reordering.
-        return getattr(builder, on_floats)(*values, flags=["contract"])
+        instruction = on_words if signature.return_type == WORDS else on_floats
+        return getattr(builder, instruction)(*values)
 
 
 _define_operator(operator.add, "add", "fadd")

@@ -1,6 +1,8 @@
 """Running linear algebra so that its results repeat, and so that Ctrl-C is heard."""
 
+import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
@@ -9,15 +11,24 @@ from threadpoolctl import threadpool_limits
 
 Returned = TypeVar("Returned")
 
+# A thread's processor time leaves out its waits for a core and for the GIL. Windows counts it in
+# ticks of 16 ms, which is too coarse.
+step_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
-def one_blas_thread() -> threadpool_limits:
+
+def one_blas_thread(may_use_scipy: bool = True) -> threadpool_limits:
     """The number of BLAS threads changes the rounding, and the cores are busy with trials."""
-    import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
+    if may_use_scipy:
+        import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
 
     return threadpool_limits(1, user_api="blas")
 
 
-def interruptibly(compute: Callable[[], Returned]) -> Returned:
+def interruptibly(
+    compute: Callable[[], Returned],
+    meanwhile: Callable[[], object] = lambda: None,
+    may_use_scipy: bool = True,
+) -> Returned:
     """Python hears Ctrl-C on the main thread only, so a long factorisation runs on another."""
     future: Future[Returned] = Future()
 
@@ -27,6 +38,7 @@ def interruptibly(compute: Callable[[], Returned]) -> Returned:
         except BaseException as error:
             future.set_exception(error)
 
-    with one_blas_thread():
+    with one_blas_thread(may_use_scipy):
         threading.Thread(target=work, daemon=True).start()
+        meanwhile()
         return future.result()

@@ -68,6 +68,7 @@ class DataSource(SolvedSource):
         self.take_note_of(solved, A_name)
         digests = {part: self.digests[reference] for part, reference in references.items()}
         self.identity = f"data {digests} {sparse} {text} {generated}"
+        self.matrix_identity = f"data {digests['A']} {sparse} {text}"
         self.column_names = A_contents.names
         self.notices = tuple(notices)
 

@@ -3,28 +3,38 @@
 import numpy as np
 
 from pols.arithmetic import EPS
+from pols.host.threads import one_blas_thread
+
+_SMALL = 2**20  # entries of an A whose further copies cost less than importing SciPy
 
 
 class Householder:
     """LAPACK's QR factors of a copy of A. The full m×m factor Q is never formed."""
 
     def __init__(self, A: np.ndarray) -> None:
-        from scipy.linalg import qr
+        # R stands above the diagonal of `_packed`, and the reflectors below.
+        if A.size <= _SMALL:
+            transposed, self._scales = np.linalg.qr(A, mode="raw")
+            self._packed = np.asfortranarray(transposed.T)
+        else:
+            from scipy.linalg import qr
 
-        compact, _ = qr(np.array(A, order="F"), mode="raw", overwrite_a=True, check_finite=False)
-        self._packed, self._scales = compact  # R above the diagonal, and the reflectors below
+            copy = np.array(A, order="F")
+            with one_blas_thread():
+                compact, _ = qr(copy, mode="raw", overwrite_a=True, check_finite=False)
+            self._packed, self._scales = compact
 
     def triangle(self) -> np.ndarray:
         return np.triu(self._packed[: len(self._scales)])
 
     def apply_q(self, v: np.ndarray, *, transpose: bool) -> np.ndarray:
-        """Qv or Qᵀv."""
-        from scipy.linalg.lapack import dormqr
-
-        reflectors = self._packed[:, : len(self._scales)]
-        operation = "T" if transpose else "N"
-        product, *_ = dormqr("L", operation, reflectors, self._scales, v[:, None], lwork=1)
-        return product[:, 0]
+        """Qv or Qᵀv. Q is the product of the reflections I − scale·uuᵀ."""
+        product = np.array(v, float)
+        columns = range(len(self._scales))
+        for j in columns if transpose else reversed(columns):
+            u = np.append(1.0, self._packed[j + 1 :, j])
+            product[j:] -= self._scales[j] * (u @ product[j:]) * u
+        return product
 
 
 class DirectSolver:

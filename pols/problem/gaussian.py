@@ -1,7 +1,8 @@
 """The test problems of Du and Sun's numerical experiments."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,12 +17,14 @@ _ROWS_AT_A_TIME = 1024  # so that drawing A needs no second copy of it
 
 class GaussianSource(ProblemSource):
     keys = ("m", "n", "rhs")
+    may_use_scipy = False
 
     def __init__(self, values: Mapping[str, Any], seed: int) -> None:
         super().__init__(values, seed)
         self.m = values["m"]
         self.n = values["n"]
         self.identity = f"{type(self).__name__} {seed} {values}"
+        self.matrix_identity = f"{type(self).__name__} {seed} {self.m} {self.n}"
         self.copies = 2 if values["rhs"] == "inconsistent" else 1  # A, and its QR factors
 
     @classmethod
@@ -42,6 +45,12 @@ class GaussianSource(ProblemSource):
     def build(self) -> Problem:
         return gaussian_problem(self.seed, self.m, self.n, self.values["rhs"])
 
+    @classmethod
+    def build_family(cls, sources: Sequence[Self]) -> list[Problem]:
+        first = sources[0]
+        consistent = gaussian_problem(first.seed, first.m, first.n, "consistent")
+        return [_with_rhs(consistent, source.values["rhs"]) for source in sources]
+
 
 def gaussian_problem(seed: int, m: int, n: int, rhs: str) -> Problem:
     """A = randn(m, n) and b = A randn(n, 1), plus null(Aᵀ) ones(m − n, 1) if inconsistent."""
@@ -53,8 +62,13 @@ def gaussian_problem(seed: int, m: int, n: int, rhs: str) -> Problem:
         rows[:] = rng.standard_normal(rows.shape)
     x = rng.standard_normal(n)
     b = np.einsum("ij,j->i", A, x)
-    if rhs == "inconsistent":
-        # The last m − n columns of Q span null(Aᵀ), so that A†b is still x.
-        last_columns = np.where(np.arange(m) >= n, 1.0, 0.0)
-        b += Householder(A).apply_q(last_columns, transpose=False)
-    return Problem(padded_A, b, x)
+    return _with_rhs(Problem(padded_A, b, x), rhs)
+
+
+def _with_rhs(consistent: Problem, rhs: str) -> Problem:
+    if rhs == "consistent":
+        return consistent
+    # The last m − n columns of Q span null(Aᵀ), so that A†b is still x.
+    last_columns = np.where(np.arange(consistent.m) >= consistent.n, 1.0, 0.0)
+    outside = Householder(consistent.A).apply_q(last_columns, transpose=False)
+    return replace(consistent, b=consistent.b + outside)

@@ -33,12 +33,13 @@ class FunctionSource(SolvedSource):
         self.function: UserFunction = values[PROBLEM.noun]
         self.recipe = f"{type(self).__name__} {seed} {values}"
         self.identity = self.recipe
+        self.matrix_identity = self.recipe
         self._problem: Problem | None = None
         self.is_known = self.function.loaded is not None
         if self.is_known:
             solved = self._make()
             self._problem = solved.problem
-            self.identity = _identity_of(solved.problem)
+            self.identity, self.matrix_identity = _identities_of(solved.problem)
             self.take_note_of(solved, self.function.title)
 
     @classmethod
@@ -56,13 +57,15 @@ class FunctionSource(SolvedSource):
     def release(self) -> None:
         self._problem = None
         self.is_held = False
-        self.copies = DENSE_COPIES
+        self.copies = (
+            DENSE_COPIES + 1
+        )  # the last for a problem with the same A, which is built before
 
     def build(self) -> Problem:
         if self._problem:
             return self._problem
         problem = self._make().problem
-        if _identity_of(problem) != self.identity:
+        if _identities_of(problem) != (self.identity, self.matrix_identity):
             raise self.function.fault(
                 "returns other numbers the second time; the problems are too large to keep all, "
                 "so each is made again in its turn, and must draw from `rng` alone"
@@ -105,6 +108,8 @@ class FunctionSource(SolvedSource):
         return solve_with(A, b, x, names)
 
 
-def _identity_of(problem: Problem) -> str:
+def _identities_of(problem: Problem) -> tuple[str, str]:
+    """Of the whole problem, and of its A."""
     digests = {name: array_digest(array) for name, array in problem.arrays().items()}
-    return f"made {digests} {problem.facts()}"
+    of_A = [digest for name, digest in digests.items() if name not in ("b", "x_star")]
+    return f"made {digests} {problem.facts()}", f"made {problem.A.shape} {of_A}"

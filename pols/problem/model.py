@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 Matrix: TypeAlias = "np.ndarray | csr_array"
 
-_CSR_PARTS = ("data", "indices", "indptr")
+CSR_PARTS = ("data", "indices", "indptr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Problem:
         if isinstance(A, np.ndarray):
             A = read_only(A)
         else:
-            A = type(A)(tuple(read_only(getattr(A, name)) for name in _CSR_PARTS), shape=A.shape)
+            A = type(A)(tuple(read_only(getattr(A, name)) for name in CSR_PARTS), shape=A.shape)
         return replace(self, stored_A=A, b=read_only(self.b), x_star=read_only(self.x_star))
 
     def facts(self) -> dict[str, bool]:
@@ -58,23 +58,11 @@ class Problem:
         return {"full_rank": self.full_rank, "has_own_x": self.has_own_x}
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Its arrays one by one, which is how they travel to a cluster without being copied."""
+        """Its arrays one by one, without a copy."""
         vectors = {"b": self.b, "x_star": self.x_star}
         if isinstance(self.stored_A, np.ndarray):
             return {"A": self.stored_A} | vectors
-        return {name: getattr(self.stored_A, name) for name in _CSR_PARTS} | vectors
-
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray], facts: dict[str, bool]) -> Self:
-        """The arrays are copied, since they may have arrived unaligned or read-only."""
-        b = np.array(arrays["b"])
-        x_star = np.array(arrays["x_star"])
-        if "A" in arrays:
-            return cls(padded(arrays["A"]), b, x_star, **facts)
-        from scipy.sparse import csr_array
-
-        parts = tuple(np.array(arrays[name]) for name in _CSR_PARTS)
-        return cls(csr_array(parts, shape=(len(b), len(x_star))), b, x_star, **facts)
+        return {name: getattr(self.stored_A, name) for name in CSR_PARTS} | vectors
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

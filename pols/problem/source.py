@@ -1,8 +1,10 @@
 """Where a curve's problem comes from: `gaussian.py`, `data.py` and `made.py` each hold a source."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -26,6 +28,7 @@ class ProblemSource(ABC):
     rows_key: ClassVar[str] = "m"  # the keys to blame for too many rows or columns
     columns_key: ClassVar[str] = "n"
     role: ClassVar[Role | None] = None  # if a user's function makes it; the noun is its key
+    may_use_scipy: ClassVar[bool] = True  # without limiting its threads itself
 
     is_held: bool = False  # it makes its problem at once, and not when its turn comes
     is_known: bool = True  # in a dry run, only m and n are known of what a function would make
@@ -34,6 +37,7 @@ class ProblemSource(ABC):
     m: int
     n: int
     identity: str  # equal identities mean equal problems
+    matrix_identity: str  # and these, an equal A in sources of one class
     copies: int = 1  # of A, at the peak of building it
     nonzeros: int | None = None  # if A is stored as a sparse matrix
     digests: Mapping[str, str] = {}  # of the files and arrays that it has read
@@ -60,11 +64,15 @@ class ProblemSource(ABC):
     @abstractmethod
     def build(self) -> Problem: ...
 
+    @classmethod
+    def build_family(cls, sources: Sequence[Self]) -> list[Problem]:
+        """The problems of sources with an equal A, which share one copy of it."""
+        first = sources[0].build()
+        others = (replace(source.build(), stored_A=first.stored_A) for source in sources[1:])
+        return [first, *others]
+
     def release(self) -> None:  # noqa: B027
         """Stop holding the problem, if it can be made again."""
-
-    def build_interruptibly(self) -> Problem:
-        return interruptibly(self.build)
 
     @property
     def matrix_bytes(self) -> float:
@@ -79,6 +87,14 @@ class ProblemSource(ABC):
     def row_length(self) -> int:
         """The mean number of stored entries in a row."""
         return self.n if self.nonzeros is None else self.nonzeros // self.m
+
+
+def build_interruptibly(
+    sources: Sequence[ProblemSource], meanwhile: Callable[[], object] = lambda: None
+) -> list[Problem]:
+    """They have the same `matrix_identity`."""
+    kind = type(sources[0])
+    return interruptibly(partial(kind.build_family, sources), meanwhile, kind.may_use_scipy)
 
 
 def problem_generator(seed: int) -> np.random.Generator:

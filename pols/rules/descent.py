@@ -16,9 +16,9 @@ from pols.rules.state import leaves_of
 from pols.rules.step import Buffers
 from pols.rules.stepper import Stepper
 from pols.rules.terms import Terms
-from pols.solver.descent import Descent
+from pols.solver.group import Member
+from pols.solver.solo import SoloDescent
 from pols.solver.state import Readings, Sampler, System
-from pols.solver.steps import StepPlan
 from pols.usercode.function import UserCodeError, UserFunction
 from pols.usercode.loading import Instance
 from pols.usercode.parameters import BoundParams
@@ -43,12 +43,11 @@ class RuleInTrial(NamedTuple):
     state: object
 
 
-class RuleDescent(Descent):
+class RuleDescent(SoloDescent):
     def __init__(
         self,
-        start: np.ndarray,
-        ell: int,
-        plan: StepPlan,
+        system: System,
+        member: Member,
         sampler: Sampler,
         *,
         own: RuleInTrial,
@@ -57,7 +56,7 @@ class RuleDescent(Descent):
         trial: int,
         notify: Callable[[str], object],
     ) -> None:
-        super().__init__(start, ell, plan, sampler)
+        super().__init__(system, member, sampler)
         self._own = own
         self._rule = own.rule
         self._instance = own.instance
@@ -65,7 +64,7 @@ class RuleDescent(Descent):
         self._terms = terms
         self._trial = trial
         self._notify = notify
-        self._buffers = Buffers.of(ell, self._n, settings.p, settings.q)
+        self._buffers = Buffers.of(system.ell, self._n, settings.p, settings.q)
         self._draws: GlobalDraws | None = None  # unless the rule may draw random numbers
         if own.instance.snapshot.traits.may_draw:
             self._draws = GlobalDraws(int(sampler.block_key))
@@ -75,7 +74,7 @@ class RuleDescent(Descent):
         self._is_at_a_checkpoint = False
         self._comparison_seconds = 0.0
 
-    def _stretch_length(self, system: System) -> int:
+    def _stretch_length(self) -> int:
         if self.k < _PYTHON_STEPS:
             return min(self._length, _PYTHON_STEPS - self.k)
         if self.k == _PYTHON_STEPS:
@@ -87,9 +86,9 @@ class RuleDescent(Descent):
         self._is_at_a_checkpoint = steps_to_go == 0
         return max(1, min(self._length, steps_to_go))
 
-    def _advance(self, system: System, readings: Readings) -> None:
+    def _advance(self, readings: Readings) -> None:
         if self.k == 0:
-            self._begin(system, readings)
+            self._begin(readings)
         end = int(readings.stops[-1])
         readings.distances[:] = np.inf
         with np.errstate(all="ignore"):  # a diverging trial is a result
@@ -108,9 +107,9 @@ class RuleDescent(Descent):
         self.seconds += seconds
         self._size_next_stretch(end - self.k, seconds)
 
-    def _begin(self, system: System, readings: Readings) -> None:
+    def _begin(self, readings: Readings) -> None:
         self._arguments = LoopArguments(
-            system=system,
+            system=self._system,
             sampler=self._sampler,
             iterate=self._iterate,
             sizes=self._sizes,
@@ -178,7 +177,7 @@ class RuleDescent(Descent):
             for record, stop in enumerate(readings.stops.tolist()):
                 for _ in range(stepper.k, stop):
                     take_step(stepper, self._rule, self._instance.function)
-                estimate = self._estimate_at(stop)
+                estimate = self.estimate(0, stop)
                 readings.distances[record] = self._distance_of(estimate)
                 if record < len(readings.estimates):
                     readings.estimates[record] = estimate
@@ -188,4 +187,4 @@ class RuleDescent(Descent):
         return np.square(estimate - self._target).sum()
 
     def _is_sound(self) -> bool:
-        return self._distance_of(self._estimate_at(self._stepper.k)) <= self._largest_distance
+        return self._distance_of(self.estimate(0, self._stepper.k)) <= self._largest_distance

@@ -11,7 +11,7 @@ from numba.extending import overload
 from pols.compilation.jit import inlined
 from pols.compilation.views import lend, view
 from pols.rules.step import Buffers, Drawn, draw_step, make_step
-from pols.solver.kernel import add_to_tail, take_record
+from pols.solver.iterates import add_to_tail, take_record
 from pols.solver.state import Iterate, Readings, Sampler, StepSizes, System
 
 Loop = Callable[..., None]
@@ -77,7 +77,7 @@ def _loop(
     rng: np.random.Generator,
     leaves: tuple[object, ...],
 ) -> None:
-    """Like the kernel's `advance_any`.
+    """Go on from step `progress[0]`, and take a record at each stop.
 
     The bounds on n, left and right tell the compiler which indices cannot be out of range.
     """

@@ -19,13 +19,14 @@ def run_trial(
     on_steps: OnSteps,
     notify: Callable[[str], object],
 ) -> TrialRecord:
-    settings = simulation.settings
-    instance = trial.calls.instance(rule, terms.is_alone)
-    params = rule.bind(instance.function, trial.calls.params)
+    problem, settings = simulation.cases[0]
+    (calls,) = trial.calls
+    instance = calls.instance(rule, terms.is_alone)
+    params = rule.bind(instance.function, calls.params)
     rng = rule_generator(settings.seed, trial.number)
     state = None
-    if setup := trial.calls.companion(rule):
-        data = data_of(simulation.problem, trial.observation, settings.p, settings.q, rng)
+    if setup := calls.companion(rule):
+        data = data_of(problem, trial.observation, settings.p, settings.q, rng)
         state = set_up(setup, data)
         del data  # a masked copy of A is kept only if the state holds it
 
@@ -37,4 +38,5 @@ def run_trial(
         trial=trial.number,
         notify=notify,
     )
-    return simulation.run(trial, on_steps, make_descent)
+    (record,) = simulation.run_alone(trial, on_steps, make_descent)
+    return record

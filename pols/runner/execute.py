@@ -4,18 +4,20 @@ import logging
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
-from typing import NamedTuple
+from functools import partial
 
 from pols.display.progress import progress_bar
 from pols.errors import PolsError
+from pols.problem.source import build_interruptibly
 from pols.runner.backends import Backend
+from pols.runner.planning.batching import Pieces, batches_of
 from pols.runner.planning.plan import KeyedTask, Plan
 from pols.runner.reporting.collect import Collector
 from pols.runner.reporting.verdicts import bad_endings
 from pols.runner.supervision import RuleSupervisor, cacheable
-from pols.runner.work.batch import Batch, Outcome, batch_size
+from pols.runner.work.batch import Batch, Outcome, Part
 from pols.runner.work.cache import Cache
 from pols.runner.work.tasks import Monitor
 from pols.trace.format import Trace
@@ -23,15 +25,9 @@ from pols.trace.format import Trace
 log = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 20  # of one kind: a sweep could fill the screen with them
-_BATCHES_A_WORKER = 8  # at least, so that all workers finish at about the same time
 
 
-class _Pieces(NamedTuple):
-    keyed: KeyedTask
-    indices: list[int]
-
-
-def execute(plan: Plan, cache: Cache, backend: Backend, workers: int, progress: bool) -> Trace:
+def execute(plan: Plan, cache: Cache, backend: Backend, progress: bool) -> Trace:
     started = time.perf_counter()
     name = plan.experiment.name
     tasks = plan.tasks()
@@ -42,7 +38,7 @@ def execute(plan: Plan, cache: Cache, backend: Backend, workers: int, progress: 
     if execution.cached:
         log.info(f"{name}: {execution.cached} of {total} pieces of work are cached")
     while left:
-        left = execution.compute(left, backend, workers, progress)
+        left = execution.compute(left, backend, progress)
     if failed := execution.failures.count:
         message = f"{name}: {failed} of {total} pieces of work failed"
         if cache.keeps:
@@ -71,7 +67,7 @@ class _Execution:
     def cached(self) -> int:
         return sum(self._cached.values())
 
-    def take_cached(self, tasks: list[KeyedTask]) -> list[_Pieces]:
+    def take_cached(self, tasks: list[KeyedTask]) -> list[Pieces]:
         """Collect the pieces that are finished, and return the others."""
         left = []
         finished = self._cache.look_up((keyed.key, keyed.pieces) for keyed in tasks)
@@ -82,26 +78,19 @@ class _Execution:
             if trusted:
                 self._cache.remember(keyed.task.settings.functions(), keyed.source)
             indices = [index for index in range(keyed.pieces) if index not in trusted]
-            left.append(_Pieces(keyed, indices))
+            if indices:
+                left.append(Pieces([keyed], indices))
         return left
 
-    def compute(
-        self, left: list[_Pieces], backend: Backend, workers: int, progress: bool
-    ) -> list[_Pieces]:
+    def compute(self, left: list[Pieces], backend: Backend, progress: bool) -> list[Pieces]:
         """Return the tasks that must start anew, in Python."""
-        again: dict[str, _Pieces] = {}
-        pending = sum(len(pieces.indices) for pieces in left)
-        steps = sum(pieces.keyed.task.steps * len(pieces.indices) for pieces in left)
-        largest_batch = max(1, pending // (_BATCHES_A_WORKER * workers))
+        again: dict[str, Pieces] = {}
+        steps = sum(keyed.task.steps * len(indices) for (keyed,), indices in left)
         with progress_bar(self._name, steps, " steps", progress) as advance:
             monitor = Monitor(advance, self._notify)
-            for group in _batches_by_problem(left, largest_batch):
-                source = group[0].keyed.source
-                batches = [Batch(self._supervisor.task_of(keyed), some) for keyed, some in group]
-                # No name holds the problem, so that it is freed before the next one is built.
-                with closing(backend(source.build_interruptibly(), batches, monitor)) as outcomes:
-                    for position, outcome in outcomes:
-                        keyed = group[position].keyed
+            for on_one_matrix in _by_matrix(left):
+                with closing(self._outcomes(on_one_matrix, backend, monitor)) as outcomes:
+                    for keyed, outcome in outcomes:
                         if keyed.key in again:
                             continue
                         if outcome.finding:
@@ -110,6 +99,25 @@ class _Execution:
                             self._keep(keyed, outcome)
         return list(again.values())
 
+    def _outcomes(
+        self, left: list[Pieces], backend: Backend, monitor: Monitor
+    ) -> Generator[tuple[KeyedTask, Outcome], None, None]:
+        """Of work on one A, which is freed before the next one is built."""
+        sources = {keyed.source.identity: keyed.source for (keyed,), _ in left}
+        places = {identity: place for place, identity in enumerate(sources)}
+        planned = batches_of(left, backend.threads())
+        batches = []
+        for tasks, indices in planned:
+            parts = [Part(self._supervisor.task_of(k), places[k.source.identity]) for k in tasks]
+            batches.append(Batch(parts, indices))
+
+        first = planned[0].tasks[0]
+        get_ready = partial(backend.get_ready, first.task, first.source)
+        problems = build_interruptibly(list(sources.values()), meanwhile=get_ready)
+        with closing(backend.run(problems, batches, monitor)) as finished:
+            for position, outcomes in finished:
+                yield from zip(planned[position].tasks, outcomes, strict=True)
+
     def _keep(self, keyed: KeyedTask, outcome: Outcome) -> None:
         if results := cacheable(keyed.task, outcome.results):
             self._cache.put(keyed.key, results)
@@ -117,21 +125,18 @@ class _Execution:
         self.collector.add(keyed, outcome.results)
         self.failures.report(keyed, outcome)
 
-    def _start_anew(self, keyed: KeyedTask, finding: str) -> _Pieces:
+    def _start_anew(self, keyed: KeyedTask, finding: str) -> Pieces:
         self._cache.forget(keyed.key)
         self._cached[keyed.key] = 0
         self._supervisor.report(keyed, finding)
-        return _Pieces(keyed, list(range(keyed.pieces)))
+        return Pieces([keyed], list(range(keyed.pieces)))
 
 
-def _batches_by_problem(left: list[_Pieces], largest: int) -> Iterable[list[_Pieces]]:
-    groups: dict[str, list[_Pieces]] = defaultdict(list)
-    for keyed, indices in left:
-        source = keyed.source
-        size = min(largest, batch_size(keyed.task, source.m, source.row_length))
-        for first in range(0, len(indices), size):
-            groups[source.identity].append(_Pieces(keyed, indices[first : first + size]))
-    return groups.values()
+def _by_matrix(left: list[Pieces]) -> Iterable[list[Pieces]]:
+    on_each: dict[str, list[Pieces]] = defaultdict(list)
+    for pieces in left:
+        on_each[pieces.tasks[0].source.matrix_identity].append(pieces)
+    return on_each.values()
 
 
 class _Failures:

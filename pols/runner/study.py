@@ -52,7 +52,7 @@ class Study:
     def runner(self, scheduler: str | None, progress: bool) -> Iterator[Callable[[Plan], Trace]]:
         """A function that runs one of the plans, on this machine or on the scheduler's cluster."""
         with open_backend(self._jobs, scheduler) as backend:
-            yield lambda plan: execute(plan, self._cache, backend, self._jobs, progress)
+            yield lambda plan: execute(plan, self._cache, backend, progress)
 
 
 def _loader(experiment: Experiment) -> Load:

@@ -1,109 +1,70 @@
-"""The Python side of the kernel: its state, and stretches short enough to interrupt."""
+"""The Python side of the dense kernel: a group's run, in stretches short enough to interrupt."""
 
-import time
+from collections.abc import Callable
 
 import numpy as np
 
+from pols.choices.methods import Weights
+from pols.choices.schedule import Stage
 from pols.compilation.jit import compiled
-from pols.compilation.layout import LANES, aligned_zeros, padded
-from pols.solver import kernel, sparse_kernel
-from pols.solver.cost import rows_cost
-from pols.solver.state import DenseSystem, Iterate, Readings, Sampler, SparseSystem, System
+from pols.compilation.layout import padded
+from pols.problem.pieces import Blocks
+from pols.solver.cost import cost_together, rows_cost, steps_in_a_stretch
+from pols.solver.draws.sampler import make_sampler
+from pols.solver.group import Group, Member
+from pols.solver.iterates import dense_estimate
+from pols.solver.legs import advance_any, advance_plain
+from pols.solver.logbook import Logbook
+from pols.solver.state import Iterate, Sampler, SharedSystem
 from pols.solver.steps import StepPlan
-
-_STRETCH = 2**26  # matrix entries read between two returns to Python: some tens of milliseconds
 
 
 class Descent:
-    """One run through a plan of step sizes. Callers may hand it other rows at each stretch."""
+    """A group on its way through one system, from step k on."""
 
-    def __init__(self, start: np.ndarray, ell: int, plan: StepPlan, sampler: Sampler) -> None:
-        self.k = 0
-        self.seconds = 0.0
-        self._n = len(start)
-        self._ell = ell
+    def __init__(self, system: SharedSystem, group: Group, sampler: Sampler, k: int = 0) -> None:
+        self.k = k
+        self._system = system
+        self._group = group
         self._sampler = sampler
-        self._sizes = plan.sizes()
-        x = padded(start)
-        self._iterate = Iterate(
-            x=x,
-            x_next=x if ell <= 2 else padded(start),
-            tail_sum=aligned_zeros(len(x)),
-            tail_start=plan.tail_start,
-        )
+        lone_step = rows_cost(system.ell, system.n)
+        self._length = steps_in_a_stretch(cost_together([lone_step] * len(group.x)))
 
-    @property
-    def estimate(self) -> np.ndarray:
-        """The tail average once it has begun; before that, the iterate."""
-        return self._estimate_at(self.k)
+        blocks = Blocks(len(system.A), system.n, system.ell, system.tau)
+        needs_table = len(sampler.table.block) > 0 or len(sampler.shuffled.row_blocks) > 0
+        self._kernel = kernel_for(blocks, not (needs_table or group.some_skip or group.by_column))
 
-    def _estimate_at(self, k: int) -> np.ndarray:
-        averaged = k - self._iterate.tail_start
-        x = self._iterate.tail_sum / averaged if averaged > 0 else self._iterate.x
-        return x[: self._n].copy()
-
-    def stretch(
-        self,
-        system: System,
-        stops: np.ndarray,
-        target: np.ndarray | None = None,
-        estimates: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """Go on toward the last of `stops`; return ‖estimate − target‖² at those reached.
-
-        The estimates there go to the rows of `estimates`, as far as it has any.
-        """
-        end = min(self.k + self._stretch_length(system), int(stops[-1]))
-        reached = np.searchsorted(stops, end, side="right")
-        if target is None:
-            target = np.zeros(self._n)
-        readings = Readings(
-            stops=np.append(stops[:reached], end),
-            target=padded(target),
-            distances=np.empty(reached + 1),
-            estimates=np.empty((0, self._n)) if estimates is None else estimates[:reached],
-        )
-        self._advance(system, readings)
+    def stretch(self, logbook: Logbook, until: int) -> None:
+        """Go on toward step `until`, and note the records on the way."""
+        end = min(self.k + self._length, until)
+        self.machine_code(logbook)(self._system, self._sampler, self._group, logbook, self.k, end)
         self.k = end
-        return readings.distances[:reached]
 
-    def _stretch_length(self, system: System) -> int:
-        return max(1, _STRETCH // rows_cost(self._ell, self._n))
+    def machine_code(self, logbook: Logbook) -> Callable[..., None]:
+        return self._kernel.compile_for(self._system, self._sampler, self._group, logbook, 0, 0)
 
-    def _advance(self, system: DenseSystem, readings: Readings) -> None:
-        is_plain = kernel.is_plain(system, self._sampler, self._sizes)
-        advance = kernel.advance_plain if is_plain else kernel.advance_any
-        self._timed(advance, system, readings)
-
-    def _timed(self, advance: compiled, system: System, *last_arguments: object) -> None:
-        """Call a kernel, and count its time without that of its compilation."""
-        arguments = system, self._sampler, self._iterate, self._sizes, self.k, *last_arguments
-        machine_code = advance.compile_for(*arguments)
-        started = time.perf_counter()
-        machine_code(*arguments)
-        self.seconds += time.perf_counter() - started
+    def estimate(self, j: int, k: int) -> np.ndarray:
+        """Of curve j, which has taken k steps."""
+        group = self._group
+        iterate = Iterate(group.x[j], group.tail_sum[j], group.numbers["tail_start"][j])
+        return dense_estimate(iterate, k)[: self._system.n]
 
 
-class SparseDescent(Descent):
-    """The same on `SparseRows`. `longest` is the most entries that a block of rows has."""
+def kernel_for(blocks: Blocks, is_plain: bool) -> compiled:
+    """Plain steps skip no row, draw from no table, and treat all columns alike."""
+    has_whole_rows = blocks.ell <= 2 and blocks.m % blocks.ell == 0 and blocks.tau == blocks.n
+    return advance_plain if is_plain and has_whole_rows else advance_any
 
-    def __init__(
-        self, longest: int, start: np.ndarray, ell: int, plan: StepPlan, sampler: Sampler
-    ) -> None:
-        super().__init__(start, ell, plan, sampler)
-        self._upcoming = sparse_kernel.Upcoming.empty()
-        self._g = aligned_zeros(longest)
 
-    def _estimate_at(self, k: int) -> np.ndarray:
-        iterate = self._iterate
-        averaged = max(k - iterate.tail_start, 1)
-        return (iterate.x - iterate.tail_sum / averaged)[: self._n]
-
-    def _stretch_length(self, system: SparseSystem) -> int:
-        row_length = len(system.A.values) // len(system.b)
-        # A scattered entry costs as much as a whole vector of a dense row.
-        return max(1, _STRETCH // rows_cost(self._ell, LANES * row_length))
-
-    def _advance(self, system: System, readings: Readings) -> None:
-        scratch = self._upcoming, self._g
-        self._timed(sparse_kernel.advance, system, readings, *scratch)
+def load(kernel: compiled) -> None:
+    """Its machine code depends only on the types of its arguments, so the smallest will do."""
+    one = np.ones(1)
+    plan = StepPlan((Stage(0.0, 1),), column_scale=one, tail_start=1)
+    kernel.compile_for(
+        SharedSystem(padded(one[None]), one[None], n=1, ell=1, tau=1),
+        make_sampler(np.random.SeedSequence(0), row_length=1),
+        Group.of([Member(plan, start=one, weights=Weights(1.0, 1.0, 0.0))], ell=1),
+        Logbook.without_records(steps=1, n=1),
+        0,
+        0,
+    )

@@ -54,7 +54,7 @@ def advance(
     upcoming: Upcoming,
     g: np.ndarray,
 ) -> None:
-    """Like the dense `advance_any`. g is room for one block's entries."""
+    """Go on from step k, and take a record at each stop. g is room for one block's entries."""
     s, t = count_blocks(system)
     for ahead in range(k, k + _AHEAD):
         _draw_ahead(system, sampler, upcoming, ahead, s, t)
@@ -122,7 +122,6 @@ def _gradient(
     Masks act as factors of 0 or 1, since a branch on a random bit is often mispredicted.
     """
     A = system.A
-    correction = system.correction[0]
     offset = at(A.starts, first)
     for i in range(first, end):
         start = at(A.starts, i)
@@ -137,7 +136,7 @@ def _gradient(
         b_seen = int(b_is_seen(sampler, i, k * system.ell + i - first))
         used = b_seen if system.skip else 1
         r = used * (system.weight_A * dot - system.weight_b * at(system.b, i) * b_seen)
-        c = used * correction
+        c = used * system.correction
         for entry in range(start, stop):
             a = at(g, entry - offset)
             g[np.uint64(entry - offset)] = a * (r - c * at(x, at(A.columns, entry)) * a)

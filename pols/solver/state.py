@@ -17,7 +17,7 @@ Stored = TypeVar("Stored", bound=np.ndarray | SparseRows, covariant=True)
 
 
 class System(NamedTuple, Generic[Stored]):
-    """The data, and the weights of the three terms of g."""
+    """The data of a curve that runs alone, and the weights of the three terms of its g."""
 
     A: Stored  # padded rows, or SparseRows
     b: np.ndarray
@@ -26,12 +26,22 @@ class System(NamedTuple, Generic[Stored]):
     tau: int
     weight_A: float  # 1/p²
     weight_b: float  # 1/(pq)
-    correction: np.ndarray  # c
-    skip: bool = False  # pass over the rows whose b is missing
+    correction: float  # c
+    skip: bool  # pass over the rows whose b is missing
 
 
 DenseSystem = System[np.ndarray]
 SparseSystem = System[SparseRows]
+
+
+class SharedSystem(NamedTuple):
+    """The data of curves that advance together."""
+
+    A: np.ndarray  # padded rows
+    b: np.ndarray  # a column for each right-hand side
+    n: int
+    ell: int
+    tau: int
 
 
 class BlockTable(NamedTuple):
@@ -74,14 +84,12 @@ class StepSizes(NamedTuple):
     ends: np.ndarray  # of the stages
     alpha: np.ndarray  # of the stages
     column_scale: np.ndarray
-    by_column: np.ndarray  # the kernel's room for the present stage's alpha · column_scale
     after: float
     power: float
 
 
 class Iterate(NamedTuple):
     x: np.ndarray
-    x_next: np.ndarray  # gathers a block's update; the same array as x when ℓ ≤ 2
     tail_sum: np.ndarray  # the sum of the iterates after step `tail_start`
     tail_start: int
 

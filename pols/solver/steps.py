@@ -6,30 +6,32 @@ import numpy as np
 
 from pols.choices.schedule import Decay, Stage
 from pols.compilation.jit import inlined
-from pols.compilation.layout import aligned_zeros, padded, padded_length
+from pols.compilation.layout import padded
 from pols.compilation.simd import at
 from pols.solver.state import StepSizes
 
-_NO_DECAY = Decay(after=1.0, power=0.0)
+NO_DECAY = Decay(after=1.0, power=0.0)
 
 
 class StepPlan(NamedTuple):
     stages: tuple[Stage, ...]
     column_scale: np.ndarray  # multiplies α, column by column
     tail_start: int  # the average runs over the iterates after this step
-    decay: Decay | None = None
+    decay: Decay = NO_DECAY
+
+    @property
+    def steps(self) -> int:
+        return sum(stage.iterations for stage in self.stages)
 
     def sizes(self) -> StepSizes:
-        """In the kernels' form. Each trial needs its own."""
+        """In the kernels' form."""
         alphas, lengths = zip(*self.stages, strict=True)
-        decay = self.decay or _NO_DECAY
         return StepSizes(
             ends=np.cumsum(lengths),
             alpha=np.array(alphas, float),
             column_scale=padded(self.column_scale),
-            by_column=aligned_zeros(padded_length(len(self.column_scale))),
-            after=decay.after,
-            power=decay.power,
+            after=self.decay.after,
+            power=self.decay.power,
         )
 
 

@@ -1,27 +1,26 @@
 """Trials of the paper's experiment: mask complete data, descend, and record the metrics."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pols.choices.masks import Observation
-from pols.choices.metrics import DIVERGED, ERROR, Estimates, relative_error
-from pols.compilation.layout import padded
+from pols.choices.samplings import Order
 from pols.config.settings import Settings
-from pols.problem.model import Problem
-from pols.solver.descent import Descent, SparseDescent
+from pols.solver.descent import Descent, kernel_for, load
 from pols.solver.draws.sampler import make_sampler
-from pols.solver.preparation import prepare
-from pols.solver.state import Sampler, SparseRows, System
-from pols.solver.steps import StepPlan
+from pols.solver.group import Group, Member
+from pols.solver.preparation import Case, prepare
+from pols.solver.recording import Course, Recorder
+from pols.solver.solo import SoloDescent, SparseDescent
+from pols.solver.state import BlockTable, Sampler, SharedSystem, SparseRows, System
+from pols.solver.stopwatch import Stopwatch
 from pols.usercode.calls import Calls
 
 OnSteps = Callable[[int], object]  # hears of progress many times a second; it may raise to stop
-MakeDescent = Callable[[np.ndarray, int, StepPlan, Sampler], Descent]
-
-_WAITING_ENTRIES = 2**18  # of the estimates that are measured together: 2 MB
+MakeDescent = Callable[[System, Member, Sampler], SoloDescent]
 
 
 def kernel_seed(seed: int, trial: int) -> np.random.SeedSequence:
@@ -37,145 +36,170 @@ def rule_generator(seed: int, trial: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, trial, 2)))
 
 
+def _stopwatch_seed(seed: int, trial: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(1, trial, 3))
+
+
 class Trial(NamedTuple):
     """One trial as it starts."""
 
     number: int
     observation: Observation | None  # if the mask is fixed
-    calls: Calls
+    calls: Sequence[Calls]  # of each curve
 
 
 class TrialRecord(NamedTuple):
     metrics: dict[str, np.ndarray]  # each at every record; inf from where the trial diverged
     x: np.ndarray  # the final estimate; inf if the trial diverged
-    seconds: float  # spent in steps
+    seconds: float  # that its steps take when it runs alone
 
 
 class Simulation:
-    """The trials of one curve."""
+    """The trials of curves that have one A, and draw the same blocks and masks of it.
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem = problem
-        self.settings = settings
-        self._steps, self._step_of_record = np.unique(settings.records(), return_inverse=True)
+    Those with a rule or a sparse A come one at a time.
+    """
+
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self.cases = cases
+        self._courses = [Course.of(case) for case in cases]
+        self._problems = list(dict.fromkeys(case.problem for case in cases))
+        problem, settings = cases[0]
 
         A = problem.stored_A
-        self._on_the_kernel: MakeDescent
-        rows: np.ndarray | SparseRows
+        self._rows: np.ndarray | SparseRows
+        self._on_sparse_rows: MakeDescent | None = None
         if isinstance(A, np.ndarray):
-            rows = A
+            self._rows = A
             self._longest_row = problem.n
-            self._on_the_kernel = Descent
+            b = np.column_stack([problem.b for problem in self._problems])
+            self._shared = SharedSystem(A, b, problem.n, settings.ell, settings.tau)
+            self._stopwatch = Stopwatch(self._shared)
         else:
             starts = A.indptr.astype(np.int64)
-            rows = SparseRows(starts, A.indices.astype(np.int32, copy=False), A.data)
+            self._rows = SparseRows(starts, A.indices.astype(np.int32, copy=False), A.data)
             self._longest_row = int(np.diff(starts).max())
             longest_block = np.diff(starts[:: settings.ell], append=starts[-1]).max()
-            self._on_the_kernel = partial(SparseDescent, int(longest_block))
+            self._on_sparse_rows = partial(SparseDescent, int(longest_block))
 
-        weights = settings.method.weights(settings.p, settings.q)
-        self._system = System(
-            A=rows,
+    def start(self, number: int, calls: Sequence[Calls]) -> Trial:
+        """The first curve draws the mask."""
+        problem, settings = self.cases[0]
+        observation = None
+        if settings.has_fixed_holes:
+            rng = mask_generator(settings.seed, number)
+            observation = settings.mask.draw(problem, settings.p, settings.q, rng, calls[0])
+        return Trial(number, observation, calls)
+
+    def run(self, trial: Trial, on_steps: OnSteps = lambda steps: None) -> list[TrialRecord]:
+        """On the kernel that suits A."""
+        if self._on_sparse_rows:
+            return self.run_alone(trial, on_steps, self._on_sparse_rows)
+        settings = self.cases[0].settings
+        members, table = self._prepare(trial)
+        lowest_q = min(member.q for member in members)
+        sampler = self._sampler(kernel_seed, trial, table, lowest_q)
+        descent = Descent(self._shared, Group.of(members, settings.ell), sampler)
+        stopwatch = self._stopwatch
+        stopwatch.watch(members, partial(self._sampler, _stopwatch_seed, trial, table))
+
+        recorder = self._descend(descent, trial, on_steps, after_stretch=stopwatch.tick)
+        records = []
+        for j, member in enumerate(members):
+            seconds = stopwatch.seconds(member, recorder.steps_taken(j))
+            records.append(_record_of(j, recorder, descent, seconds))
+        return records
+
+    def run_alone(
+        self, trial: Trial, on_steps: OnSteps, make_descent: MakeDescent
+    ) -> list[TrialRecord]:
+        ((problem, settings),) = self.cases
+        (member,), table = self._prepare(trial)
+        system = System(
+            A=self._rows,
             b=problem.b,
             n=problem.n,
             ell=settings.ell,
             tau=settings.tau,
-            weight_A=weights.A,
-            weight_b=weights.b,
-            correction=padded(np.full(problem.n, weights.correction)),
-            skip=settings.method.skips_rows,
+            weight_A=member.weights.A,
+            weight_b=member.weights.b,
+            correction=member.weights.correction,
+            skip=member.skips_rows,
         )
+        descent = make_descent(system, member, self._sampler(kernel_seed, trial, table, member.q))
+        recorder = self._descend(descent, trial, on_steps)
+        return [_record_of(0, recorder, descent, descent.seconds)]
 
-    def start(self, number: int, calls: Calls) -> Trial:
-        settings = self.settings
-        observation = None
-        if settings.has_fixed_holes:
-            rng = mask_generator(settings.seed, number)
-            observation = settings.mask.draw(self.problem, settings.p, settings.q, rng, calls)
-        return Trial(number, observation, calls)
+    def _prepare(self, trial: Trial) -> tuple[list[Member], BlockTable]:
+        plans, table = prepare(self.cases, trial.observation)
+        members = []
+        for course, plan in zip(self._courses, plans, strict=True):
+            problem, settings = course.case
+            member = Member(
+                plan=plan,
+                start=course.start,
+                weights=settings.method.weights(settings.p, settings.q),
+                side=self._problems.index(problem),
+                q=settings.q,
+                skips_rows=settings.method.skips_rows,
+            )
+            members.append(member)
+        return members, table
 
-    def run(
+    def _sampler(
         self,
+        seed_of: Callable[[int, int], np.random.SeedSequence],
         trial: Trial,
-        on_steps: OnSteps = lambda steps: None,
-        make_descent: MakeDescent | None = None,
-    ) -> TrialRecord:
-        """Without `make_descent`, the steps are taken by the kernel that suits A."""
-        problem = self.problem
-        settings = self.settings
-        plan, table = prepare(problem, settings, trial.observation)
-        sampler = make_sampler(
-            kernel_seed(settings.seed, trial.number),
+        table: BlockTable,
+        q: float,
+    ) -> Sampler:
+        problem, settings = self.cases[0]
+        return make_sampler(
+            seed_of(settings.seed, trial.number),
             self._longest_row,
             p=settings.p,
-            q=settings.q,
+            q=q,
             fixed=trial.observation,
             table=table,
             order=settings.sampling.order,
             s=settings.blocks(problem.m, problem.n).s,
         )
-        make_descent = make_descent or self._on_the_kernel
-        descent = make_descent(settings.start(problem.n), settings.ell, plan, sampler)
-
-        measured = self._measure(descent, trial.calls, on_steps)
-        on_steps(settings.iterations - descent.k)
-        has_finished = np.isfinite(measured[ERROR.name][-1])
-        return TrialRecord(
-            metrics={name: values[self._step_of_record] for name, values in measured.items()},
-            x=descent.estimate if has_finished else np.full(problem.n, np.inf),
-            seconds=descent.seconds,
-        )
-
-    def _measure(self, descent: Descent, calls: Calls, on_steps: OnSteps) -> dict[str, np.ndarray]:
-        """Each metric at each distinct step that is recorded."""
-        steps = self._steps
-        metrics = self.settings.metrics or ()
-        measured = {metric.name: np.full(len(steps), np.inf) for metric in (ERROR, *metrics)}
-        errors = measured[ERROR.name]
-        for lot in self._lots():
-            stops = steps[lot]
-            x = np.empty((len(stops) if metrics else 0, self.problem.n))
-            found = self._descend(descent, stops, x, on_steps)
-            sound = slice(lot.start, lot.start + len(found))
-            errors[sound] = found
-            if metrics and len(found):
-                growth = found / max(errors[0], 1.0)
-                estimates = Estimates(steps[sound], x[: len(found)], growth)
-                for metric in metrics:
-                    measured[metric.name][sound] = metric.measure(estimates, self.problem, calls)
-            if len(found) < len(stops):
-                break
-        return measured
-
-    def _lots(self) -> Iterator[slice]:
-        """The records that are measured together. Step 0 is alone, to show a mistake at once."""
-        count = len(self._steps)
-        size = max(1, _WAITING_ENTRIES // self.problem.n) if self.settings.metrics else count
-        yield slice(0, 1)
-        for first in range(1, count, size):
-            yield slice(first, first + size)
 
     def _descend(
-        self, descent: Descent, stops: np.ndarray, x: np.ndarray, on_steps: OnSteps
-    ) -> np.ndarray:
-        """The errors at the stops, until the trial diverges. The rows of x get the estimates."""
-        problem = self.problem
-        if stops[-1] == 0:
-            x[:] = descent.estimate
-            return relative_error(descent.estimate[None], problem)
+        self,
+        descent: Descent | SoloDescent,
+        trial: Trial,
+        on_steps: OnSteps,
+        after_stretch: Callable[[], object] = lambda: None,
+    ) -> Recorder:
+        lengths = [case.settings.iterations for case in self.cases]
+        recorder = Recorder(self._courses, trial.calls)
+        reported = 0
+        while (pause := recorder.next_pause()) is not None:
+            descent.stretch(recorder.logbook, pause)
+            after_stretch()
+            done = sum(min(descent.k, length) for length in lengths)
+            on_steps(done - reported)
+            reported = done
+            recorder.measure_complete_lots()
+        on_steps(sum(lengths) - reported)
+        return recorder
 
-        solution_square = float(np.square(problem.x_star).sum())
-        errors = np.empty(len(stops))
-        done = 0
-        while done < len(stops):
-            before = descent.k
-            distances = descent.stretch(self._system, stops[done:], problem.x_star, x[done:])
-            on_steps(descent.k - before)
 
-            is_sound = np.logical_and.accumulate(distances <= DIVERGED * solution_square)
-            found = distances[is_sound] / solution_square
-            errors[done : done + len(found)] = found
-            done += len(found)
-            if not is_sound.all():
-                break
-        return errors[:done]
+def _record_of(
+    j: int, recorder: Recorder, descent: Descent | SoloDescent, seconds: float
+) -> TrialRecord:
+    if recorder.has_diverged(j):
+        x = np.full(recorder.logbook.estimates.shape[-1], np.inf)
+    else:
+        x = descent.estimate(j, recorder.steps_taken(j))
+    return TrialRecord(recorder.metrics_of(j), x, seconds)
+
+
+def load_kernel(settings: Settings, m: int, n: int) -> None:
+    """The dense one that these settings are likely to need, before there is a problem."""
+    is_plain = settings.stages is not None and not settings.method.skips_rows
+    is_plain &= (
+        settings.sampling.has_equal_chances and settings.sampling.order is not Order.SHUFFLED
+    )
+    load(kernel_for(settings.blocks(m, n), is_plain))

@@ -48,7 +48,7 @@ def test_curves_share_a_trials_mask_and_trials_and_seeds_do_not(generator):
         drawn.append(source.random())
         return A > 0, b > 0
 
-    config = SMALL | {"mask": logged, "curves": {"alpha": [0.01, 0.02]}}
+    config = SMALL | {"mask": logged, "curves": {"ell": [1, 2]}}  # which cannot advance together
     for seed, jobs in ((0, 1), (0, 3), (1, 1)):
         pols.run(config | {"seed": seed}, jobs=jobs)
     assert drawn[:3] == drawn[3:6]

@@ -13,7 +13,7 @@ import pytest
 from scipy import sparse
 
 import pols
-from pols.solver import trial
+from pols.solver import cost
 from support.common import SMALL, SMALL_YAML, write
 from support.enumeration import tiny_problem
 from support.runs import computed
@@ -49,7 +49,7 @@ def test_a_metric_sees_the_estimate_at_every_record_and_changes_no_curve(with_me
     np.testing.assert_array_equal(without.error, with_metrics.error)
     assert without.metrics == {}
 
-    monkeypatch.setattr(trial, "_WAITING_ENTRIES", 20)  # three records at a time
+    monkeypatch.setattr(cost, "_WAITING_ENTRIES", 20)  # three records at a time
     noisy = pols.run(CONFIG | {"metrics": [first, lambda *_: np.random.random()]})  # noqa: NPY002
     np.testing.assert_array_equal(noisy.error, with_metrics.error)
     np.testing.assert_array_equal(noisy.metrics["first"], with_metrics.metrics["first"])

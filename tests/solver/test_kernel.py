@@ -6,9 +6,8 @@ from scipy import sparse
 
 from pols.compilation.layout import padded
 from pols.problem.model import Problem
-from pols.solver.trial import Simulation
 from support.enumeration import tiny_problem
-from support.replay import replay, settings_for, stages, started
+from support.replay import replay, settings_for, simulate, stages
 
 both_kernels = pytest.mark.parametrize("kernel", ["dense", "sparse"])
 
@@ -20,8 +19,7 @@ def assert_kernel_matches(kernel, m, n, **written):
     if kernel == "sparse":  # with rows of every length, and one that is empty
         A *= np.random.default_rng(1).random((m, n)) < np.linspace(0, 1, m)[:, None]
     problem = Problem(sparse.csr_array(A) if kernel == "sparse" else padded(A), b, x_star)
-    simulation = Simulation(problem, settings)
-    record = simulation.run(started(simulation))
+    (record,) = simulate((problem, settings))
     path = replay(problem, settings)
     expected = np.square(path - x_star).sum(axis=1) / (x_star @ x_star)
     assert abs(expected[-1] - expected[0]) > 1e-6

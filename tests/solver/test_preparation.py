@@ -4,7 +4,7 @@ import pytest
 from pols.choices.masks import Fixed
 from pols.compilation.layout import padded
 from pols.problem.model import Problem
-from pols.solver.preparation import prepare
+from pols.solver.preparation import Case, prepare
 from support.enumeration import tiny_problem
 from support.replay import settings_for
 
@@ -20,15 +20,17 @@ def test_with_a_fixed_mask_nothing_hidden_is_read(sampling):
         Problem(padded(A), b, x_star), 0.6, 0.6, np.random.default_rng(0), calls=None
     )
     holed = np.where(np.unpackbits(mask.A_bits, axis=1, count=9, bitorder="little"), A, np.nan)
-    seeing = prepare(Problem(padded(A), b, x_star), settings, mask)
-    blind = prepare(Problem(padded(holed), np.nan * b, np.nan * x_star), settings, mask)
+    seeing = prepare([Case(Problem(padded(A), b, x_star), settings)], mask)
+    blind = prepare([Case(Problem(padded(holed), np.nan * b, np.nan * x_star), settings)], mask)
     np.testing.assert_equal(seeing, blind)
 
 
 def test_the_automatic_step_never_reads_the_solution():
     A, b, x_star = tiny_problem(60, 9)
     settings = settings_for(A, **AUTOMATIC)
-    plans = (prepare(Problem(padded(A), b, x), settings, None) for x in (x_star, np.nan * x_star))
+    plans = (
+        prepare([Case(Problem(padded(A), b, x), settings)], None) for x in (x_star, np.nan * x_star)
+    )
     np.testing.assert_equal(*plans)
 
 
@@ -41,6 +43,6 @@ def test_the_automatic_step_makes_up_for_the_naive_updates_short_steps(mask):
     for method in ("debiased", "naive"):
         settings = settings_for(A, **AUTOMATIC, method=method, mask=mask)
         observation = settings.mask.draw(problem, 0.6, 0.6, np.random.default_rng(0), calls=None)
-        plans[method] = prepare(problem, settings, observation).plan
+        plans[method] = prepare([Case(problem, settings)], observation).plans[0]
     assert plans["naive"].stages == plans["debiased"].stages
     np.testing.assert_allclose(plans["naive"].column_scale, plans["debiased"].column_scale / 0.36)

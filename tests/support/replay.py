@@ -11,9 +11,9 @@ from pols.config.keys.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.readers.references import InMemory
 from pols.solver.draws.sampler import make_sampler
-from pols.solver.preparation import prepare
+from pols.solver.preparation import Case, prepare
 from pols.solver.reference import gradient, skip_gradient
-from pols.solver.trial import kernel_seed, mask_generator
+from pols.solver.trial import Simulation, kernel_seed, mask_generator
 from pols.usercode.calls import Calls
 
 TRIAL = 1
@@ -26,8 +26,11 @@ def settings_for(A, **written):
     return Settings.of(written, Scope(*A.shape, Inputs()))
 
 
-def started(simulation, index=TRIAL):
-    return simulation.start(index, Calls(params={}, entropy=[0]))
+def simulate(*cases):
+    """One trial of these curves together. Each is a problem and its settings."""
+    simulation = Simulation([Case(*case) for case in cases])
+    calls = [Calls(params={}, entropy=[0]) for _ in cases]
+    return simulation.run(simulation.start(TRIAL, calls))
 
 
 def stages(*pairs):
@@ -90,7 +93,7 @@ def observations(problem, settings):
         stored = all_seen.ravel()[: problem.A.nnz], problem.A.indices, problem.A.indptr
         all_seen = sparse.csr_array(stored, shape=(m, n)).toarray()
     all_seen, is_fixed = all_seen[:, :n], settings.has_fixed_holes
-    table = prepare(problem, settings, fixed if is_fixed else None).table
+    table = prepare([Case(problem, settings)], fixed if is_fixed else None).table
     visible = A * all_seen if is_fixed else A
 
     def take(size):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.arithmetic import ceil_div, round_up
+from pols.choices.methods import Weights
 from pols.choices.samplings import Order
 from pols.compilation.layout import padded
 from pols.fit.methods.debiased import INDEFINITE
@@ -24,7 +25,9 @@ from pols.solver.auto.bounds import MaskedMatrix, StepBounds, step_bounds
 from pols.solver.auto.fixed_plan import fixed_plan
 from pols.solver.descent import Descent
 from pols.solver.draws.sampler import make_sampler
-from pols.solver.state import DenseSystem, System
+from pols.solver.group import Group, Member
+from pols.solver.logbook import Logbook
+from pols.solver.state import Sampler, SharedSystem
 
 # Two rounds must agree to this, or to this share of the error that the holes cause anyway.
 TOLERANCE = 1e-3
@@ -39,6 +42,7 @@ _MIN_PASSES = 32
 _ROW_OVERHEAD = 64  # in entries
 
 _ELL = 2  # for which the kernel is fastest
+_UNIT_WEIGHTS = Weights(A=1.0, b=1.0, correction=1.0)
 _LOT = 2**21  # entries shuffled together
 _SHORTEST_LOT = 2**15  # rows, to spread Python's time; a smaller table is repeated
 _TINY = 2.0**-200  # a power of two, so that it cancels exactly
@@ -105,10 +109,10 @@ def _solve(table: Table, bounds: StepBounds, rhs: np.ndarray | None, seed: int) 
     steps = 0
     for doubling in count():
         length = round_up(_SHORTEST_LOT, steps_per_pass) * 2**doubling
-        descent = Descent(x, _ELL, fixed_plan(bounds, length, average=True), sampler)
-        _sweep(descent, systems, length)
-        change = descent.estimate - x
-        x = descent.estimate
+        member = Member(fixed_plan(bounds, length, average=True), start=x, weights=_UNIT_WEIGHTS)
+        group = Group.of([member], _ELL, column_correction=1 - table.p)
+        x = _sweep(group, sampler, systems, length)
+        change = x - member.start
         steps += length
         if not abs(x).max() < _DIVERGED:  # or NaN
             return _Reached(x, steps, "diverged")
@@ -126,13 +130,20 @@ def _solve(table: Table, bounds: StepBounds, rhs: np.ndarray | None, seed: int) 
     return _Reached(x, steps, "not converged")
 
 
-def _sweep(descent: Descent, systems: Iterator[DenseSystem], length: int) -> None:
-    """Take `length` steps, through one lot after another."""
-    while descent.k < length:
+def _sweep(
+    group: Group, sampler: Sampler, systems: Iterator[SharedSystem], length: int
+) -> np.ndarray:
+    """The estimate after `length` steps, through one lot after another."""
+    k = 0
+    while k < length:
         system = next(systems)
-        stop = min(descent.k + ceil_div(len(system.b), _ELL), length)
+        stop = min(k + ceil_div(len(system.b), _ELL), length)
+        logbook = Logbook.without_records(stop, system.n)
+        descent = Descent(system, group, sampler, k)
         while descent.k < stop:
-            descent.stretch(system, np.array([stop]))
+            descent.stretch(logbook, stop)
+        k = stop
+    return descent.estimate(0, length)
 
 
 def _reweighted(table: Table, piece: np.ndarray) -> np.ndarray:
@@ -141,9 +152,8 @@ def _reweighted(table: Table, piece: np.ndarray) -> np.ndarray:
 
 def _systems(
     table: Table, rhs: np.ndarray | None, rng: np.random.Generator
-) -> Iterator[DenseSystem]:
+) -> Iterator[SharedSystem]:
     """Shuffled lots of rows, pass after pass, without end."""
-    correction = padded(1 - table.p)
 
     def lots() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for lot in table.scattered(_LOT):
@@ -164,16 +174,7 @@ def _systems(
                 A = A.take(order.repeat(2), axis=0)
                 A[1::2, : table.n] = _TINY * rhs
                 b = np.tile([0, 1 / _TINY], len(order))
-            yield System(
-                A,
-                b,
-                n=table.n,
-                ell=_ELL,
-                tau=table.n,
-                weight_A=1.0,
-                weight_b=1.0,
-                correction=correction,
-            )
+            yield SharedSystem(A, b[:, None], n=table.n, ell=_ELL, tau=table.n)
 
 
 def _curvature(table: Table, direction: np.ndarray) -> float:

@@ -6,9 +6,10 @@ from contextlib import contextmanager, suppress
 
 from pols.errors import InputError, PolsError, missing_extra, reason
 from pols.problem.model import Problem
+from pols.problem.source import ProblemSource
 from pols.runner.work import identity
 from pols.runner.work.batch import Batch, Outcomes
-from pols.runner.work.tasks import Monitor
+from pols.runner.work.tasks import Monitor, Task
 
 try:
     import distributed
@@ -23,6 +24,7 @@ _OTHER_CODE = (
     "lacks pols, or has another version of pols, numpy, scipy or numba; "
     "install the same ones everywhere"
 )
+_THREADS_TO_COME = 256  # that a cluster is planned for while it has no workers yet
 # These log a lost connection with a traceback. Here it is an error of one line.
 _DASKS_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 
@@ -34,20 +36,35 @@ class Cluster:
         self._is_suitable: dict[str, bool] = {}  # by a worker's address
         self._is_waiting = False
 
-    def run(self, problem: Problem, batches: Sequence[Batch], monitor: Monitor) -> Outcomes:
-        dispatch = Dispatch(self._client, self._suitable_workers, problem, batches)
+    def threads(self) -> int:
+        with self._explaining_loss():
+            return sum(self._suitable_workers().values()) or _THREADS_TO_COME
+
+    def get_ready(self, task: Task, source: ProblemSource) -> None:
+        """The workers load their own code."""
+
+    def run(
+        self, problems: Sequence[Problem], batches: Sequence[Batch], monitor: Monitor
+    ) -> Outcomes:
+        dispatch = Dispatch(self._client, self._suitable_workers, problems, batches)
         try:
-            yield from dispatch.outcomes(monitor)
+            with self._explaining_loss():
+                yield from dispatch.outcomes(monitor)
+        finally:
+            if self._is_connected:
+                with suppress(Exception):  # the first error is the one to report
+                    dispatch.cancel()
+
+    @contextmanager
+    def _explaining_loss(self) -> Iterator[None]:
+        try:
+            yield
         except (OSError, distributed.CancelledError, RuntimeError) as error:
             raise self._lost(error) from None
         except Exception as error:
             if self._is_connected:
                 raise
             raise self._lost(error) from None
-        finally:
-            if self._is_connected:
-                with suppress(Exception):  # the first error is the one to report
-                    dispatch.cancel()
 
     @property
     def _is_connected(self) -> bool:

@@ -1,6 +1,6 @@
-"""One problem's batches, handed out to the workers of a Dask cluster.
+"""The batches on one A, handed out to the workers of a Dask cluster.
 
-Each worker gets its own copy of the problem, straight from the client, and then a few batches at a
+Each worker gets its own copy of the problems, straight from the client, and then a few batches at a
 time. All of it is held by futures, which Dask releases when the client goes away.
 """
 
@@ -14,6 +14,7 @@ from typing import NamedTuple
 from distributed import Client, Future
 
 from pols.errors import describe_failure
+from pols.problem.family import arrays_of
 from pols.problem.model import Problem
 from pols.runner.backends import worker
 from pols.runner.work.batch import Batch, Outcome, Outcomes
@@ -36,16 +37,16 @@ class Dispatch:
         self,
         client: Client,
         find_workers: Callable[[], dict[str, int]],
-        problem: Problem,
+        problems: Sequence[Problem],
         batches: Sequence[Batch],
     ) -> None:
         """`find_workers` gives the number of threads at each address that may get work."""
         self._client = client
         self._find_workers = find_workers
-        self._problem = problem
+        self._problems = problems
         self._batches = batches
         self._threads: dict[str, int] = {}
-        self._copies: dict[str, Future] = {}  # of the problem, by address
+        self._copies: dict[str, Future] = {}  # of the problems, by address
         self._unsent = deque(range(len(batches)))
         self._running: dict[Future, _Sent] = {}
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -63,10 +64,9 @@ class Dispatch:
                 position = self._running.pop(future).position
             except (queue.Empty, KeyError):  # a future can be reported twice
                 continue
-            if outcome := self._outcome_of(future, position, monitor):
-                batch = self._batches[position]
-                monitor.on_steps(batch.task.steps * len(batch.indices))
-                yield position, outcome
+            if outcomes := self._outcomes_of(future, position, monitor):
+                monitor.on_steps(self._batches[position].steps)
+                yield position, outcomes
 
     def cancel(self) -> None:
         self._client.cancel([*self._running, *self._copies.values()])
@@ -78,24 +78,25 @@ class Dispatch:
                 self._ended.put(future)
 
     def _fill_queues(self) -> None:
-        """Every thread gets one batch before any gets a second."""
+        """Every thread gets one batch before any gets a second. The last wait for a free one."""
         load = Counter(sent.address for sent in self._running.values())
         for depth in range(1, _QUEUED_A_THREAD + 1):
+            held_back = 0 if depth == 1 else sum(self._threads.values())
             for address, threads in self._threads.items():
-                while self._unsent and load[address] < depth * threads:
+                while len(self._unsent) > held_back and load[address] < depth * threads:
                     self._submit(self._unsent.popleft(), address)
                     load[address] += 1
 
     def _submit(self, position: int, address: str) -> None:
         if address not in self._copies:
-            self._copies[address] = self._send_problem(address)
+            self._copies[address] = self._send_problems(address)
         arguments = self._batches[position], self._copies[address]
         future = self._client.submit(worker.work, *arguments, workers=[address], pure=False)
         future.add_done_callback(self._ended.put)
         self._running[future] = _Sent(position, address)
 
-    def _send_problem(self, address: str) -> Future:
-        arrays = self._problem.arrays()
+    def _send_problems(self, address: str) -> Future:
+        arrays = arrays_of(self._problems)
         # A key of its own for each worker, or Dask would thin the copies out to one.
         options = {"workers": [address], "hash": False, "timeout": CONNECT_SECONDS}
         sent = [None] * len(arrays)  # if the worker has died, its batches fail and are resent
@@ -104,15 +105,14 @@ class Dispatch:
                 sent = self._client.scatter(list(arrays.values()), direct=direct, **options)
                 break
         parts = dict(zip(arrays, sent, strict=True))
-        return self._client.submit(
-            worker.assemble, parts, self._problem.facts(), workers=[address], pure=False
-        )
+        facts = [problem.facts() for problem in self._problems]
+        return self._client.submit(worker.assemble, parts, facts, workers=[address], pure=False)
 
-    def _outcome_of(self, future: Future, position: int, monitor: Monitor) -> Outcome | None:
+    def _outcomes_of(self, future: Future, position: int, monitor: Monitor) -> list[Outcome] | None:
         """None if the batch was lost, and will be sent again."""
         try:
             timeout = None if future.done() else _LAST_CHANCE_SECONDS
-            outcome, notices = future.result(timeout=timeout)
+            outcomes, notices = future.result(timeout=timeout)
         except Exception as error:
             future.cancel()
             self._threads = self._find_workers()
@@ -120,8 +120,9 @@ class Dispatch:
             if self._losses[position] < _MOST_LOSSES:
                 self._unsent.appendleft(position)
                 return None
-            indices = self._batches[position].indices
-            return Outcome(results={}, failures=dict.fromkeys(indices, describe_failure(error)))
+            parts, indices = self._batches[position]
+            failures = dict.fromkeys(indices, describe_failure(error))
+            return [Outcome(results={}, failures=failures) for _ in parts]
         for notice in notices:
             monitor.notify(notice)
-        return outcome
+        return outcomes

@@ -3,26 +3,40 @@
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 
 from pols.host.threads import one_blas_thread
 from pols.problem.model import Problem
+from pols.problem.source import ProblemSource
 from pols.runner.work.batch import Batch, Outcomes, attempt
-from pols.runner.work.tasks import Monitor
+from pols.runner.work.tasks import Monitor, Task
 
 
-def run_locally(
-    problem: Problem, batches: Sequence[Batch], monitor: Monitor, jobs: int
-) -> Outcomes:
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(jobs, thread_name_prefix="pols")
-    with one_blas_thread():
-        try:
-            positions = {
-                pool.submit(attempt, batch, problem, monitor, stop): position
-                for position, batch in enumerate(batches)
-            }
-            for future in as_completed(positions):
-                yield positions.pop(future), future.result()
-        finally:
-            stop.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+class LocalThreads:
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+
+    def threads(self) -> int:
+        return self._jobs
+
+    def get_ready(self, task: Task, source: ProblemSource) -> None:
+        with suppress(Exception):  # the trials meet it again, and report it
+            task.load_code(source)
+
+    def run(
+        self, problems: Sequence[Problem], batches: Sequence[Batch], monitor: Monitor
+    ) -> Outcomes:
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(self._jobs, thread_name_prefix="pols")
+        may_use_scipy = any(part.task.may_use_scipy for batch in batches for part in batch.parts)
+        with one_blas_thread(may_use_scipy):
+            try:
+                positions = {
+                    pool.submit(attempt, batch, problems, monitor, stop): position
+                    for position, batch in enumerate(batches)
+                }
+                for future in as_completed(positions):
+                    yield positions.pop(future), future.result()
+            finally:
+                stop.set()
+                pool.shutdown(wait=False, cancel_futures=True)

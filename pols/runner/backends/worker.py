@@ -6,18 +6,19 @@ import distributed
 import numpy as np
 
 from pols.host.threads import one_blas_thread
+from pols.problem.family import from_arrays
 from pols.problem.model import Problem
 from pols.runner.work.batch import Batch, Outcome, attempt
 from pols.runner.work.tasks import Monitor
 
 
-def assemble(arrays: dict[str, np.ndarray], facts: dict[str, bool]) -> Problem:
+def assemble(arrays: dict[str, np.ndarray], facts: list[dict[str, bool]]) -> list[Problem]:
     one_blas_thread()
-    return Problem.from_arrays(arrays, facts)
+    return from_arrays(arrays, facts)
 
 
-def work(batch: Batch, problem: Problem) -> tuple[Outcome, list[str]]:
-    """The outcome, and the notices for the client's user."""
+def work(batch: Batch, problems: list[Problem]) -> tuple[list[Outcome], list[str]]:
+    """The outcomes, and the notices for the client's user."""
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     stop = threading.Event()
@@ -28,4 +29,4 @@ def work(batch: Batch, problem: Problem) -> tuple[Outcome, list[str]]:
         if task.state == "cancelled":
             stop.set()
 
-    return attempt(batch, problem, Monitor(on_steps, notices.append), stop), notices
+    return attempt(batch, problems, Monitor(on_steps, notices.append), stop), notices

@@ -6,6 +6,7 @@ from typing import Any
 
 from pols.display.text import text_table
 from pols.host.machine import format_bytes
+from pols.problem.source import build_interruptibly
 from pols.readers.references import short_name
 from pols.runner.planning.configs import Config, read_experiment
 from pols.runner.planning.memory import peak_bytes, trace_bytes
@@ -78,7 +79,7 @@ def theory_rows(config: Config, overrides: Mapping[str, object]) -> list[dict[st
     for curve in plan.curves:
         if curve.source is not source:
             source = curve.source
-            problem = source.build_interruptibly().densified()
+            problem = build_interruptibly([source])[0].densified()
         labels = {"panel": curve.panel_label.text, "curve": curve.label.text}
         rows.append(labels | constants(problem, curve.settings)._asdict())
     return rows

@@ -1,68 +1,78 @@
-"""Pieces of one task that are computed together, so that short trials share their overhead."""
+"""Work that is handed out as one: the same pieces of one task, or of several that share them."""
 
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple
 
 from pols.errors import describe_failure
 from pols.problem.model import Problem
 from pols.rules.terms import Difference
 from pols.runner.work.tasks import Monitor, Result, Task
-from pols.solver.cost import rows_cost
 from pols.usercode.function import UserCodeError
 
-# Costs are counted in entries of A, as in `solver/cost.py`.
-_BATCH_COST = 2**28  # about a tenth of a second
-_TRIAL_OVERHEAD = 2**20  # Python's part in a trial
-_BLAS_SPEEDUP = 10  # of an entry in a product of matrices, as for a limit point or a metric
-_RULE_SLOWDOWN = 10  # of a rule in NumPy expressions, against the kernel
+
+class Part(NamedTuple):
+    task: Task
+    problem: int  # its place among the problems that share an A
 
 
 class Batch(NamedTuple):
-    task: Task
+    parts: list[Part]
     indices: list[int]
+
+    @property
+    def steps(self) -> int:
+        return sum(part.task.steps for part in self.parts) * len(self.indices)
 
 
 class Outcome(NamedTuple):
+    """Of one part."""
+
     results: dict[int, Result]
     failures: dict[int, str]  # why each of the other pieces failed
     users_error: str | None = None  # the user's code is at fault, and the run should end
     finding: str | None = None  # the rule's machine code is at fault, and the task must start anew
 
 
-# Each batch's position with its outcome, as they finish.
-Outcomes = Generator[tuple[int, Outcome], None, None]
+# Each batch's position with the outcome of each of its parts, as they finish.
+Outcomes = Generator[tuple[int, list[Outcome]], None, None]
 
 
-def batch_size(task: Task, m: int, row_length: int) -> int:
-    settings = task.settings
-    cost = task.steps * rows_cost(settings.ell, row_length) + _TRIAL_OVERHEAD
-    if settings.mask.is_fixed:
-        cost += row_length * rows_cost(m, row_length) // _BLAS_SPEEDUP
-    if task.rule:
-        cost *= _RULE_SLOWDOWN
-    if settings.metrics:
-        cost += settings.points * len(settings.metrics) * rows_cost(m, row_length) // _BLAS_SPEEDUP
-    return max(1, _BATCH_COST // cost)
-
-
-def attempt(batch: Batch, problem: Problem, monitor: Monitor, stop: threading.Event) -> Outcome:
+def attempt(
+    batch: Batch, problems: Sequence[Problem], monitor: Monitor, stop: threading.Event
+) -> list[Outcome]:
     def on_steps(steps: int) -> None:
         if stop.is_set():
             raise InterruptedError("the run was stopped")
         monitor.on_steps(steps)
 
-    outcome = Outcome(results={}, failures={})
-    compute: Callable[[int], Result] | None = None
+    outcomes = _attempt(batch, problems, Monitor(on_steps, monitor.notify))
+    if len(batch.parts) > 1 and not outcomes[-1].users_error:
+        # One curve may have failed them all, so each tries again by itself.
+        for place, (part, outcome) in enumerate(zip(batch.parts, outcomes, strict=True)):
+            if outcome.failures:
+                (alone,) = attempt(Batch([part], list(outcome.failures)), problems, monitor, stop)
+                outcomes[place] = alone._replace(results=outcome.results | alone.results)
+    return outcomes
+
+
+def _attempt(batch: Batch, problems: Sequence[Problem], monitor: Monitor) -> list[Outcome]:
+    work = [(part.task, problems[part.problem]) for part in batch.parts]
+    kind = type(batch.parts[0].task)
+    outcomes = [Outcome(results={}, failures={}) for _ in batch.parts]
+    compute: Callable[[int], list[Result]] | None = None
     for index in batch.indices:
         try:
-            on_steps(0)
-            compute = compute or batch.task.prepare(problem, Monitor(on_steps, monitor.notify))
-            outcome.results[index] = compute(index)
+            monitor.on_steps(0)
+            compute = compute or kind.prepare(work, monitor)
+            for outcome, result in zip(outcomes, compute(index), strict=True):
+                outcome.results[index] = result
         except UserCodeError as error:
-            return outcome._replace(users_error=str(error))
+            # It is told last, so that the results of the other parts are kept first.
+            return [*outcomes[:-1], outcomes[-1]._replace(users_error=str(error))]
         except Difference as difference:
-            return Outcome(results={}, failures={}, finding=str(difference))
+            return [Outcome(results={}, failures={}, finding=str(difference))]
         except Exception as error:
-            outcome.failures[index] = describe_failure(error)
-    return outcome
+            for outcome in outcomes:
+                outcome.failures[index] = describe_failure(error)
+    return outcomes

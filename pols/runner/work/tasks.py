@@ -3,26 +3,27 @@
 A task's text, as `repr` gives it, names all the settings that its results depend on.
 """
 
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pols.choices.masks import OwnMask
 from pols.choices.methods import OwnRule
 from pols.config.settings import Settings
-from pols.errors import listing
 from pols.problem.model import Problem
+from pols.problem.source import ProblemSource
 from pols.rules.terms import Terms
-from pols.trace.format import array_name
 from pols.usercode.function import UserFunction
 
 Result = dict[str, np.ndarray]  # by the arrays' names in a trace, and perhaps these texts
 NOTE = "note"
 FINDING = "finding"  # why the trial ran in Python although its rule compiles
 LATE_READS = "late_reads"  # as JSON, the digests of the files that each function read in a trial
+
+Work = Sequence[tuple[Any, Problem]]  # tasks of one class, each with its problem
+Compute = Callable[[int], list[Result]]  # from a piece's index, its result for each of the tasks
 
 
 class Monitor(NamedTuple):
@@ -51,58 +52,36 @@ class Trials:
     def describe(self, index: int) -> str:
         return f"trial {index}"
 
-    def prepare(self, problem: Problem, monitor: Monitor) -> Callable[[int], Result]:
-        """The function that computes a piece from its index."""
-        from pols.solver.trial import Simulation
-        from pols.usercode.calls import Calls
-
+    @property
+    def may_use_scipy(self) -> bool:
         settings = self.settings
-        simulation = Simulation(problem, settings)
-        params = dict(settings.params or ())
+        return bool(settings.functions()) or settings.mask.is_fixed or settings.stages is None
 
-        def compute(index: int) -> Result:
-            calls = Calls(params, [settings.seed, index], partial(monitor.on_steps, 0))
-            trial = simulation.start(index, calls)
-            if self.rule:
-                from pols.rules.trials import run_trial
+    def shared_draws(self, source: ProblemSource) -> Hashable | None:
+        """Equal for curves on one A that can advance together. None if this one runs alone."""
+        settings = self.settings
+        if self.rule or source.nonzeros is not None:
+            return None
+        draws: tuple[object, ...] = settings.seed, settings.ell, settings.tau, settings.sampling
+        draws += settings.mask, settings.p
+        if settings.mask.is_fixed:
+            draws += (settings.q,)
+        if isinstance(settings.mask, OwnMask):  # it is shown b
+            draws += settings.params, source.identity
+        return draws
 
-                record = run_trial(
-                    simulation,
-                    trial,
-                    rule=self.rule,
-                    terms=self.terms,
-                    on_steps=monitor.on_steps,
-                    notify=monitor.notify,
-                )
-            else:
-                record = simulation.run(trial, monitor.on_steps)
+    def load_code(self, source: ProblemSource) -> None:
+        from pols.solver.trial import load_kernel
 
-            result = _of_late_reads(calls.late_reads(), monitor)
-            if self.terms.finding:
-                result[FINDING] = np.array(self.terms.finding)
-            result |= {array_name(metric): values for metric, values in record.metrics.items()}
-            result["seconds"] = np.array(record.seconds)
-            if settings.keep_x:
-                result["x"] = record.x
-            if settings.mask.is_fixed:
-                from pols.theory.fixed import limit_point
+        if self.shared_draws(source):
+            load_kernel(self.settings, source.m, source.n)
 
-                limit = limit_point(problem, settings, trial.observation)
-                result |= {"limit": np.array(limit.error), NOTE: np.array(limit.note)}
-            return result
+    @staticmethod
+    def prepare(work: Work, monitor: Monitor) -> Compute:
+        """For tasks with the same `shared_draws`."""
+        from pols.runner.work.trials import TrialsTogether
 
-        return compute
-
-
-def _of_late_reads(reads: dict[UserFunction, dict[str, str]], monitor: Monitor) -> Result:
-    for function, digests in reads.items():
-        if function.is_certain:
-            monitor.notify(
-                f"{function.title} is not cached, because it reads {listing(digests)} during a "
-                "trial; to have it cached, read that outside the function"
-            )
-    by_title = {function.title: digests for function, digests in reads.items()}
-    return {LATE_READS: np.array(json.dumps(by_title))} if reads else {}
+        return TrialsTogether(work, monitor).compute
 
 
 @dataclass(frozen=True)
@@ -113,18 +92,27 @@ class Prediction:
     array: Literal["expected", "bound"]
     steps = 0
     rule = None
+    may_use_scipy = True
 
     def describe(self, index: int) -> str:
         return f"the theory's `{self.array}`"
 
-    def prepare(self, problem: Problem, monitor: Monitor) -> Callable[[int], Result]:
+    def shared_draws(self, source: ProblemSource) -> None:
+        return None
+
+    def load_code(self, source: ProblemSource) -> None:
+        import pols.theory.summary  # noqa: F401
+
+    @staticmethod
+    def prepare(work: Work, monitor: Monitor) -> Compute:
         from pols.theory.summary import predict_bound, predict_expected
 
-        predict = predict_expected if self.array == "expected" else predict_bound
+        ((task, problem),) = work
+        predict = predict_expected if task.array == "expected" else predict_bound
 
-        def prediction(index: int) -> Result:
-            predicted = predict(problem.densified(), self.settings)
-            return predicted.arrays | {NOTE: np.array(predicted.note)}
+        def prediction(index: int) -> list[Result]:
+            predicted = predict(problem.densified(), task.settings)
+            return [predicted.arrays | {NOTE: np.array(predicted.note)}]
 
         return prediction
 

@@ -10,9 +10,10 @@ from pols.compilation.layout import CACHE_LINE, aligned_zeros, vectors
 from pols.compilation.simd import at
 from pols.solver.draws.alias import UNIFORM
 from pols.solver.draws.streams import STATE_WORDS, binary_digits, draw_mask, uniform
-from pols.solver.state import BlockTable, Pass, Sampler, System
+from pols.solver.state import BlockTable, Pass, Sampler, SharedSystem, System
 
 _STOCK = 1024  # bytes of fresh mask drawn at a time; another size would change every seed's curves
+_HIDDEN_AT_ANY_Q = 1.0
 
 
 def make_sampler(
@@ -65,7 +66,7 @@ def make_sampler(
 
 
 @inlined
-def count_blocks(system: System) -> tuple[int, int]:
+def count_blocks(system: System | SharedSystem) -> tuple[int, int]:
     """The paper's s and t."""
     s = (len(system.b) + system.ell - 1) // system.ell
     t = (system.n + system.tau - 1) // system.tau
@@ -146,8 +147,18 @@ def seen_bit(sampler: Sampler, bit: int) -> int:
 
 
 @inlined
-def b_is_seen(sampler: Sampler, i: int, draw: int) -> bool:
-    """Whether b_i is observed. `draw` counts the entries of b that the trial has read."""
+def ticket_of_b(sampler: Sampler, i: int, draw: int) -> float:
+    """b_i is observed if this is below q. `draw` counts the entries of b that the trial has read.
+
+    The one number so serves curves with any q from the sampler's own up.
+    """
     if sampler.q == 1:
-        return True
-    return at(sampler.b_seen, i) if sampler.fixed else uniform(sampler.b_key, draw) < sampler.q
+        return 0.0
+    if sampler.fixed:
+        return 0.0 if at(sampler.b_seen, i) else _HIDDEN_AT_ANY_Q
+    return uniform(sampler.b_key, draw)
+
+
+@inlined
+def b_is_seen(sampler: Sampler, i: int, draw: int) -> bool:
+    return ticket_of_b(sampler, i, draw) < sampler.q
