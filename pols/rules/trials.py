@@ -6,7 +6,8 @@ from functools import partial
 from pols.rules.descent import RuleDescent, RuleInTrial
 from pols.rules.state import data_of, set_up
 from pols.rules.terms import Terms
-from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord, rule_generator
+from pols.solver.draws.seeds import rule_generator
+from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
 from pols.usercode.function import UserFunction
 
 
@@ -38,5 +39,4 @@ def run_trial(
         trial=trial.number,
         notify=notify,
     )
-    (record,) = simulation.run_alone(trial, on_steps, make_descent)
-    return record
+    return simulation.run_alone(trial, on_steps, make_descent)

@@ -1,7 +1,5 @@
 """The Python side of the dense kernel: a group's run, in stretches short enough to interrupt."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pols.choices.methods import Weights
@@ -37,11 +35,8 @@ class Descent:
     def stretch(self, logbook: Logbook, until: int) -> None:
         """Go on toward step `until`, and note the records on the way."""
         end = min(self.k + self._length, until)
-        self.machine_code(logbook)(self._system, self._sampler, self._group, logbook, self.k, end)
+        self._kernel(self._system, self._sampler, self._group, logbook, self.k, end)
         self.k = end
-
-    def machine_code(self, logbook: Logbook) -> Callable[..., None]:
-        return self._kernel.compile_for(self._system, self._sampler, self._group, logbook, 0, 0)
 
     def estimate(self, j: int, k: int) -> np.ndarray:
         """Of curve j, which has taken k steps."""

@@ -25,10 +25,6 @@ class Member(NamedTuple):
     q: float = 1.0
     skips_rows: bool = False
 
-    @property
-    def is_by_column(self) -> bool:
-        return bool((self.plan.column_scale != 1).any())
-
 
 Numbers: TypeAlias = Any  # an item of this type, whose fields compiled code reads as attributes
 _NUMBERS = np.dtype(
@@ -52,6 +48,7 @@ class Group(NamedTuple):
     """Curve j has item j, or row j, of each array in the first part."""
 
     numbers: np.ndarray
+    starts: np.ndarray
     x: np.ndarray
     x_next: np.ndarray  # gathers a block's update; the same array as x when ℓ ≤ 2
     tail_sum: np.ndarray
@@ -75,22 +72,19 @@ class Group(NamedTuple):
         cls, members: Sequence[Member], ell: int, column_correction: np.ndarray | None = None
     ) -> Self:
         n = len(members[0].start)
-        shape = len(members), padded_length(n)
-        x = aligned_zeros(*shape)
-        x[:, :n] = [member.start for member in members]
-        x_next = x
-        if ell > 2:
-            x_next = aligned_zeros(*shape)
-            x_next[:] = x
+        starts = padded(np.array([member.start for member in members]))
+        x = padded(starts)
+        x_next = x if ell <= 2 else padded(starts)
         column_scale = np.array([member.plan.column_scale for member in members])
         numbers = aligned_zeros(len(members), dtype=_NUMBERS)
         numbers[:] = [_numbers_of(member) for member in members]
         stage_ends, stage_alphas = _stages_of(members)
         return cls(
             numbers=numbers,
+            starts=starts,
             x=x,
             x_next=x_next,
-            tail_sum=aligned_zeros(*shape),
+            tail_sum=aligned_zeros(*x.shape),
             column_scale=padded(column_scale),
             stage_ends=stage_ends,
             stage_alphas=stage_alphas,
@@ -105,6 +99,11 @@ class Group(NamedTuple):
             some_decay=any(member.plan.decay.power for member in members),
             first_tail_start=min(member.plan.tail_start for member in members),
         )
+
+    def restart(self) -> None:
+        self.x[:] = self.starts
+        self.x_next[:] = self.starts
+        self.tail_sum[:] = 0.0
 
 
 def _numbers_of(member: Member) -> tuple[float, ...]:

@@ -12,7 +12,7 @@ from pols.solver.preparation import Case
 from pols.usercode.calls import Calls
 
 
-class Course(NamedTuple):
+class _Course(NamedTuple):
     """What is the same in the records of all trials of a curve."""
 
     case: Case
@@ -23,7 +23,7 @@ class Course(NamedTuple):
     solution_square: float
 
     @classmethod
-    def of(cls, case: Case) -> "Course":
+    def of(cls, case: Case) -> "_Course":
         problem, settings = case
         start = settings.start(problem.n)
         steps, step_of_record = np.unique(settings.records(), return_inverse=True)
@@ -38,33 +38,48 @@ class Course(NamedTuple):
 
 
 class Recorder:
-    """Metrics are measured in lots of records. A curve's lots do not depend on its company, since
+    """It serves one trial after another.
+
+    Metrics are measured in lots of records. A curve's lots do not depend on its company, since
     their size can change the rounding. Step 0 is alone, to show a mistake at once.
     """
 
-    def __init__(self, courses: Sequence[Course], calls: Sequence[Calls]) -> None:
+    def __init__(self, cases: Sequence[Case]) -> None:
+        courses = [_Course.of(case) for case in cases]
+        problem, settings = cases[0]
         self._courses = courses
-        self._calls = calls
-        problem, settings = courses[0].case
+        self._counts = [len(course.steps) for course in courses]
+        self._last_step = max(case.settings.iterations for case in cases)
         self._metrics = settings.metrics or ()
         self._lot = waiting_estimates(problem.n, settings.points) if self._metrics else 0
-        targets = np.array([course.case.problem.x_star for course in courses])
+        targets = np.array([case.problem.x_star for case in cases])
         self.logbook = Logbook.of([course.steps for course in courses], targets, room=self._lot)
         self.logbook.distances[:, 0] = [course.first_distance for course in courses]
-        self._values = np.full((len(self._metrics), *self.logbook.stops.shape), np.inf)
+        self._values = np.empty((len(self._metrics), *self.logbook.stops.shape))
+        self._calls: Sequence[Calls] = ()
+
+    def restart(self, calls: Sequence[Calls]) -> None:
+        """For a new trial."""
+        self._calls = calls
+        logbook = self.logbook
+        logbook.wanted[:] = self._counts
+        logbook.taken[:] = 1
         if self._metrics:
-            for j, course in enumerate(courses):
-                self.logbook.estimates[j, 0] = course.start
+            logbook.measured[:] = 0
+            self._values[:] = np.inf
+            for j, course in enumerate(self._courses):
+                logbook.estimates[j, 0] = course.start
                 self._measure(j)
 
     def next_pause(self) -> int | None:
         """The step at which a lot is next complete. None if no curve is running."""
         logbook = self.logbook
-        (running,) = np.nonzero(logbook.taken < logbook.wanted)
+        (running,) = (logbook.taken < logbook.wanted).nonzero()
         if not len(running):
             return None
-        last_steps = logbook.stops[running, self._lot_ends()[running] - 1]
-        return int(last_steps.min() if self._metrics else last_steps.max())
+        if not self._metrics:
+            return self._last_step
+        return int(logbook.stops[running, self._lot_ends()[running] - 1].min())
 
     def measure_complete_lots(self) -> None:
         if self._metrics:
@@ -74,7 +89,7 @@ class Recorder:
                 self._measure(j)
 
     def has_diverged(self, j: int) -> bool:
-        return self.logbook.taken[j] < len(self._courses[j].steps)
+        return self.logbook.taken[j] < self._counts[j]
 
     def steps_taken(self, j: int) -> int:
         """To the end, or to the record that showed the curve to have diverged."""
@@ -84,20 +99,17 @@ class Recorder:
     def metrics_of(self, j: int) -> dict[str, np.ndarray]:
         """Each at every record; inf from where the curve diverged."""
         records = self._courses[j].step_of_record
-        errors = self._errors(j, slice(self.logbook.taken[j]))
-        measured = {ERROR.name: np.append(errors, np.inf).take(records, mode="clip")}
+        self.logbook.distances[j, self.logbook.taken[j] :] = np.inf
+        measured = {ERROR.name: self._errors(j, records)}
         for metric, values in zip(self._metrics, self._values, strict=True):
             measured[metric.name] = values[j, records]
         return measured
 
     def _lot_ends(self) -> np.ndarray:
-        logbook = self.logbook
-        if not self._metrics:
-            return logbook.wanted
-        return np.minimum(logbook.measured + self._lot, logbook.wanted)
+        return np.minimum(self.logbook.measured + self._lot, self.logbook.wanted)
 
-    def _errors(self, j: int, records: slice) -> np.ndarray:
-        return self.logbook.distances[j, records] / self._courses[j].solution_square
+    def _errors(self, j: int, records: slice | np.ndarray) -> np.ndarray:
+        return self.logbook.distances[j][records] / self._courses[j].solution_square
 
     def _measure(self, j: int) -> None:
         logbook = self.logbook

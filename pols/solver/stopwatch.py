@@ -5,108 +5,153 @@ step runs alone now and then, on the same A, and its time a step is multiplied b
 That is done for a lone curve too.
 """
 
-from collections.abc import Callable, Sequence
-from statistics import median
+from collections import deque
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from pols.choices.schedule import Stage
 from pols.host.threads import step_clock
+from pols.problem.model import Problem
 from pols.solver.cost import rows_cost
 from pols.solver.descent import Descent
 from pols.solver.group import Group, Member
 from pols.solver.logbook import Logbook
+from pols.solver.preparation import Case
 from pols.solver.state import Sampler, SharedSystem
 
-_SAMPLE_COST = 2**20  # of a sample, in entries of A: a good 0.1 ms, beside which a call is short
-_FIRST_SAMPLES = 3  # so that their median is not that of a cold start or an interruption
-_WORK_FOR_A_SAMPLE = 100  # times its own duration, so that sampling costs a hundredth of a run
+_SAMPLE_COST = 2**21  # in entries of A: a quarter of a millisecond, beside which a call is short
+_FIRST_SAMPLES = 3  # so that their median is not that of a cold start or of an interruption
+_RECENT_SAMPLES = 25
+_STEPS_FOR_A_SAMPLED_ONE = 300  # so that sampling costs even a wide group only a hundredth
 _ENDLESS = 2**62  # steps
 
 
 class StepKind(NamedTuple):
-    """All that a step's time depends on among curves that share their draws."""
+    """All that the time of a step on one A depends on."""
 
+    draws: Hashable  # how its blocks and masks come about
+    hides_b: bool
     row_share: float  # that is not skipped
-    draws_b: bool
     by_column: bool
     decays: bool
     decays_by_a_power: bool  # other than 1, which needs only a division
     is_averaged: bool
 
-    @classmethod
-    def of(cls, member: Member, is_averaged: bool) -> "StepKind":
-        power = member.plan.decay.power
-        return cls(
-            row_share=member.q if member.skips_rows else 1.0,
-            draws_b=member.q < 1,
-            by_column=member.is_by_column,
-            decays=power != 0,
-            decays_by_a_power=power not in (0, 1),
-            is_averaged=is_averaged,
-        )
+
+@dataclass
+class _Samples:
+    step_seconds: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_SAMPLES))
+    steps_since_the_last: float = 0.0
+
+
+_samples = WeakKeyDictionary[Problem, dict[StepKind, _Samples]]()  # shared by all threads
 
 
 class Stopwatch:
-    """It serves all the trials of a simulation."""
+    """For the trials of one group."""
 
-    def __init__(self, system: SharedSystem) -> None:
-        self._system = system
+    def __init__(
+        self,
+        case: Case,
+        system: SharedSystem,
+        members: Sequence[Member],
+        sampler: Callable[[float], Sampler],
+        hides_A: bool,
+    ) -> None:
+        """`sampler` takes q. It must not draw a trial's own rows, which are in the cache."""
+        problem, settings = case
+        draws = settings.ell, settings.tau, settings.sampling, settings.has_fixed_holes, hides_A
+        on_this_A = _samples.setdefault(problem, {})
         self._stand_ins: dict[StepKind, _StandIn] = {}
-        self._due = 0.0  # the clock's reading
-
-    def watch(self, members: Sequence[Member], new_sampler: Callable[[float], Sampler]) -> None:
-        """`new_sampler` takes q. It must not draw the trial's own rows, which are in the cache."""
+        self._phases = []
         for member in members:
-            for kind in _steps_by_kind(member, member.plan.steps):
+            phases = []
+            for kind, steps in _phases_of(member, draws).items():
                 if kind not in self._stand_ins:
-                    sampler = new_sampler(member.q)
-                    self._stand_ins[kind] = _StandIn(self._system, member, kind, sampler)
+                    samples = on_this_A.setdefault(kind, _Samples())
+                    self._stand_ins[kind] = _StandIn(system, member, kind, sampler, samples)
+                phases.append((self._stand_ins[kind], steps))
+            self._phases.append(phases)
 
-    def tick(self) -> None:
-        """Call this after each stretch of the real steps."""
-        if step_clock() >= self._due:
-            duration = sum(stand_in.sample() for stand_in in self._stand_ins.values())
-            self._due = step_clock() + _WORK_FOR_A_SAMPLE * duration
+    def tick(self, steps: int) -> None:
+        """After each stretch, in which the curves took so many steps in all."""
+        for stand_in in self._stand_ins.values():
+            stand_in.sample_if_due(steps / len(self._stand_ins))
 
-    def seconds(self, member: Member, steps: int) -> float:
-        by_kind = _steps_by_kind(member, steps)
-        return sum(count * self._stand_ins[kind].step_seconds() for kind, count in by_kind.items())
+    def seconds(self, j: int, steps: int) -> float:
+        """Of so many steps of curve j."""
+        seconds = 0.0
+        for stand_in, phase in self._phases[j]:
+            taken = min(steps, phase.stop) - min(steps, phase.start)
+            seconds += taken * stand_in.step_seconds()
+        return seconds
 
 
-def _steps_by_kind(member: Member, steps: int) -> dict[StepKind, int]:
-    before_the_tail = min(steps, member.plan.tail_start)
-    counts = {False: before_the_tail, True: steps - before_the_tail}
-    return {StepKind.of(member, averaged): count for averaged, count in counts.items() if count}
+def _phases_of(member: Member, draws: Hashable) -> dict[StepKind, range]:
+    """The steps before the tail average begins, and those from then on."""
+    plan = member.plan
+    before = StepKind(
+        draws=draws,
+        hides_b=member.q < 1,
+        row_share=member.q if member.skips_rows else 1.0,
+        by_column=bool((plan.column_scale != 1).any()),
+        decays=plan.decay.power != 0,
+        decays_by_a_power=plan.decay.power not in (0, 1),
+        is_averaged=False,
+    )
+    averaged = before._replace(is_averaged=True)
+    phases = {before: range(plan.tail_start), averaged: range(plan.tail_start, plan.steps)}
+    return {kind: steps for kind, steps in phases.items() if steps}
 
 
 class _StandIn:
-    """A curve with the step size 0, which takes the same time and cannot diverge."""
+    """A lone curve with the step size 0, which takes the same time and cannot diverge."""
 
     def __init__(
-        self, system: SharedSystem, member: Member, kind: StepKind, sampler: Sampler
+        self,
+        system: SharedSystem,
+        member: Member,
+        kind: StepKind,
+        sampler: Callable[[float], Sampler],
+        samples: _Samples,
     ) -> None:
         tail_start = 0 if kind.is_averaged else _ENDLESS
         plan = member.plan._replace(stages=(Stage(0.0, _ENDLESS),), tail_start=tail_start)
-        group = Group.of([member._replace(plan=plan)], system.ell)
-        self._descent = Descent(system, group, sampler)
-        self._logbook = Logbook.without_records(_ENDLESS, system.n)
-        self._step_cost = rows_cost(system.ell, system.n)
-        self._step_seconds: list[float] = []
+        self._member = member._replace(plan=plan)
+        self._system = system
+        self._sampler = sampler
+        self._samples = samples
+        self._steps = max(1, _SAMPLE_COST // rows_cost(system.ell, system.n))  # of a sample
+        self._run: tuple[Descent, Logbook] | None = None
 
-    def sample(self) -> float:
-        """Return its duration."""
-        descent = self._descent
-        steps = max(1, _SAMPLE_COST // self._step_cost)
-        descent.machine_code(self._logbook)  # is loaded before the clock runs
-        k = descent.k
-        started = step_clock()
-        descent.stretch(self._logbook, k + steps)
-        duration = step_clock() - started
-        self._step_seconds.append(duration / (descent.k - k))
-        return duration
+    def sample_if_due(self, steps: float) -> None:
+        samples = self._samples
+        samples.steps_since_the_last += steps
+        if samples.steps_since_the_last > _STEPS_FOR_A_SAMPLED_ONE * self._steps:
+            samples.steps_since_the_last = 0.0
+            self._sample()
 
     def step_seconds(self) -> float:
-        is_long = self._step_cost > _FIRST_SAMPLES * _SAMPLE_COST  # and so is steady by itself
-        while len(self._step_seconds) < (1 if is_long else _FIRST_SAMPLES):
-            self.sample()
-        return median(self._step_seconds)
+        fewest = _FIRST_SAMPLES if self._steps > 1 else 1  # a long step is steady by itself
+        while len(self._samples.step_seconds) < fewest:
+            self._sample()
+        recent = sorted(self._samples.step_seconds)
+        return recent[len(recent) // 2]
+
+    def _sample(self) -> None:
+        self._run = self._run or self._start()
+        descent, logbook = self._run
+        k = descent.k
+        started = step_clock()
+        descent.stretch(logbook, k + self._steps)
+        self._samples.step_seconds.append((step_clock() - started) / (descent.k - k))
+
+    def _start(self) -> tuple[Descent, Logbook]:
+        group = Group.of([self._member], self._system.ell)
+        descent = Descent(self._system, group, self._sampler(self._member.q))
+        logbook = Logbook.without_records(_ENDLESS, self._system.n)
+        # This loads the kernel before the clock runs. A first step also shuffles a whole pass.
+        descent.stretch(logbook, until=1 if self._steps > 1 else 0)
+        return descent, logbook

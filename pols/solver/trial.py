@@ -11,9 +11,10 @@ from pols.choices.samplings import Order
 from pols.config.settings import Settings
 from pols.solver.descent import Descent, kernel_for, load
 from pols.solver.draws.sampler import make_sampler
+from pols.solver.draws.seeds import kernel_seed, mask_generator
 from pols.solver.group import Group, Member
 from pols.solver.preparation import Case, prepare
-from pols.solver.recording import Course, Recorder
+from pols.solver.recording import Recorder
 from pols.solver.solo import SoloDescent, SparseDescent
 from pols.solver.state import BlockTable, Sampler, SharedSystem, SparseRows, System
 from pols.solver.stopwatch import Stopwatch
@@ -21,23 +22,6 @@ from pols.usercode.calls import Calls
 
 OnSteps = Callable[[int], object]  # hears of progress many times a second; it may raise to stop
 MakeDescent = Callable[[System, Member, Sampler], SoloDescent]
-
-
-def kernel_seed(seed: int, trial: int) -> np.random.SeedSequence:
-    """Spawn key 0 belongs to the problem, and 1 to the trials."""
-    return np.random.SeedSequence(seed, spawn_key=(1, trial, 0))
-
-
-def mask_generator(seed: int, trial: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, trial, 1)))
-
-
-def rule_generator(seed: int, trial: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, trial, 2)))
-
-
-def _stopwatch_seed(seed: int, trial: int) -> np.random.SeedSequence:
-    return np.random.SeedSequence(seed, spawn_key=(1, trial, 3))
 
 
 class Trial(NamedTuple):
@@ -54,6 +38,15 @@ class TrialRecord(NamedTuple):
     seconds: float  # that its steps take when it runs alone
 
 
+class _Lineup(NamedTuple):
+    """What the dense kernel runs on. Without a fixed mask it serves one trial after another."""
+
+    system: SharedSystem
+    group: Group
+    table: BlockTable
+    stopwatch: Stopwatch
+
+
 class Simulation:
     """The trials of curves that have one A, and draw the same blocks and masks of it.
 
@@ -62,82 +55,92 @@ class Simulation:
 
     def __init__(self, cases: Sequence[Case]) -> None:
         self.cases = cases
-        self._courses = [Course.of(case) for case in cases]
+        self._problem, self._settings = cases[0]  # for what they have in common
         self._problems = list(dict.fromkeys(case.problem for case in cases))
-        problem, settings = cases[0]
+        self._lowest_q = min(case.settings.q for case in cases)
+        self._lengths = [case.settings.iterations for case in cases]
+        self._recorder = Recorder(cases)
+        self._lineup: _Lineup | None = None
 
-        A = problem.stored_A
+        A = self._problem.stored_A
         self._rows: np.ndarray | SparseRows
-        self._on_sparse_rows: MakeDescent | None = None
         if isinstance(A, np.ndarray):
             self._rows = A
-            self._longest_row = problem.n
-            b = np.column_stack([problem.b for problem in self._problems])
-            self._shared = SharedSystem(A, b, problem.n, settings.ell, settings.tau)
-            self._stopwatch = Stopwatch(self._shared)
+            self._longest_row = self._problem.n
         else:
             starts = A.indptr.astype(np.int64)
             self._rows = SparseRows(starts, A.indices.astype(np.int32, copy=False), A.data)
             self._longest_row = int(np.diff(starts).max())
-            longest_block = np.diff(starts[:: settings.ell], append=starts[-1]).max()
-            self._on_sparse_rows = partial(SparseDescent, int(longest_block))
+            block_lengths = np.diff(starts[:: self._settings.ell], append=starts[-1])
+            self._on_sparse_rows = partial(SparseDescent, int(block_lengths.max()))
 
     def start(self, number: int, calls: Sequence[Calls]) -> Trial:
         """The first curve draws the mask."""
-        problem, settings = self.cases[0]
+        settings = self._settings
         observation = None
         if settings.has_fixed_holes:
             rng = mask_generator(settings.seed, number)
-            observation = settings.mask.draw(problem, settings.p, settings.q, rng, calls[0])
+            observation = settings.mask.draw(self._problem, settings.p, settings.q, rng, calls[0])
         return Trial(number, observation, calls)
 
     def run(self, trial: Trial, on_steps: OnSteps = lambda steps: None) -> list[TrialRecord]:
         """On the kernel that suits A."""
-        if self._on_sparse_rows:
-            return self.run_alone(trial, on_steps, self._on_sparse_rows)
-        settings = self.cases[0].settings
-        members, table = self._prepare(trial)
-        lowest_q = min(member.q for member in members)
-        sampler = self._sampler(kernel_seed, trial, table, lowest_q)
-        descent = Descent(self._shared, Group.of(members, settings.ell), sampler)
-        stopwatch = self._stopwatch
-        stopwatch.watch(members, partial(self._sampler, _stopwatch_seed, trial, table))
+        if isinstance(self._rows, SparseRows):
+            return [self.run_alone(trial, on_steps, self._on_sparse_rows)]
+        lineup = self._lineup or self._line_up(self._rows, trial)
+        if trial.observation is None:
+            self._lineup = lineup
+        system, group, table, stopwatch = lineup
 
-        recorder = self._descend(descent, trial, on_steps, after_stretch=stopwatch.tick)
+        group.restart()
+        seed = kernel_seed(self._settings.seed, trial.number)
+        descent = Descent(system, group, self._sampler(seed, trial, table, self._lowest_q))
+        self._descend(descent, trial, on_steps, after_stretch=stopwatch.tick)
         records = []
-        for j, member in enumerate(members):
-            seconds = stopwatch.seconds(member, recorder.steps_taken(j))
-            records.append(_record_of(j, recorder, descent, seconds))
+        for j in range(len(self.cases)):
+            seconds = stopwatch.seconds(j, self._recorder.steps_taken(j))
+            records.append(self._record_of(j, descent, seconds))
         return records
 
-    def run_alone(
-        self, trial: Trial, on_steps: OnSteps, make_descent: MakeDescent
-    ) -> list[TrialRecord]:
-        ((problem, settings),) = self.cases
+    def run_alone(self, trial: Trial, on_steps: OnSteps, make_descent: MakeDescent) -> TrialRecord:
         (member,), table = self._prepare(trial)
         system = System(
             A=self._rows,
-            b=problem.b,
-            n=problem.n,
-            ell=settings.ell,
-            tau=settings.tau,
+            b=self._problem.b,
+            n=self._problem.n,
+            ell=self._settings.ell,
+            tau=self._settings.tau,
             weight_A=member.weights.A,
             weight_b=member.weights.b,
             correction=member.weights.correction,
             skip=member.skips_rows,
         )
-        descent = make_descent(system, member, self._sampler(kernel_seed, trial, table, member.q))
-        recorder = self._descend(descent, trial, on_steps)
-        return [_record_of(0, recorder, descent, descent.seconds)]
+        seed = kernel_seed(self._settings.seed, trial.number)
+        descent = make_descent(system, member, self._sampler(seed, trial, table, member.q))
+        self._descend(descent, trial, on_steps)
+        return self._record_of(0, descent, descent.seconds)
+
+    def _line_up(self, A: np.ndarray, trial: Trial) -> _Lineup:
+        settings = self._settings
+        b = np.column_stack([problem.b for problem in self._problems])
+        system = SharedSystem(A, b, self._problem.n, settings.ell, settings.tau)
+        members, table = self._prepare(trial)
+
+        def sampler(q: float) -> Sampler:
+            unrepeatable = np.random.SeedSequence()  # it decides nothing but a timing's rows
+            return self._sampler(unrepeatable, trial, table, q)
+
+        hides_A = trial.observation.hides_A if trial.observation else settings.p < 1
+        stopwatch = Stopwatch(self.cases[0], system, members, sampler, hides_A)
+        return _Lineup(system, Group.of(members, settings.ell), table, stopwatch)
 
     def _prepare(self, trial: Trial) -> tuple[list[Member], BlockTable]:
         plans, table = prepare(self.cases, trial.observation)
         members = []
-        for course, plan in zip(self._courses, plans, strict=True):
-            problem, settings = course.case
+        for (problem, settings), plan in zip(self.cases, plans, strict=True):
             member = Member(
                 plan=plan,
-                start=course.start,
+                start=settings.start(problem.n),
                 weights=settings.method.weights(settings.p, settings.q),
                 side=self._problems.index(problem),
                 q=settings.q,
@@ -147,22 +150,18 @@ class Simulation:
         return members, table
 
     def _sampler(
-        self,
-        seed_of: Callable[[int, int], np.random.SeedSequence],
-        trial: Trial,
-        table: BlockTable,
-        q: float,
+        self, seed: np.random.SeedSequence, trial: Trial, table: BlockTable, q: float
     ) -> Sampler:
-        problem, settings = self.cases[0]
+        settings = self._settings
         return make_sampler(
-            seed_of(settings.seed, trial.number),
+            seed,
             self._longest_row,
             p=settings.p,
             q=q,
             fixed=trial.observation,
             table=table,
             order=settings.sampling.order,
-            s=settings.blocks(problem.m, problem.n).s,
+            s=settings.blocks(self._problem.m, self._problem.n).s,
         )
 
     def _descend(
@@ -170,36 +169,33 @@ class Simulation:
         descent: Descent | SoloDescent,
         trial: Trial,
         on_steps: OnSteps,
-        after_stretch: Callable[[], object] = lambda: None,
-    ) -> Recorder:
-        lengths = [case.settings.iterations for case in self.cases]
-        recorder = Recorder(self._courses, trial.calls)
+        after_stretch: Callable[[int], object] = lambda steps: None,
+    ) -> None:
+        recorder = self._recorder
+        recorder.restart(trial.calls)
         reported = 0
         while (pause := recorder.next_pause()) is not None:
             descent.stretch(recorder.logbook, pause)
-            after_stretch()
-            done = sum(min(descent.k, length) for length in lengths)
+            done = sum(min(descent.k, length) for length in self._lengths)
+            after_stretch(done - reported)
             on_steps(done - reported)
             reported = done
             recorder.measure_complete_lots()
-        on_steps(sum(lengths) - reported)
-        return recorder
+        on_steps(sum(self._lengths) - reported)
 
-
-def _record_of(
-    j: int, recorder: Recorder, descent: Descent | SoloDescent, seconds: float
-) -> TrialRecord:
-    if recorder.has_diverged(j):
-        x = np.full(recorder.logbook.estimates.shape[-1], np.inf)
-    else:
-        x = descent.estimate(j, recorder.steps_taken(j))
-    return TrialRecord(recorder.metrics_of(j), x, seconds)
+    def _record_of(self, j: int, descent: Descent | SoloDescent, seconds: float) -> TrialRecord:
+        recorder = self._recorder
+        if recorder.has_diverged(j):
+            x = np.full(self._problem.n, np.inf)
+        else:
+            x = descent.estimate(j, recorder.steps_taken(j))
+        return TrialRecord(recorder.metrics_of(j), x, seconds)
 
 
 def load_kernel(settings: Settings, m: int, n: int) -> None:
     """The dense one that these settings are likely to need, before there is a problem."""
-    is_plain = settings.stages is not None and not settings.method.skips_rows
-    is_plain &= (
-        settings.sampling.has_equal_chances and settings.sampling.order is not Order.SHUFFLED
-    )
+    sampling = settings.sampling
+    needs_table = not sampling.has_equal_chances or sampling.order is Order.SHUFFLED
+    is_automatic = settings.stages is None
+    is_plain = not (needs_table or is_automatic or settings.method.skips_rows)
     load(kernel_for(settings.blocks(m, n), is_plain))

@@ -11,9 +11,10 @@ from pols.config.keys.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.readers.references import InMemory
 from pols.solver.draws.sampler import make_sampler
+from pols.solver.draws.seeds import kernel_seed, mask_generator
 from pols.solver.preparation import Case, prepare
 from pols.solver.reference import gradient, skip_gradient
-from pols.solver.trial import Simulation, kernel_seed, mask_generator
+from pols.solver.trial import Simulation
 from pols.usercode.calls import Calls
 
 TRIAL = 1

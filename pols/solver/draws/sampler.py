@@ -9,6 +9,7 @@ from pols.compilation.jit import inlined
 from pols.compilation.layout import CACHE_LINE, aligned_zeros, vectors
 from pols.compilation.simd import at
 from pols.solver.draws.alias import UNIFORM
+from pols.solver.draws.seeds import words_of
 from pols.solver.draws.streams import STATE_WORDS, binary_digits, draw_mask, uniform
 from pols.solver.state import BlockTable, Pass, Sampler, SharedSystem, System
 
@@ -31,7 +32,7 @@ def make_sampler(
 
     Only a shuffled order needs s, the number of row blocks.
     """
-    words = seed.generate_state(2 + STATE_WORDS, np.uint64)
+    words = words_of(seed, 2 + STATE_WORDS)
     state = aligned_zeros(STATE_WORDS, dtype=np.uint64)
     state[:] = words[2:]
     if fixed is None:

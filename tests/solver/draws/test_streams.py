@@ -4,8 +4,8 @@ from scipy import stats
 
 from pols.compilation.jit import compiled
 from pols.solver.draws.sampler import make_sampler
+from pols.solver.draws.seeds import kernel_seed
 from pols.solver.draws.streams import draw_mask, uniform
-from pols.solver.trial import kernel_seed
 from support.replay import splitmix, xoshiro
 
 
