@@ -67,7 +67,8 @@ def digest_of_helpers(part: str | None) -> str:
 
 def _compile(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:
     with jit_enabled(), on_compilation(_announce_once):
-        return CodeStore(function, _ENTRY_POINT).compile(signature)
+        store = CodeStore(function, _ENTRY_POINT)
+        return store.load(signature) or store.compile(signature)
 
 
 @cache

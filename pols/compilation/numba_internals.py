@@ -32,6 +32,25 @@ def lean_options(is_helper: bool) -> Options:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
+def load_quickly(dispatcher: Any, signature: object) -> bool:
+    """Take machine code from the disk, if it is there, without getting ready to compile.
+
+    numba would first import all that it can compile, and SciPy with it: a third of start-up.
+    """
+    try:
+        from numba.core.compiler_lock import global_compiler_lock
+        from numba.core.runtime import rtsys
+
+        with global_compiler_lock:
+            rtsys.initialize(dispatcher.targetctx)  # a symbol that is missing would end the process
+            found = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+            if found is not None:
+                dispatcher.add_overload(found)
+    except Exception:  # the usual way copes with it, or explains it
+        return False
+    return found is not None
+
+
 def on_compilation(call: Callable[[], object]) -> AbstractContextManager[object]:
     """While this is open, `call` hears whenever numba starts to compile."""
     try:

@@ -14,7 +14,7 @@ from typing import Any
 import numba
 from numba import types
 
-from pols.compilation.numba_internals import Options
+from pols.compilation.numba_internals import Options, load_quickly
 from pols.errors import PolsError
 from pols.host.files import atomic_write
 
@@ -31,6 +31,14 @@ class CodeStore:
         self._options = options
         self._name = function.__qualname__
         self._folder = self._sound_folder() if is_used else None
+
+    def load(self, signature: Signature) -> Any | None:
+        """A dispatcher from the disk, for code that calls no library. None if there is none."""
+        if self._folder:
+            dispatcher = self._dispatcher(cache=True)
+            if load_quickly(dispatcher, signature):
+                return dispatcher
+        return None
 
     def compile(self, signature: Signature) -> Any:
         """A dispatcher that has this signature. An error in the code itself is raised."""

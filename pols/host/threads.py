@@ -17,7 +17,10 @@ step_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
 def one_blas_thread(may_use_scipy: bool = True) -> threadpool_limits:
-    """The number of BLAS threads changes the rounding, and the cores are busy with trials."""
+    """The number of BLAS threads changes the rounding, and the cores are busy with trials.
+
+    No other thread may be importing: searching and loading libraries can deadlock.
+    """
     if may_use_scipy:
         import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
 

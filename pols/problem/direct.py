@@ -3,9 +3,9 @@
 import numpy as np
 
 from pols.arithmetic import EPS
-from pols.host.threads import one_blas_thread
 
-_SMALL = 2**20  # entries of an A whose further copies cost less than importing SciPy
+# Up to so many entries NumPy factorises A. SciPy needs fewer copies, but is slow to import.
+SMALL_MATRIX = 2**20
 
 
 class Householder:
@@ -13,15 +13,14 @@ class Householder:
 
     def __init__(self, A: np.ndarray) -> None:
         # R stands above the diagonal of `_packed`, and the reflectors below.
-        if A.size <= _SMALL:
+        if A.size <= SMALL_MATRIX:
             transposed, self._scales = np.linalg.qr(A, mode="raw")
             self._packed = np.asfortranarray(transposed.T)
         else:
             from scipy.linalg import qr
 
             copy = np.array(A, order="F")
-            with one_blas_thread():
-                compact, _ = qr(copy, mode="raw", overwrite_a=True, check_finite=False)
+            compact, _ = qr(copy, mode="raw", overwrite_a=True, check_finite=False)
             self._packed, self._scales = compact
 
     def triangle(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pols.compilation.layout import aligned_zeros, padded_length
 from pols.errors import SettingError
-from pols.problem.direct import Householder
+from pols.problem.direct import SMALL_MATRIX, Householder
 from pols.problem.model import Problem
 from pols.problem.source import ProblemSource, problem_generator
 
@@ -17,7 +17,6 @@ _ROWS_AT_A_TIME = 1024  # so that drawing A needs no second copy of it
 
 class GaussianSource(ProblemSource):
     keys = ("m", "n", "rhs")
-    may_use_scipy = False
 
     def __init__(self, values: Mapping[str, Any], seed: int) -> None:
         super().__init__(values, seed)
@@ -25,7 +24,9 @@ class GaussianSource(ProblemSource):
         self.n = values["n"]
         self.identity = f"{type(self).__name__} {seed} {values}"
         self.matrix_identity = f"{type(self).__name__} {seed} {self.m} {self.n}"
-        self.copies = 2 if values["rhs"] == "inconsistent" else 1  # A, and its QR factors
+        is_factorised = values["rhs"] == "inconsistent"
+        self.copies = 2 if is_factorised else 1
+        self.may_use_scipy = is_factorised and self.m * self.n > SMALL_MATRIX
 
     @classmethod
     def require_complete(cls, written: Mapping[str, Any]) -> None:

@@ -28,7 +28,6 @@ class ProblemSource(ABC):
     rows_key: ClassVar[str] = "m"  # the keys to blame for too many rows or columns
     columns_key: ClassVar[str] = "n"
     role: ClassVar[Role | None] = None  # if a user's function makes it; the noun is its key
-    may_use_scipy: ClassVar[bool] = True  # without limiting its threads itself
 
     is_held: bool = False  # it makes its problem at once, and not when its turn comes
     is_known: bool = True  # in a dry run, only m and n are known of what a function would make
@@ -39,6 +38,7 @@ class ProblemSource(ABC):
     identity: str  # equal identities mean equal problems
     matrix_identity: str  # and these, an equal A in sources of one class
     copies: int = 1  # of A, at the peak of building it
+    may_use_scipy: bool = True  # to build it
     nonzeros: int | None = None  # if A is stored as a sparse matrix
     digests: Mapping[str, str] = {}  # of the files and arrays that it has read
     column_names: list[str] | None = None
@@ -93,8 +93,8 @@ def build_interruptibly(
     sources: Sequence[ProblemSource], meanwhile: Callable[[], object] = lambda: None
 ) -> list[Problem]:
     """They have the same `matrix_identity`."""
-    kind = type(sources[0])
-    return interruptibly(partial(kind.build_family, sources), meanwhile, kind.may_use_scipy)
+    build = partial(type(sources[0]).build_family, sources)
+    return interruptibly(build, meanwhile, any(source.may_use_scipy for source in sources))
 
 
 def problem_generator(seed: int) -> np.random.Generator:

@@ -39,9 +39,17 @@ def plain_steps(system: SharedSystem, sampler: Sampler, group: Group, leg: Leg) 
     for k in range(leg.start, leg.stop):
         i = upcoming
         upcoming = ell * unshuffled_row_block(sampler, k + 1, s)
-        mask = mask_of_rows(sampler, i, ell, width)
-        tickets = _tickets(sampler, i, two, k * ell)
-        rows = DrawnRows(i, two, mask, tickets, 0, LANES * width, 1.0, upcoming, True)
+        rows = DrawnRows(
+            i=i,
+            two=two,
+            mask=mask_of_rows(sampler, i, ell, width),
+            tickets=_tickets(sampler, i, two, k * ell),
+            left=0,
+            right=LANES * width,
+            gain=1.0,
+            ahead=upcoming,
+            is_plain=True,
+        )
         _decay(group, leg, k)
         subtract_rows(system, sampler, group, rows, range(leg.curves))
         _add_to_tails(group, leg, k + 1)
@@ -68,7 +76,7 @@ def block_steps(system: SharedSystem, sampler: Sampler, group: Group, leg: Leg) 
             mask = mask_of_rows(sampler, i, 2 if two else 1, width)
             tickets = _tickets(sampler, i, two, k * ell + i - first)
             ahead = i + 2 if i + 2 < end else upcoming[0] * ell
-            rows = DrawnRows(i, two, mask, tickets, left, right, gain, ahead, False)
+            rows = DrawnRows(i, two, mask, tickets, left, right, gain, ahead, is_plain=False)
             _subtract_used_rows(system, sampler, group, leg, rows)
             i += 2
 
@@ -96,13 +104,15 @@ def _subtract_used_rows(
     use_either = max(use_upper, use_lower)
     # With a constant for `two`, the compiler writes a version of the kernel for each case.
     if use_both > 0:
-        both = DrawnRows(i, True, mask, tickets, left, right, gain, ahead, False)
+        both = DrawnRows(i, True, mask, tickets, left, right, gain, ahead, is_plain=False)
         subtract_rows(system, sampler, group, both, range(use_both))
     if use_either > use_both:
         down = 1 if use_lower > use_upper else 0
         mask += down * (system.A.shape[1] // LANES)
         ticket = tickets[1] if down else tickets[0]
-        one = DrawnRows(i + down, False, mask, (ticket, ticket), left, right, gain, ahead, False)
+        one = DrawnRows(
+            i + down, False, mask, (ticket, ticket), left, right, gain, ahead, is_plain=False
+        )
         subtract_rows(system, sampler, group, one, range(use_both, use_either))
 
 

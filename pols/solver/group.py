@@ -35,7 +35,7 @@ _NUMBERS = np.dtype(
         ("correction", float),
         ("side", int),
         ("q", float),
-        ("uses_rows_below", float),  # the ticket of b from which on it skips a row
+        ("uses_rows_below", float),  # it skips a row whose b has this ticket or more
         ("tail_start", int),
         ("stage_alpha", float),
         ("after", float),
@@ -79,6 +79,9 @@ class Group(NamedTuple):
         numbers = aligned_zeros(len(members), dtype=_NUMBERS)
         numbers[:] = [_numbers_of(member) for member in members]
         stage_ends, stage_alphas = _stages_of(members)
+        by_column = column_correction is not None or bool((column_scale != 1).any())
+        if column_correction is None:
+            column_correction = np.ones(n)
         return cls(
             numbers=numbers,
             starts=starts,
@@ -91,10 +94,8 @@ class Group(NamedTuple):
             order=np.argsort(-numbers["uses_rows_below"], kind="stable"),
             running=aligned_zeros(len(members), dtype=np.int64),
             masked=aligned_zeros(MASKED_VECTORS * padded_length(n)),
-            column_correction=padded(
-                np.ones(n) if column_correction is None else column_correction
-            ),
-            by_column=column_correction is not None or bool((column_scale != 1).any()),
+            column_correction=padded(column_correction),
+            by_column=by_column,
             some_skip=any(member.skips_rows for member in members),
             some_decay=any(member.plan.decay.power for member in members),
             first_tail_start=min(member.plan.tail_start for member in members),
@@ -121,7 +122,7 @@ def _numbers_of(member: Member) -> tuple[float, ...]:
         "after": decay.after,
         "power": decay.power,
     }
-    return tuple(by_name.values())
+    return tuple(by_name[name] for name in _NUMBERS.names or ())
 
 
 def _stages_of(members: Sequence[Member]) -> tuple[np.ndarray, np.ndarray]:

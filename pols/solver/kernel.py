@@ -64,6 +64,7 @@ def subtract_rows(
 def _in_one_curve(
     system: SharedSystem, sampler: Sampler, group: Group, rows: DrawnRows, j: int
 ) -> None:
+    """v counts vectors of eight columns, and `a` is that vector of each row of Â."""
     dots = _no_products()
     for v in _vectors_of_a_row(system):
         a = mask_rows(system, sampler, group, rows, v)
@@ -165,6 +166,7 @@ def _apply(
     squares: Floats,
     v: int,
 ) -> None:
+    """Add the move to vector v of x, or of x_next."""
     stay_rolled()
     place = _place_of(group, move.j, v)
     x = load(group.x, place)

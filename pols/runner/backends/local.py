@@ -20,8 +20,14 @@ class LocalThreads:
         return self._jobs
 
     def get_ready(self, task: Task, source: ProblemSource) -> None:
-        with suppress(Exception):  # the trials meet it again, and report it
-            task.load_code(source)
+        def load() -> None:
+            with suppress(Exception):  # the trials meet it again, and report it
+                task.load_code(source)
+
+        # On this thread, Ctrl-C could be lost in numba or leave it half imported.
+        loading = threading.Thread(target=load)
+        loading.start()
+        loading.join()
 
     def run(
         self, problems: Sequence[Problem], batches: Sequence[Batch], monitor: Monitor

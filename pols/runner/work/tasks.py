@@ -55,7 +55,8 @@ class Trials:
     @property
     def may_use_scipy(self) -> bool:
         settings = self.settings
-        return bool(settings.functions()) or settings.mask.is_fixed or settings.stages is None
+        is_automatic = settings.stages is None
+        return is_automatic or settings.mask.is_fixed or bool(settings.functions())
 
     def shared_draws(self, source: ProblemSource) -> Hashable | None:
         """Equal for curves on one A that can advance together. None if this one runs alone."""
