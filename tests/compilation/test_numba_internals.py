@@ -39,6 +39,20 @@ def test_numba_says_when_it_compiles():
     assert heard, MEND
 
 
+def twice(x):
+    return 2 * x
+
+
+def test_machine_code_can_be_loaded_quickly(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    first, second = (numba.njit(cache=True)(twice) for _ in range(2))
+    assert not numba_internals.load_quickly(first, (numba.int64,))
+    first(1)
+    assert numba_internals.load_quickly(second, (numba.int64,)), MEND
+    second.disable_compile()
+    assert second(21) == 42
+
+
 def test_numba_can_be_switched_off_and_on(monkeypatch):
     def function():
         pass

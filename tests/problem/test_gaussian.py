@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pols.problem import direct
 from pols.problem.gaussian import gaussian_problem
 
 
@@ -13,3 +14,12 @@ def test_right_hand_sides():
         solution, squares, *_ = np.linalg.lstsq(problem.A, problem.b)
         np.testing.assert_allclose(problem.x_star, solution, rtol=1e-11)
         assert squares[0] == pytest.approx(residual)
+
+
+@pytest.mark.parametrize("small_matrix", [0, 10**6], ids=["SciPy", "NumPy"])
+def test_the_inconsistent_part_is_the_papers(small_matrix, monkeypatch):
+    monkeypatch.setattr(direct, "SMALL_MATRIX", small_matrix)
+    problem = gaussian_problem(4, 50, 9, "inconsistent")
+    Q, _ = np.linalg.qr(problem.A, mode="complete")
+    outside = problem.b - problem.A @ problem.x_star
+    np.testing.assert_allclose(outside, Q[:, 9:].sum(axis=1), atol=1e-13)

@@ -103,6 +103,24 @@ def test_a_whole_study_needs_no_shared_files(dask, cli):
     np.testing.assert_array_equal(remote.expected, local.expected)
 
 
+def test_the_workers_share_a_single_trial_of_a_group(dask):
+    def batches(dask_worker):
+        return dask_worker.state.executed_count
+
+    config = SMALL | {
+        "trials": 1,
+        "iterations": 1e5,
+        "panels": {"rhs": ["consistent", "inconsistent"]},
+    }
+    config["curves"] = [{}, {"alpha": 0.02, "average": True}, {"method": "skip"}]
+    with Client(dask[0], set_as_default=False) as client:
+        before = client.run(batches)
+        remote = pols.run(config, scheduler=dask[0], jobs=1)
+        after = client.run(batches)
+    assert [after[worker] - before[worker] for worker in before] == [2, 2]  # with the problems
+    np.testing.assert_array_equal(remote.error, pols.run(config, jobs=1).error)
+
+
 def is_idle(address):
     with Client(address, set_as_default=False) as client:
         held = client.run(lambda dask_worker: len(dask_worker.state.tasks) + len(dask_worker.data))

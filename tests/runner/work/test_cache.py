@@ -11,7 +11,7 @@ from pols.runner.work import identity
 from support.common import POLS, SMALL_YAML, write
 from support.runs import computed
 
-LONG_YAML = "{m: 300, n: 60, p: 0.9, alpha: 1e-3, iterations: 1e6, trials: 30}"
+LONG_YAML = "{m: 300, n: 60, p: 0.9, iterations: 1e6, trials: 15, curves: {alpha: [1e-3, 2e-3]}}"
 
 
 @pytest.fixture(scope="module")
