@@ -21,8 +21,10 @@ from pols.solver.logbook import Logbook
 from pols.solver.preparation import Case
 from pols.solver.state import Sampler, SharedSystem
 
-_SAMPLE_COST = 2**21  # in entries of A: a quarter of a millisecond, beside which a call is short
+_SAMPLE_COST = 2**22  # in entries of A: half a millisecond, beside which a call is short
+_WARM_UP_PARTS = 8  # a sample is so many times as long as the warm-up before it
 _FIRST_SAMPLES = 3  # so that their median is not that of a cold start or of an interruption
+_EARLY_SAMPLES = 12  # follow one stretch each, so that even a short run is sampled at many moments
 _RECENT_SAMPLES = 25
 _STEPS_FOR_A_SAMPLED_ONE = 300  # so that sampling costs even a wide group only a hundredth
 _ENDLESS = 2**62  # steps
@@ -124,17 +126,19 @@ class _StandIn:
         self._sampler = sampler
         self._samples = samples
         self._steps = max(1, _SAMPLE_COST // rows_cost(system.ell, system.n))  # of a sample
+        self._is_cheap = self._steps > 1  # otherwise one step is long, and steady by itself
         self._run: tuple[Descent, Logbook] | None = None
 
     def sample_if_due(self, steps: float) -> None:
         samples = self._samples
         samples.steps_since_the_last += steps
-        if samples.steps_since_the_last > _STEPS_FOR_A_SAMPLED_ONE * self._steps:
+        is_early = self._is_cheap and len(samples.step_seconds) < _EARLY_SAMPLES
+        if is_early or samples.steps_since_the_last > _STEPS_FOR_A_SAMPLED_ONE * self._steps:
             samples.steps_since_the_last = 0.0
             self._sample()
 
     def step_seconds(self) -> float:
-        fewest = _FIRST_SAMPLES if self._steps > 1 else 1  # a long step is steady by itself
+        fewest = _FIRST_SAMPLES if self._is_cheap else 1
         while len(self._samples.step_seconds) < fewest:
             self._sample()
         recent = sorted(self._samples.step_seconds)
@@ -143,6 +147,8 @@ class _StandIn:
     def _sample(self) -> None:
         self._run = self._run or self._start()
         descent, logbook = self._run
+        # An untimed call loads the kernel, and brings Python's way to it back into the cache.
+        descent.stretch(logbook, descent.k + self._steps // _WARM_UP_PARTS)
         k = descent.k
         started = step_clock()
         descent.stretch(logbook, k + self._steps)
@@ -151,7 +157,4 @@ class _StandIn:
     def _start(self) -> tuple[Descent, Logbook]:
         group = Group.of([self._member], self._system.ell)
         descent = Descent(self._system, group, self._sampler(self._member.q))
-        logbook = Logbook.without_records(_ENDLESS, self._system.n)
-        # This loads the kernel before the clock runs. A first step also shuffles a whole pass.
-        descent.stretch(logbook, until=1 if self._steps > 1 else 0)
-        return descent, logbook
+        return descent, Logbook.without_records(_ENDLESS, self._system.n)

@@ -14,8 +14,8 @@ STEPS = 10_000
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Its reading, and a delay that hits the next lone stretch once."""
-    state = {"now": 0.0, "delay": 0.0}
+    """Its reading, and a delay that hits the next sample."""
+    state = {"now": 0.0}
     stretch = Descent.stretch
 
     def timed(descent, logbook, until):
@@ -25,8 +25,9 @@ def clock(monkeypatch):
         step += AVERAGING * (group.first_tail_start == 0)
         step += DECAYING * group.some_decay + SKIPPING * group.some_skip
         state["now"] += step * (descent.k - before)
-        if before == 1:  # a stand-in's first sample
-            state["now"] += state["delay"]
+        is_a_sample = logbook.stops.max() > 3 * STEPS and before > 0
+        if is_a_sample:
+            state["now"] += state.pop("delay", 0.0)
 
     monkeypatch.setattr(Descent, "stretch", timed)
     monkeypatch.setattr(stopwatch, "step_clock", lambda: state["now"])
@@ -63,4 +64,5 @@ def test_a_long_run_is_sampled_throughout_and_seldom(clock, monkeypatch):
     monkeypatch.setattr(stopwatch, "_SAMPLE_COST", 1000)  # nine steps
     monkeypatch.setattr(stopwatch._StandIn, "_sample", lambda self: samples.append(sample(self)))
     pols.run(SMALL | {"iterations": 1000, "trials": 90}, jobs=1)
-    assert 30 <= len(samples) <= 36
+    early = stopwatch._EARLY_SAMPLES
+    assert 24 <= len(samples) - early <= 30  # one in every third of the later trials
