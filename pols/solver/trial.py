@@ -10,7 +10,7 @@ from pols.choices.masks import Observation
 from pols.choices.samplings import Order
 from pols.config.settings import Settings
 from pols.solver.descent import Descent, kernel_for, load
-from pols.solver.draws.sampler import make_sampler
+from pols.solver.draws.sampler import make_sampler, reseeded
 from pols.solver.draws.seeds import kernel_seed, mask_generator
 from pols.solver.group import Group, Member
 from pols.solver.preparation import Case, prepare
@@ -43,7 +43,7 @@ class _Lineup(NamedTuple):
 
     system: SharedSystem
     group: Group
-    table: BlockTable
+    sampler: Sampler
     stopwatch: Stopwatch
 
 
@@ -57,7 +57,6 @@ class Simulation:
         self.cases = cases
         self._problem, self._settings = cases[0]  # for what they have in common
         self._problems = list(dict.fromkeys(case.problem for case in cases))
-        self._lowest_q = min(case.settings.q for case in cases)
         self._lengths = [case.settings.iterations for case in cases]
         self._recorder = Recorder(cases)
         self._lineup: _Lineup | None = None
@@ -90,11 +89,11 @@ class Simulation:
         lineup = self._lineup or self._line_up(self._rows, trial)
         if trial.observation is None:
             self._lineup = lineup
-        system, group, table, stopwatch = lineup
+        system, group, sampler, stopwatch = lineup
 
         group.restart()
         seed = kernel_seed(self._settings.seed, trial.number)
-        descent = Descent(system, group, self._sampler(seed, trial, table, self._lowest_q))
+        descent = Descent(system, group, reseeded(sampler, seed))
         self._descend(descent, trial, on_steps, after_stretch=stopwatch.tick)
         records = []
         for j in range(len(self.cases)):
@@ -126,13 +125,15 @@ class Simulation:
         system = SharedSystem(A, b, self._problem.n, settings.ell, settings.tau)
         members, table = self._prepare(trial)
 
-        def sampler(q: float) -> Sampler:
-            unrepeatable = np.random.SeedSequence()  # it decides nothing but a timing's rows
+        def for_timing(q: float) -> Sampler:
+            unrepeatable = np.random.SeedSequence()  # it only picks the rows that are timed
             return self._sampler(unrepeatable, trial, table, q)
 
         hides_A = trial.observation.hides_A if trial.observation else settings.p < 1
-        stopwatch = Stopwatch(self.cases[0], system, members, sampler, hides_A)
-        return _Lineup(system, Group.of(members, settings.ell), table, stopwatch)
+        stopwatch = Stopwatch(self.cases[0], system, members, for_timing, hides_A)
+        lowest_q = min(member.q for member in members)
+        sampler = self._sampler(kernel_seed(settings.seed, trial.number), trial, table, lowest_q)
+        return _Lineup(system, Group.of(members, settings.ell), sampler, stopwatch)
 
     def _prepare(self, trial: Trial) -> tuple[list[Member], BlockTable]:
         plans, table = prepare(self.cases, trial.observation)

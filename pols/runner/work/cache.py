@@ -4,6 +4,7 @@ joblib.Memory does not fit here: it unpickles its entries without a checksum, an
 where the function runs, which on a cluster is not where the output folder is.
 """
 
+import io
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -55,7 +56,9 @@ class Cache:
         try:
             # No sync: an entry torn by a power cut fails its checksum and is computed again.
             with atomic_write(path, sync=False) as file:
-                np.savez(file, key=_stamp(key, arrays), **arrays)
+                content = io.BytesIO()  # for one write: each lets go of the GIL, and waits for it
+                np.savez(content, key=_stamp(key, arrays), **arrays)
+                file.write(content.getbuffer())
         except PolsError as error:
             if not self._has_warned:
                 log.warning(f"{error}; the run goes on, but this work is not kept for next time")

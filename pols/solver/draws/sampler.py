@@ -32,9 +32,6 @@ def make_sampler(
 
     Only a shuffled order needs s, the number of row blocks.
     """
-    words = words_of(seed, 2 + STATE_WORDS)
-    state = aligned_zeros(STATE_WORDS, dtype=np.uint64)
-    state[:] = words[2:]
     if fixed is None:
         pair_bytes = 2 * vectors(row_length)  # that two rows need
         pairs = max(1, _STOCK // pair_bytes)
@@ -46,8 +43,8 @@ def make_sampler(
         b_seen = fixed.b_seen
         is_complete = not fixed.hides_A
         q = b_seen.mean()
-    return Sampler(
-        block_key=words[0],
+    unseeded = Sampler(
+        block_key=np.uint64(0),
         table=table,
         in_order=order is Order.CYCLIC,
         shuffled=Pass(
@@ -58,12 +55,22 @@ def make_sampler(
         bits=bits,
         fixed=fixed is not None,
         digits=binary_digits(p),
-        state=state,
+        state=aligned_zeros(STATE_WORDS, dtype=np.uint64),
         unused=aligned_zeros(1, dtype=np.int64),
         b_seen=b_seen,
-        b_key=words[1],
+        b_key=np.uint64(0),
         q=float(q),
     )
+    return reseeded(unseeded, seed)
+
+
+def reseeded(sampler: Sampler, seed: np.random.SeedSequence) -> Sampler:
+    """As new. It takes over the arrays of the old one, which must not be used any more."""
+    words = words_of(seed, 2 + STATE_WORDS)
+    sampler.state[:] = words[2:]
+    sampler.unused[0] = 0
+    sampler.shuffled.number[0] = -1
+    return sampler._replace(block_key=words[0], b_key=words[1])
 
 
 @inlined
