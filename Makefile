@@ -20,6 +20,7 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.dev  # the speed of the main job
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/groups.py
 
 bench-steps: $(VENV)/.dev  # the automatic step size against its limit
 	$(BIN)/python benchmarks/auto_step.py

@@ -255,29 +255,6 @@ def sparse() -> None:
     print_table(["nonzeros", "whole run", "peak memory"], map(whole_run, (10, 100)))
 
 
-def sweeps() -> None:
-    base = f"m: {M}\nn: {N}\nell: 2\nq: 0.9\nalpha: 1e-4\n"
-    Path("many.yaml").write_text(
-        base + "iterations: 1e4\ncurves: {p: {from: 0.8, to: 0.99, count: 300}}"
-    )
-    Path("long.yaml").write_text(base + "iterations: 3e6\np: 0.9")
-    Path("tiny.yaml").write_text(base + "iterations: 10\np: 0.9")
-
-    def afresh(config: str) -> float:
-        shutil.rmtree("results", ignore_errors=True)
-        return process_cost(POLS, "run", config, "--no-plot").seconds
-
-    times = interleaved(
-        {name: partial(afresh, f"{name}.yaml") for name in ("many", "long", "tiny")}, 11
-    )
-    names = "300 curves × 10 trials of 10⁴ steps", "the same steps in 10 trials", "ten steps"
-    rows = (
-        [name, duration(t), ratio(t, times["long"])]
-        for name, t in zip(names, times.values(), strict=True)
-    )
-    print_table(["whole process, with the cache on", "time", "against the second"], rows)
-
-
 def blocks() -> None:
     def row(name: str, ell: int, tau: int) -> list[str]:
         few = 5000 if ell == 1 else 20
@@ -375,7 +352,7 @@ def scale() -> None:
     print_table(["whole process", "time", "peak memory", "against the first"], rows())
 
 
-PARTS = steps, methods, rules, metrics, gallery, blocks, sparse, sweeps, whole, scale
+PARTS = steps, methods, rules, metrics, gallery, blocks, sparse, whole, scale
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in PARTS}

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from pols.choices.schedule import Stage
 from pols.host.threads import step_clock
 from pols.problem.model import Problem
@@ -59,10 +61,10 @@ class Stopwatch:
         case: Case,
         system: SharedSystem,
         members: Sequence[Member],
-        sampler: Callable[[float], Sampler],
+        make_sampler: Callable[..., Sampler],
         hides_A: bool,
     ) -> None:
-        """`sampler` takes q. It must not draw a trial's own rows, which are in the cache."""
+        """`make_sampler` takes a seed and q."""
         problem, settings = case
         draws = settings.ell, settings.tau, settings.sampling, settings.has_fixed_holes, hides_A
         on_this_A = _samples.setdefault(problem, {})
@@ -73,7 +75,7 @@ class Stopwatch:
             for kind, steps in _phases_of(member, draws).items():
                 if kind not in self._stand_ins:
                     samples = on_this_A.setdefault(kind, _Samples())
-                    self._stand_ins[kind] = _StandIn(system, member, kind, sampler, samples)
+                    self._stand_ins[kind] = _StandIn(system, member, kind, make_sampler, samples)
                 phases.append((self._stand_ins[kind], steps))
             self._phases.append(phases)
 
@@ -116,14 +118,14 @@ class _StandIn:
         system: SharedSystem,
         member: Member,
         kind: StepKind,
-        sampler: Callable[[float], Sampler],
+        make_sampler: Callable[..., Sampler],
         samples: _Samples,
     ) -> None:
         tail_start = 0 if kind.is_averaged else _ENDLESS
         plan = member.plan._replace(stages=(Stage(0.0, _ENDLESS),), tail_start=tail_start)
         self._member = member._replace(plan=plan)
         self._system = system
-        self._sampler = sampler
+        self._make_sampler = make_sampler
         self._samples = samples
         self._steps = max(1, _SAMPLE_COST // rows_cost(system.ell, system.n))  # of a sample
         self._is_cheap = self._steps > 1  # otherwise one step is long, and steady by itself
@@ -156,5 +158,6 @@ class _StandIn:
 
     def _start(self) -> tuple[Descent, Logbook]:
         group = Group.of([self._member], self._system.ell)
-        descent = Descent(self._system, group, self._sampler(self._member.q))
+        seed = np.random.SeedSequence()  # a new one, since the rows of a trial may be in the cache
+        descent = Descent(self._system, group, self._make_sampler(seed, q=self._member.q))
         return descent, Logbook.without_records(_ENDLESS, self._system.n)

@@ -115,7 +115,8 @@ class Simulation:
             skip=member.skips_rows,
         )
         seed = kernel_seed(self._settings.seed, trial.number)
-        descent = make_descent(system, member, self._sampler(seed, trial, table, member.q))
+        sampler = self._samplers(trial, table)(seed, q=member.q)
+        descent = make_descent(system, member, sampler)
         self._descend(descent, trial, on_steps)
         return self._record_of(0, descent, descent.seconds)
 
@@ -124,15 +125,11 @@ class Simulation:
         b = np.column_stack([problem.b for problem in self._problems])
         system = SharedSystem(A, b, self._problem.n, settings.ell, settings.tau)
         members, table = self._prepare(trial)
-
-        def for_timing(q: float) -> Sampler:
-            unrepeatable = np.random.SeedSequence()  # it only picks the rows that are timed
-            return self._sampler(unrepeatable, trial, table, q)
-
+        make = self._samplers(trial, table)
         hides_A = trial.observation.hides_A if trial.observation else settings.p < 1
-        stopwatch = Stopwatch(self.cases[0], system, members, for_timing, hides_A)
+        stopwatch = Stopwatch(self.cases[0], system, members, make, hides_A)
         lowest_q = min(member.q for member in members)
-        sampler = self._sampler(kernel_seed(settings.seed, trial.number), trial, table, lowest_q)
+        sampler = make(kernel_seed(settings.seed, trial.number), q=lowest_q)
         return _Lineup(system, Group.of(members, settings.ell), sampler, stopwatch)
 
     def _prepare(self, trial: Trial) -> tuple[list[Member], BlockTable]:
@@ -150,15 +147,13 @@ class Simulation:
             members.append(member)
         return members, table
 
-    def _sampler(
-        self, seed: np.random.SeedSequence, trial: Trial, table: BlockTable, q: float
-    ) -> Sampler:
+    def _samplers(self, trial: Trial, table: BlockTable) -> Callable[..., Sampler]:
+        """From a seed and q. It does not hold `self`, since a cycle would keep A in memory."""
         settings = self._settings
-        return make_sampler(
-            seed,
-            self._longest_row,
+        return partial(
+            make_sampler,
+            row_length=self._longest_row,
             p=settings.p,
-            q=q,
             fixed=trial.observation,
             table=table,
             order=settings.sampling.order,

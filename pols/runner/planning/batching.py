@@ -25,7 +25,7 @@ _LONG_TRIAL = 2**39  # a minute or two
 _WIDEST_IF_LONG = 8  # since nothing of a group's trial is kept until it ends
 _SLOWEST_STEP = 2**30  # of a whole group, which cannot be interrupted: some tenths of a second
 _VECTORS_A_CURVE = 8  # of length n, in the kernel and around it
-GROUP_ENTRIES = 2**21  # of a group's vectors and waiting estimates: 16 MB
+_GROUP_ENTRIES = 2**21  # of a group's vectors and waiting estimates: 16 MB
 
 
 class Pieces(NamedTuple):
@@ -80,7 +80,7 @@ def _widest_group(keyed: KeyedTask) -> int:
     limits = (
         _WIDEST_IF_LONG if _cost_of(keyed) > _LONG_TRIAL else _WIDEST,
         _SLOWEST_STEP // rows_cost(settings.ell, n),
-        GROUP_ENTRIES // (vectors * n),
+        _GROUP_ENTRIES // (vectors * n),
     )
     return max(1, min(limits))
 
