@@ -83,6 +83,28 @@ def test_a_group_against_the_plain_numpy_form(ell, tau):
         np.testing.assert_allclose(record.x, path[-1], rtol=1e-9, atol=1e-14)
 
 
+@pytest.mark.parametrize(
+    "draws", [{"ell": 2}, {"ell": 5}, {"mask": "fixed"}, {"sampling": "shuffle"}], ids=str
+)
+@pytest.mark.parametrize("iterations", [9, 40], ids=["within a pass", "several passes"])
+def test_a_trial_owes_nothing_to_those_before_it(draws, iterations):
+    curves = [{"average": True}, {"x0": np.ones(N)}, {"alpha": "auto"}, DIVERGING]
+    cases = [case_of(curve, iterations=iterations, **draws) for curve in curves]
+    for first, later in zip(simulate(*cases), simulate(*cases, after=[5]), strict=True):
+        np.testing.assert_equal((later.metrics, later.x), (first.metrics, first.x))
+
+
+def test_a_curve_is_recorded_until_its_error_passes_the_limit():
+    """A trial that has diverged sooner does not shorten it."""
+    case = case_of({"alpha": 3.0, "iterations": 200, "points": 201})
+    with np.errstate(all="ignore"):
+        errors = np.square(replay(*case) - x_star).sum(axis=1) / np.square(x_star).sum()
+    is_sound = np.logical_and.accumulate(errors <= 1e100)
+    assert 10 < is_sound.sum() < 190
+    (record,) = simulate(case, after=range(2, 12))
+    np.testing.assert_allclose(record.metrics["error"], np.where(is_sound, errors, np.inf))
+
+
 def test_a_curve_that_diverges_takes_no_more_steps():
     """They would last for days."""
     endless = DIVERGING | {"iterations": 10**13}

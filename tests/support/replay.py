@@ -27,10 +27,12 @@ def settings_for(A, **written):
     return Settings.of(written, Scope(*A.shape, Inputs()))
 
 
-def simulate(*cases):
-    """One trial of these curves together. Each is a problem and its settings."""
+def simulate(*cases, after=()):
+    """One trial of these curves together, perhaps after others. Each is a problem and settings."""
     simulation = Simulation([Case(*case) for case in cases])
     calls = [Calls(params={}, entropy=[0]) for _ in cases]
+    for number in after:
+        simulation.run(simulation.start(number, calls))
     return simulation.run(simulation.start(TRIAL, calls))
 
 
