@@ -36,7 +36,7 @@ class ProblemSource(ABC):
     m: int
     n: int
     identity: str  # equal identities mean equal problems
-    matrix_identity: str  # and these, an equal A in sources of one class
+    matrix_identity: str  # equal ones mean an equal A, and sources of one class
     copies: int = 1  # of A, at the peak of building it
     may_use_scipy: bool = True  # to build it
     nonzeros: int | None = None  # if A is stored as a sparse matrix
@@ -94,6 +94,8 @@ def build_interruptibly(
 ) -> list[Problem]:
     """They have the same `matrix_identity`."""
     build = partial(type(sources[0]).build_family, sources)
+    if sources[0].function:  # nothing else should be importing while a user's function runs
+        return interruptibly(build)
     return interruptibly(build, meanwhile, any(source.may_use_scipy for source in sources))
 
 

@@ -108,7 +108,10 @@ class _Execution:
         planned = batches_of(left, backend.threads())
         batches = []
         for tasks, indices in planned:
-            parts = [Part(self._supervisor.task_of(k), places[k.source.identity]) for k in tasks]
+            parts = [
+                Part(self._supervisor.task_of(keyed), places[keyed.source.identity])
+                for keyed in tasks
+            ]
             batches.append(Batch(parts, indices))
 
         first = planned[0].tasks[0]
