@@ -46,8 +46,10 @@ class IterativeSolver:
         if self.full_rank:
             self._scale = squares**-0.5
             self._probe_rank()
-        if not self.full_rank:  # scaled columns converge faster, but not to the shortest solution
-            self._scale = np.ones(n)
+        if not self.full_rank:
+            # Unit columns would converge faster, but not to the shortest solution. One factor for
+            # all is still needed, because SciPy's estimate of the condition number starts from 1.
+            self._scale = np.full(n, squares.max() ** -0.5)
         self.rank = n if self.full_rank else None
 
     def _probe_rank(self) -> None:

@@ -31,3 +31,11 @@ def test_the_stated_accuracy_of_the_iterative_solution_is_honest():
     matrix, x = U * np.geomspace(1, 1e-7, 20) @ Vt, rng.standard_normal(20)
     solved = solve_own(matrix, matrix @ x, sparse=True)
     assert np.linalg.norm(solved.problem.x_star - x) / np.linalg.norm(x) < 10 * solved.accuracy < 1
+
+
+@pytest.mark.parametrize("factor", [1e-30, 1e-17, 1e30])
+def test_a_rank_deficient_sparse_matrix_is_solved_at_any_scale(factor):
+    deficient = A[:, [0, 1, 2, 0]]
+    solved = solve_own(factor * deficient, factor * b, sparse=True).problem
+    assert not solved.full_rank
+    np.testing.assert_allclose(solved.x_star, np.linalg.pinv(deficient) @ b, rtol=1e-10)
