@@ -17,12 +17,9 @@ from pols.choices.samplings import Order
 from pols.compilation.layout import padded
 from pols.fit.methods.debiased import INDEFINITE
 from pols.fit.methods.estimate import Estimate
+from pols.fit.methods.sgd_steps import ELL, TableSteps, reweighted
 from pols.fit.solution import Status
 from pols.fit.standardise import Table
-from pols.problem.pieces import Blocks, Pieces
-from pols.readers.rows import zero_filled
-from pols.solver.auto.bounds import MaskedMatrix, StepBounds, step_bounds
-from pols.solver.auto.fixed_plan import fixed_plan
 from pols.solver.descent import Descent
 from pols.solver.draws.sampler import make_sampler
 from pols.solver.group import Group, Member
@@ -41,7 +38,6 @@ MAX_ENTRIES = 2**31
 _MIN_PASSES = 32
 _ROW_OVERHEAD = 64  # in entries
 
-_ELL = 2  # for which the kernel is fastest
 _UNIT_WEIGHTS = Weights(A=1.0, b=1.0, correction=1.0)
 _LOT = 2**21  # entries shuffled together
 _SHORTEST_LOT = 2**15  # rows, to spread Python's time; a smaller table is repeated
@@ -59,17 +55,12 @@ class _Reached(NamedTuple):
 
 
 def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
-    def pieces() -> Pieces:
-        for piece in table.target_pieces():
-            yield slice(0, len(piece)), _reweighted(table, piece)
-
-    blocks = Blocks(table.m, table.n, ell=_ELL, tau=table.n)
-    bounds = step_bounds(MaskedMatrix(pieces, blocks, table.p), by_column=True)
-    reached = _solve(table, bounds, None, seed)
+    sizes = TableSteps.of(table)
+    reached = _solve(table, sizes, None, seed)
     response = None
     if through_origin and reached.has_solution:
         size = np.linalg.norm(table.origin) or 1.0
-        second = _solve(table, bounds, table.origin / size, seed)
+        second = _solve(table, sizes, table.origin / size, seed)
         response = size * second.x
         status = reached.status if second.status == "converged" else second.status
         reached = _Reached(reached.x, reached.steps + second.steps, status)
@@ -95,11 +86,11 @@ def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:
     )
 
 
-def _solve(table: Table, bounds: StepBounds, rhs: np.ndarray | None, seed: int) -> _Reached:
+def _solve(table: Table, sizes: TableSteps, rhs: np.ndarray | None, seed: int) -> _Reached:
     """Solve the debiased normal equations, or the same matrix with another right-hand side."""
     sampler = make_sampler(np.random.SeedSequence(seed), table.n, order=Order.CYCLIC)
     systems = _systems(table, rhs, np.random.default_rng(seed))
-    steps_per_pass = ceil_div(table.m, _ELL)
+    steps_per_pass = ceil_div(table.m, ELL)
     if rhs is not None:
         steps_per_pass *= 2  # each row comes with a made-up one
     noise = np.sqrt((1 / table.p - 1).sum() / table.m)
@@ -109,8 +100,8 @@ def _solve(table: Table, bounds: StepBounds, rhs: np.ndarray | None, seed: int) 
     steps = 0
     for doubling in count():
         length = round_up(_SHORTEST_LOT, steps_per_pass) * 2**doubling
-        member = Member(fixed_plan(bounds, length, average=True), start=x, weights=_UNIT_WEIGHTS)
-        group = Group.of([member], _ELL, column_correction=1 - table.p)
+        member = Member(sizes.round_of(length), start=x, weights=_UNIT_WEIGHTS)
+        group = Group.of([member], ELL, column_correction=1 - table.p)
         x = _sweep(group, sampler, systems, length)
         change = x - member.start
         steps += length
@@ -120,7 +111,7 @@ def _solve(table: Table, bounds: StepBounds, rhs: np.ndarray | None, seed: int) 
         relative_change = np.linalg.norm(change) / np.maximum(np.linalg.norm(x), 1)
         if doubling and relative_change <= tolerance:
             return _Reached(x, steps, "converged")
-        entries = length * _ELL * (table.n + _ROW_OVERHEAD)
+        entries = length * ELL * (table.n + _ROW_OVERHEAD)
         is_last = entries >= MAX_ENTRIES and length >= _MIN_PASSES * steps_per_pass
         is_suspicious = doubling > 0 and relative_change > _SUSPICIOUS
         if (is_last or is_suspicious) and _curvature(table, change) < 0:
@@ -137,17 +128,13 @@ def _sweep(
     k = 0
     while k < length:
         system = next(systems)
-        stop = min(k + ceil_div(len(system.b), _ELL), length)
+        stop = min(k + ceil_div(len(system.b), ELL), length)
         logbook = Logbook.without_records(stop, system.n)
         descent = Descent(system, group, sampler, k)
         while descent.k < stop:
             descent.stretch(logbook, stop)
         k = stop
     return descent.estimate(0, length)
-
-
-def _reweighted(table: Table, piece: np.ndarray) -> np.ndarray:
-    return zero_filled(piece[:, :-1]) / table.p
 
 
 def _systems(
@@ -157,7 +144,7 @@ def _systems(
 
     def lots() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for lot in table.scattered(_LOT):
-            yield padded(_reweighted(table, lot)), lot[:, -1].copy()
+            yield padded(reweighted(table, lot)), lot[:, -1].copy()
 
     is_one_lot = table.rows.count * (table.n + 1) <= _LOT
     kept = list(lots()) if is_one_lot else None
@@ -174,7 +161,7 @@ def _systems(
                 A = A.take(order.repeat(2), axis=0)
                 A[1::2, : table.n] = _TINY * rhs
                 b = np.tile([0, 1 / _TINY], len(order))
-            yield SharedSystem(A, b[:, None], n=table.n, ell=_ELL, tau=table.n)
+            yield SharedSystem(A, b[:, None], n=table.n, ell=ELL, tau=table.n)
 
 
 def _curvature(table: Table, direction: np.ndarray) -> float:
@@ -182,6 +169,6 @@ def _curvature(table: Table, direction: np.ndarray) -> float:
     corrected = (1 - table.p) * direction**2
     total = 0.0
     for piece in table.target_pieces():
-        A = _reweighted(table, piece)
+        A = reweighted(table, piece)
         total += np.square(A @ direction).sum() - (np.square(A) @ corrected).sum()
     return total
