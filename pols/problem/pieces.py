@@ -76,6 +76,17 @@ def scaled(A: Matrix, factors: np.ndarray) -> Matrix:
     return type(A)((A.data * factors, A.indices, A.indptr), shape=A.shape)
 
 
+def stacked(pieces: Pieces, like: Matrix) -> Matrix:
+    """The pieces as one matrix, with the shape and the stored entries of `like`."""
+    if not isinstance(like, np.ndarray):
+        values = np.concatenate([piece.data for _, piece in pieces])
+        return type(like)((values, like.indices, like.indptr), shape=like.shape)
+    whole = np.empty(like.shape)
+    for rows, piece in pieces:
+        whole[rows] = piece
+    return whole
+
+
 def column_squares(pieces: Pieces) -> np.ndarray:
     """The squared norm of each column."""
     return np.asarray(sum((A * A).sum(axis=0) for _, A in pieces))

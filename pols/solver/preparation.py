@@ -13,14 +13,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pols.choices.masks import Observation, observe
-from pols.choices.methods import OwnRule
 from pols.choices.samplings import BlockChances
 from pols.config.settings import Settings
 from pols.problem.model import Problem
-from pols.problem.pieces import Pieces
-from pols.solver.auto import forecast
-from pols.solver.auto.bounds import MaskedMatrix, step_bounds
-from pols.solver.auto.fixed_plan import fixed_plan
+from pols.solver.auto.plan import automatic_plan
 from pols.solver.draws.alias import UNIFORM, alias_table
 from pols.solver.state import BlockTable
 from pols.solver.steps import NO_DECAY, StepPlan
@@ -96,46 +92,6 @@ def _plan(case: Case, observation: Observation | None, chances: BlockChances | N
     decay = settings.decay or NO_DECAY
     if settings.stages is not None:
         return StepPlan(settings.stages, np.ones(problem.n), settings.tail_start, decay)
-    make = partial(_automatic_plan, problem, settings, observation, chances)
+    make = partial(automatic_plan, problem, settings, observation, chances)
     plan = make() if observation else _plans.get(problem, settings.for_any_trial(), make)
     return plan._replace(decay=decay)
-
-
-def _automatic_plan(
-    problem: Problem,
-    settings: Settings,
-    observation: Observation | None,
-    chances: BlockChances | None,
-) -> StepPlan:
-    method = settings.method
-    p = settings.p
-    q = settings.q
-    is_fresh = observation is None
-
-    def pieces() -> Pieces:
-        for rows, piece in observe(problem.A, observation, settings.ell):
-            yield rows, (piece if is_fresh else piece / p)
-
-    matrix = MaskedMatrix(
-        pieces,
-        blocks=settings.blocks(problem.m, problem.n),
-        p=p,
-        is_fresh=is_fresh,
-        row_share=method.row_share(q),
-        chances=chances,
-    )
-    # A rule has one step size for all columns. And without full rank, steps that differ from
-    # column to column lead to another solution than the shortest.
-    may_scale_columns = problem.full_rank and not isinstance(method, OwnRule)
-    if is_fresh and forecast.is_affordable(problem.A):
-        scalings = [step_bounds(matrix, by_column=False)]
-        if may_scale_columns:
-            scalings.append(step_bounds(matrix, by_column=True))
-        plan = forecast.best_plan(matrix, problem.b, settings, scalings)
-    else:
-        bounds = step_bounds(matrix, by_column=may_scale_columns)
-        plan = fixed_plan(bounds, settings.iterations, settings.is_averaged, settings.burn_in)
-
-    # The plans are for an unbiased step. The mean step of a biased method is κ times that.
-    kappa = method.mean_factors(p, q).kappa
-    return plan._replace(column_scale=plan.column_scale / kappa)

@@ -1,1 +1,1 @@
-"""`alpha: auto`: step sizes without tuning. docs/theory.md explains; start at `bounds.py`."""
+"""`alpha: auto`: step sizes without tuning. docs/theory.md explains; start at `plan.py`."""

@@ -1,121 +1,97 @@
-"""The automatic step for fresh masks: forecast the error of many plans, and take the best.
+"""The final error that the model expects of a plan."""
 
-The forecast follows each mode of the mean step on its own, as a decaying start plus noise.
-"""
-
-import math
-from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from pols.choices.schedule import Stage
-from pols.config.settings import Settings
-from pols.problem.model import Matrix
-from pols.solver.auto.bounds import MaskedMatrix, StepBounds
-from pols.solver.auto.modes import Modes, eigenbases, likeliest_prior, modes_of
-from pols.solver.steps import StepPlan
-
-# Within these, forming AᵀA and its eigenvectors takes seconds.
-MAX_COLUMNS = 1000
-_MAX_WORK = 2e10  # n times the stored entries
-
-# The plans: a first step, as a share of `largest_step`, is held for a part of the budget. It then
-# falls to a share of itself, to be averaged over or, without averaging, like 1/k until the end.
-_FIRST_STEPS = (1.0, 1.4, 1.8, *0.5 ** np.arange(1, 11))
-_BURN_INS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 0.99)
-_COOLINGS = 0.4 ** np.arange(9)
-_HOT_SHARE = 0.75  # of a burn-in before averaging; the rest sheds the large step's noise
-_DECAY_STAGES = 10  # that stand for a smooth decay
-
-_MOST_FEEDBACK = 0.95  # at 1 the forecast would be infinite
-_LEAST_CONTRACTION = 1e-9  # so that a step which ends a mode at once still has a logarithm
-_LEAST_DECAY = 1e-300  # so that a mode which does not decay is not divided by 0
-_SUM_ROUNDING = 1e-17  # the relative error of the tail's sum, for each term
-_CANCELLING = 1e-3  # below this u, `_averaged_noise` is near its limit 1/3, and would cancel
+from pols.solver.auto.model import Model
 
 
-class _Forecast(NamedTuple):
-    error: float
-    plan: StepPlan
+class Plans(NamedTuple):
+    """A row for each stage, and a column for each plan. An average runs over the last stage."""
+
+    rungs: np.ndarray  # of the ladder of step sizes
+    lengths: np.ndarray  # in slots
 
 
-def is_affordable(A: Matrix) -> bool:
-    n = A.shape[1]
-    return n <= MAX_COLUMNS and A.size * n <= _MAX_WORK
+class Forecast:
+    """A step is a linear map of (E, 1), so a stage is a power of a small matrix.
+
+    The powers are formed once, for each step size and each whole number of slots.
+    """
+
+    def __init__(
+        self, model: Model, alphas: np.ndarray, slot: int, slots: int, is_averaged: bool
+    ) -> None:
+        """A slot has `slot` steps, and the run has `slots` of them."""
+        self._model = model
+        self._slot = slot
+        self._is_averaged = is_averaged
+        self._contraction = 1 - alphas[:, None] * model.rate
+        step = self._step_matrices(alphas)
+        size = step.shape[-1]
+        self._moves = _powers(np.eye(size), np.linalg.matrix_power(step, slot), slots)
+        if is_averaged:
+            summing = np.linalg.matrix_power(self._with_sums(step), slot)
+            last_row = np.eye(summing.shape[-1])[-1:]
+            self._squared_sums = _powers(last_row, summing, slots)[:, :, 0, :size]
+
+    def errors(self, plans: Plans) -> np.ndarray:
+        errors = self._errors_without_push(plans) + self._errors_of_push(plans)
+        return np.where(np.isfinite(errors), errors, np.inf)
+
+    def _errors_without_push(self, plans: Plans) -> np.ndarray:
+        *earlier, last = zip(plans.lengths, plans.rungs, strict=True)
+        state = np.append(self._model.start, 1.0)[:, None]
+        for stage in earlier:
+            state = self._moves[stage] @ state
+        if not self._is_averaged:
+            final = self._moves[last] @ state
+            return final[:, :-1, 0] @ self._model.units
+        averaged_steps = plans.lengths[-1] * float(self._slot)
+        return np.vecdot(self._squared_sums[last], state[:, :, 0]) / averaged_steps**2
+
+    def _errors_of_push(self, plans: Plans) -> np.ndarray:
+        """The mean error is  left·(first error) − response·push  in each band."""
+        model = self._model
+        contraction = self._contraction[plans.rungs]
+        steps = self._slot * plans.lengths[:, :, None]
+        left_by_stage = contraction**steps
+        if self._is_averaged:
+            left_by_stage[-1] = (1 - left_by_stage[-1]) / (steps[-1] * (1 - contraction[-1]))
+        left = left_by_stage.prod(axis=0)
+        response = (1 - left) / model.rate
+        by_band = response**2 * model.squared_push - 2 * left * response * model.push_along_start
+        return by_band @ model.units
+
+    def _step_matrices(self, alphas: np.ndarray) -> np.ndarray:
+        model = self._model
+        bands = np.arange(len(model.rate))
+        step = np.zeros((len(alphas), len(bands) + 1, len(bands) + 1))
+        step[:, :-1] = alphas[:, None, None] ** 2 * np.column_stack([model.coupling, model.noise])
+        step[:, bands, bands] += self._contraction**2
+        step[:, -1, -1] = 1
+        return step
+
+    def _with_sums(self, step: np.ndarray) -> np.ndarray:
+        """The same for (E, 1, C, S). With s the sum of the earlier errors, C is e·s and S is s²."""
+        count, size, _ = step.shape
+        squares = np.arange(size - 1)
+        products = size + squares
+        summing = np.zeros((count, 2 * size, 2 * size))
+        summing[:, :size, :size] = step
+        summing[:, products, squares] = self._contraction
+        summing[:, products, products] = self._contraction
+        summing[:, -1, squares] = self._model.units
+        summing[:, -1, products] = 2 * self._model.units
+        summing[:, -1, -1] = 1
+        return summing
 
 
-def best_plan(
-    matrix: MaskedMatrix, b: np.ndarray, settings: Settings, scalings: Sequence[StepBounds]
-) -> StepPlan:
-    """`scalings` are the column scales to choose from."""
-    bases = eigenbases(matrix, scalings)
-    prior = likeliest_prior(matrix, b, bases)
-    forecasts = [
-        _search(modes_of(matrix, basis, settings, prior), basis.bounds, settings) for basis in bases
-    ]
-    return min(forecasts, key=lambda forecast: forecast.error).plan
-
-
-def _search(modes: Modes, bounds: StepBounds, settings: Settings) -> _Forecast:
-    """The best plan for one scaling of the columns. The arrays here are stages × plans."""
-    budget = settings.iterations
-    burn_ins = [math.floor(share * budget) for share in _BURN_INS]
-    if settings.is_averaged and settings.burn_in is not None:
-        burn_ins = [settings.burn_in]
-    first, burn_in, cooling = np.array(list(product(_FIRST_STEPS, burn_ins, _COOLINGS))).T
-    if settings.is_averaged:
-        alphas = first * cooling ** np.array([0, 0.5, 1])[:, None]
-        ends = np.array([np.floor(_HOT_SHARE * burn_in), burn_in, np.full_like(burn_in, budget)])
-    else:
-        alphas = first * cooling ** np.linspace(0, 1, _DECAY_STAGES)[:, None]
-        slowness = np.cumsum(1 / alphas[1:], axis=0)  # each stage lasts in proportion to 1/α
-        decay_ends = burn_in + np.round((budget - burn_in) * slowness / slowness[-1])
-        ends = np.vstack([burn_in, decay_ends])
-    lengths = np.diff(ends, axis=0, prepend=0)
-    alphas *= bounds.largest_step
-    alphas *= bounds.safety_factor((alphas**2 * lengths).sum(axis=0))
-
-    errors = _final_errors(modes, alphas, lengths, settings.is_averaged)
-    best = int(errors.argmin())
-    stages = zip(alphas[:, best].tolist(), lengths[:, best].astype(int).tolist(), strict=True)
-    plan = StepPlan(
-        stages=tuple(Stage(alpha, length) for alpha, length in stages if length > 0),
-        column_scale=bounds.column_scale,
-        tail_start=int(burn_in[best]) if settings.is_averaged else budget,
-    )
-    return _Forecast(errors[best], plan)
-
-
-def _final_errors(
-    modes: Modes, alphas: np.ndarray, lengths: np.ndarray, average: bool
-) -> np.ndarray:
-    """The squared error at the end of each plan."""
-    squares = modes.start  # plans × modes, after the first stage
-    for stage in range(len(alphas)):
-        alpha = alphas[stage, :, None]
-        length = lengths[stage, :, None]
-        # The error is itself a source of noise, which amplifies the rest and slows the decay.
-        feedback = np.minimum(alpha * modes.row_strength / 2, _MOST_FEEDBACK)
-        slowing = (1 - feedback) / (1 - feedback * (1 - modes.share))
-        contraction = np.clip(abs(1 - alpha * modes.rate), _LEAST_CONTRACTION, 1)
-        u = -np.log(contraction) * length + _LEAST_DECAY  # the stage, in time constants
-        noise = alpha**2 * length * modes.noise / (1 - feedback)
-        if average and stage == len(alphas) - 1:
-            squares = squares * _mean_decay(u * slowing) ** 2 + noise * _averaged_noise(u)
-            squares += modes.start * (_SUM_ROUNDING * length) ** 2
-        else:
-            squares = squares * np.exp(-2 * u * slowing) + noise * _mean_decay(2 * u)
-    return squares.sum(axis=-1)
-
-
-def _mean_decay(u: np.ndarray) -> np.ndarray:
-    """The mean of exp(−uτ) over τ from 0 to 1."""
-    return -np.expm1(-u) / u
-
-
-def _averaged_noise(u: np.ndarray) -> np.ndarray:
-    """The variance of the mean over τ from 0 to 1 of  de = −u e dτ + dW."""
-    u = np.maximum(u, _CANCELLING)
-    return (1 - 2 * _mean_decay(u) + _mean_decay(2 * u)) / u**2
+def _powers(first: np.ndarray, matrices: np.ndarray, highest: int) -> np.ndarray:
+    """first · matrix^k, for k from 0 to `highest` and for each of the matrices."""
+    products = np.empty((highest + 1, len(matrices), *first.shape))
+    products[0] = first
+    for k in range(highest):
+        products[k + 1] = products[k] @ matrices
+    return products

@@ -104,20 +104,7 @@ def test_norm_sampling_copes_with_uneven_rows(is_sparse):
     assert final_errors(A, **settings, data={"A": A, "sparse": is_sparse}, trials=4).mean() < 1.5e-3
 
 
-@pytest.mark.parametrize("settings", [{}, {"ell": 7, "tau": 3, "sampling": "norm"}], ids=str)
-def test_the_plain_rule_for_large_problems(settings, monkeypatch):
-    A = awkward_matrices()["one large entry a column"]
-    forecast = final_errors(A, p=0.7, q=0.7, **settings).mean()
-    monkeypatch.setattr("pols.solver.auto.forecast.MAX_COLUMNS", 0)
-    for is_sparse in (False, True):
-        plain = final_errors(A, p=0.7, q=0.7, data={"A": A, "sparse": is_sparse}, **settings)
-        assert plain.mean() < 2 * forecast
-
-
-@pytest.mark.parametrize("forecasts", [True, False])
-def test_noise_in_the_null_space_grows_by_at_most_e_squared(forecasts, monkeypatch):
+def test_noise_in_the_null_space_grows_by_at_most_e_squared():
     """That is the limit which docs/theory.md states."""
-    if not forecasts:
-        monkeypatch.setattr("pols.solver.auto.forecast.MAX_COLUMNS", 0)
     wide = np.random.default_rng(0).standard_normal((5, N))
     assert final_errors(wide, p=0.5, iterations=2e5).mean() < np.exp(2)

@@ -1,0 +1,77 @@
+"""The automatic step: model the run, forecast the final error of many plans, and take the best."""
+
+import numpy as np
+
+from pols.choices.masks import Observation
+from pols.choices.methods import OwnRule
+from pols.choices.samplings import BlockChances
+from pols.config.settings import Settings
+from pols.problem.model import Problem
+from pols.solver.auto.bands import bands_of
+from pols.solver.auto.block_norms import coherence, squared_step_norm
+from pols.solver.auto.ladder import ladder_of
+from pols.solver.auto.model import model_of
+from pols.solver.auto.pilot import Pilot, run_pilot
+from pols.solver.auto.search import Found, best_plan
+from pols.solver.auto.seen import Seen
+from pols.solver.steps import StepPlan
+
+# The passes over A that go into its spectrum. A longer run reaches smaller eigenvalues.
+_PASS_RANGE = (10, 60)
+_SHARE_OF_PASSES = 1 / 8  # of those that a trial makes
+_FREE_ENTRIES = 2e7  # reading so many takes no time worth saving
+_PILOT_PASSES = 2  # times as many, because they multiply one vector and not five
+_UNMOVED = 0.05  # time constants: a direction that the whole run gives no more stays where it is
+
+
+def automatic_plan(
+    problem: Problem,
+    settings: Settings,
+    observation: Observation | None,
+    chances: BlockChances | None,
+) -> StepPlan:
+    seen = Seen.of(problem, settings, observation, chances)
+    # A rule has one step size for all columns. And without full rank, steps that differ from
+    # column to column lead to another solution than the shortest.
+    may_differ = problem.full_rank and not isinstance(settings.method, OwnRule)
+    scales = _column_scales(seen, may_differ)
+    passes = _passes(seen, settings.iterations)
+    pilot = run_pilot(seen, scales, _PILOT_PASSES * passes)
+    found = [_best_with(scale, seen, pilot, settings, passes) for scale in scales]
+    plan = min(found, key=lambda candidate: candidate.error).plan
+
+    # The plans are for an unbiased step. The mean step of a biased method is κ times that.
+    kappa = settings.method.mean_factors(settings.p, settings.q).kappa
+    return plan._replace(column_scale=plan.column_scale / kappa)
+
+
+def _column_scales(seen: Seen, may_differ: bool) -> list[np.ndarray]:
+    """One factor of α for all columns, and then one for each, as if it had unit mean square."""
+    mean_squares = seen.columns.squares / seen.blocks.m
+    common = np.full(seen.blocks.n, 1 / (mean_squares.mean() or 1.0))
+    if not may_differ:
+        return [common]
+    # A column that was never seen moves as cautiously as the largest one.
+    return [common, 1 / np.where(mean_squares > 0, mean_squares, mean_squares.max() or 1.0)]
+
+
+def _passes(seen: Seen, iterations: int) -> int:
+    passes_of_a_trial = iterations / seen.blocks.s
+    affordable = _SHARE_OF_PASSES * passes_of_a_trial + _FREE_ENTRIES / seen.A.size
+    return int(np.clip(affordable, *_PASS_RANGE))
+
+
+def _best_with(
+    scale: np.ndarray, seen: Seen, pilot: Pilot, settings: Settings, passes: int
+) -> Found:
+    seen = seen.in_units(scale)
+    pilot = pilot.in_units(scale)
+    first_error = settings.start(seen.blocks.n) / np.sqrt(scale) - pilot.x
+    step_norm = squared_step_norm(seen)
+    # No stable run moves a direction whose eigenvalue is much smaller than this.
+    reach = _UNMOVED * seen.blocks.st * step_norm / settings.iterations
+
+    bands = bands_of(seen, first_error, seen.bias_at(pilot.x), passes, reach)
+    model = model_of(seen, bands, pilot, scale, coherence(seen))
+    ladder = ladder_of(seen, bands, step_norm, reach, settings.iterations)
+    return best_plan(model, ladder, settings, scale)

@@ -1,0 +1,129 @@
+"""All that the automatic step knows of a problem: neither its solution nor a hidden entry."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pols.choices.masks import Observation, observe
+from pols.choices.samplings import BlockChances
+from pols.config.settings import Settings
+from pols.problem.model import Matrix, Problem
+from pols.problem.pieces import Blocks, pieces_of, places_of, scaled, stacked
+
+
+class ColumnSums(NamedTuple):
+    """Of a_ij² and a_ij⁴. A gained term is multiplied by the gain of its block."""
+
+    squares: np.ndarray
+    fourths: np.ndarray
+    gained_squares: np.ndarray
+    gained_fourths: np.ndarray
+
+
+@dataclass(frozen=True)
+class Seen:
+    """A problem as a method meets it. Its mean step is along (Hx − `pull`·Aᵀb)/st, with
+
+    H = AᵀA + δ diag(AᵀA).
+    """
+
+    A: Matrix  # with fresh masks the complete one, and with a fixed mask Â/p
+    b: np.ndarray  # likewise b, or b̂/q
+    blocks: Blocks
+    chances: BlockChances | None
+    is_fresh: bool
+    p: float
+    q: float  # 1 if the rows without a b are skipped
+    row_share: float  # of the rows drawn, those that a step uses
+    delta: float
+    pull: float
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        settings: Settings,
+        observation: Observation | None,
+        chances: BlockChances | None,
+    ) -> Self:
+        method = settings.method
+        p = settings.p
+        factors = method.mean_factors(p, settings.q)
+        row_share = method.row_share(settings.q)
+        complete = cls(
+            A=problem.A,
+            b=problem.b,
+            blocks=settings.blocks(problem.m, problem.n),
+            chances=chances,
+            is_fresh=True,
+            p=p,
+            q=settings.q / row_share,
+            row_share=row_share,
+            delta=factors.gamma / factors.kappa,
+            pull=factors.kappa_b / factors.kappa,
+        )
+        if observation is None:
+            return complete
+
+        is_used = observation.b_seen | (not method.skips_rows)
+        row_factors = is_used / np.sqrt(row_share)
+        A_hat = stacked(observe(problem.A, observation), like=problem.A)
+        b_hat = np.where(observation.b_seen, problem.b, 0.0)
+        rows, _ = places_of(A_hat)
+        return replace(
+            complete,
+            A=scaled(A_hat, row_factors[rows] / p),
+            b=b_hat * row_factors / complete.q,
+            is_fresh=False,
+            row_share=1.0,
+            delta=(1 + complete.delta) * p - 1,
+        )
+
+    @property
+    def v(self) -> float:
+        """The variance of a mask's entry over p."""
+        return (1 - self.p) / self.p
+
+    @property
+    def fresh_v(self) -> float:
+        """The same, of the masks that are still to be drawn."""
+        return self.v if self.is_fresh else 0.0
+
+    @property
+    def fixed_p(self) -> float:
+        """The share of A that is ever seen. On average a_ij² is this times its square in `A`."""
+        return 1.0 if self.is_fresh else self.p
+
+    @property
+    def fixed_q(self) -> float:
+        return 1.0 if self.is_fresh else self.q
+
+    @cached_property
+    def columns(self) -> ColumnSums:
+        sums = np.zeros((len(ColumnSums._fields), self.blocks.n))
+        for rows, piece in pieces_of(self.A):
+            squares = piece * piece
+            gained = self.with_gains(rows, squares)
+            terms = (squares, squares * squares, gained, gained * squares)
+            sums += [term.sum(axis=0) for term in terms]
+        return ColumnSums(*sums)
+
+    def in_units(self, column_scale: np.ndarray) -> Self:
+        """For y = x/√scale, in which a step of α·scale_j for column j is a step of α for all."""
+        _, columns = places_of(self.A)
+        return replace(self, A=scaled(self.A, np.sqrt(column_scale)[columns]))
+
+    def with_gains(self, rows: slice, piece: Matrix, power: float = 1) -> Matrix:
+        """A piece with each entry multiplied by this power of its block's gain."""
+        if self.chances is None:
+            return piece
+        i, j = places_of(piece)
+        return scaled(piece, self.chances.gains_at(rows.start + i, j) ** power)
+
+    def bias_at(self, x: np.ndarray) -> np.ndarray:
+        """st times the mean step's direction, if x is the solution. It is 0 for Algorithm 2."""
+        unbiased_delta = self.fixed_p - 1
+        on_diagonal = (self.delta - self.pull * unbiased_delta) * self.columns.squares * x
+        return (1 - self.pull) * (self.A.T @ (self.A @ x)) + on_diagonal
