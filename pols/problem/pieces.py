@@ -76,6 +76,11 @@ def scaled(A: Matrix, factors: np.ndarray) -> Matrix:
     return type(A)((A.data * factors, A.indices, A.indptr), shape=A.shape)
 
 
+def squared(A: Matrix) -> Matrix:
+    """Entry by entry. For a sparse A this is faster than A * A, which compares the patterns."""
+    return scaled(A, A if isinstance(A, np.ndarray) else A.data)
+
+
 def stacked(pieces: Pieces, like: Matrix) -> Matrix:
     """The pieces as one matrix, with the shape and the stored entries of `like`."""
     if not isinstance(like, np.ndarray):
@@ -89,4 +94,4 @@ def stacked(pieces: Pieces, like: Matrix) -> Matrix:
 
 def column_squares(pieces: Pieces) -> np.ndarray:
     """The squared norm of each column."""
-    return np.asarray(sum((A * A).sum(axis=0) for _, A in pieces))
+    return np.asarray(sum(squared(A).sum(axis=0) for _, A in pieces))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pols.problem.model import Matrix
-from pols.problem.pieces import pieces_of, places_of, stacked
+from pols.problem.pieces import pieces_of, places_of, squared, stacked
 from pols.solver.auto.seen import Seen
 
 if TYPE_CHECKING:
@@ -68,9 +68,9 @@ def kept_share(seen: Seen) -> float:
     membership = csr_array((np.ones(n), (columns, columns // seen.blocks.tau)))
     in_rows = in_blocks = -seen.columns.fourths.sum()
     for _, piece in pieces_of(seen.A):
-        by_block = (piece * piece) @ membership
+        by_block = squared(piece) @ membership
         in_rows += np.square(by_block.sum(axis=1)).sum()
-        in_blocks += (by_block * by_block).sum()
+        in_blocks += squared(by_block).sum()
     if in_rows <= _ROUNDING * seen.columns.fourths.sum():  # no row has two entries
         return 1.0
     return float(np.clip(in_blocks / in_rows, 0, 1))
@@ -81,7 +81,7 @@ class RowBlocks:
 
     def __init__(self, A: Matrix, ell: int) -> None:
         self._ell = ell
-        self.row_squares = np.concatenate([(rows * rows).sum(axis=1) for _, rows in pieces_of(A)])
+        self.row_squares = np.concatenate([squared(rows).sum(axis=1) for _, rows in pieces_of(A)])
         self._A = A if isinstance(A, np.ndarray) or ell == 1 else _set_apart(A, ell)
 
     def gram_times(self, u: np.ndarray) -> np.ndarray:
@@ -116,7 +116,7 @@ class RowBlocks:
         if self._ell == 1:
             return float(max(A.max(), -A.min()) ** 2)
         if not isinstance(A, np.ndarray):
-            return float((A * A).sum(axis=0).max())
+            return float(squared(A).sum(axis=0).max())
         blocks, rest = self._dense_blocks(A)
         in_blocks = np.einsum("Iij,Iij->Ij", blocks, blocks).max(initial=0)
         return float(max(in_blocks, np.square(rest).sum(axis=0).max()))

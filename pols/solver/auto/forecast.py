@@ -34,7 +34,8 @@ class Forecast:
         if is_averaged:
             summing = np.linalg.matrix_power(self._with_sums(step), slot)
             last_row = np.eye(summing.shape[-1])[-1:]
-            self._squared_sums = _powers(last_row, summing, slots)[:, :, 0, :size]
+            squared_sums = _powers(last_row, summing, slots)[..., :size]
+            self._squared_sums = (squared_sums @ step)[:, :, 0]  # an average begins after a step
 
     def errors(self, plans: Plans) -> np.ndarray:
         errors = self._errors_without_push(plans) + self._errors_of_push(plans)
@@ -58,7 +59,8 @@ class Forecast:
         steps = self._slot * plans.lengths[:, :, None]
         left_by_stage = contraction**steps
         if self._is_averaged:
-            left_by_stage[-1] = (1 - left_by_stage[-1]) / (steps[-1] * (1 - contraction[-1]))
+            geometric_sum = contraction[-1] * (1 - left_by_stage[-1]) / (1 - contraction[-1])
+            left_by_stage[-1] = geometric_sum / steps[-1]
         left = left_by_stage.prod(axis=0)
         response = (1 - left) / model.rate
         by_band = response**2 * model.squared_push - 2 * left * response * model.push_along_start

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.problem.pieces import pieces_of
+from pols.problem.pieces import pieces_of, squared
 from pols.solver.auto.bands import Bands
 from pols.solver.auto.seen import Seen
 
@@ -79,6 +79,6 @@ def _passed_on(seen: Seen, errors: np.ndarray) -> np.ndarray:
     """Σ_i a_ij² Σ_k a_ik² errors_k for each column j, with the gains."""
     total = np.zeros_like(errors)
     for rows, piece in pieces_of(seen.A):
-        squares = piece * piece
+        squares = squared(piece)
         total += seen.with_gains(rows, squares).T @ (squares @ errors)
     return total

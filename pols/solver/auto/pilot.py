@@ -14,6 +14,7 @@ from pols.solver.auto.seen import Seen
 _TOLERANCE = 1e-14  # of LSMR's stopping tests: just above rounding
 _LEAST_NOISE = 1e-26  # as a share of b²: more than rounding, which must not sway a plan
 _LARGEST_WEIGHT = 3.0  # standard deviations of the prior, where holes can make up a weight
+_CHANCE = 3.0  # standard deviations by which noise may move a weight
 _MADE_UP = 0.25  # the share of ‖x‖² that the pilot may owe to scaling its columns
 
 
@@ -39,9 +40,16 @@ def run_pilot(seen: Seen, column_scales: Sequence[np.ndarray], passes: int) -> P
         pilot = _fit(seen, seen.b, scale, passes)
         planted_x, planted_b = _planted(seen)
         miss = _fit(seen, planted_b, scale, passes).x - planted_x
-        if miss @ miss < _MADE_UP * (pilot.x @ pilot.x):
+        if _stands_out(pilot.x, miss, scale):
             return pilot
     return _fit(seen, seen.b, common, passes)
+
+
+def _stands_out(x: np.ndarray, miss: np.ndarray, column_scale: np.ndarray) -> bool:
+    """One short column may decide, and its own miss is small by chance, so all are pooled."""
+    variances = np.mean(miss**2 / column_scale) * column_scale
+    beyond_chance = np.maximum(x**2 - _CHANCE**2 * variances, 0)
+    return bool(miss @ miss < _MADE_UP * beyond_chance.sum())
 
 
 def _planted(seen: Seen) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.problem.pieces import row_ranges
+from pols.problem.pieces import row_ranges, squared
 from pols.solver.auto.bands import Bands, shares
 from pols.solver.auto.pilot import Pilot
 from pols.solver.auto.seen import Seen
@@ -41,7 +41,7 @@ def row_sums(seen: Seen, bands: Bands, pilot: Pilot, kept: float) -> RowSums:
 
 def _sums_of(rows: slice, seen: Seen, bands: Bands, pilot: Pilot, kept: float) -> RowSums:
     piece = seen.A[rows]
-    squares = piece * piece
+    squares = squared(piece)
     gained = seen.with_gains(rows, squares)
 
     # A row lies in the bands as a whole. What a mask changes lies there entry by entry.

@@ -10,7 +10,7 @@ from pols.choices.masks import Observation, observe
 from pols.choices.samplings import BlockChances
 from pols.config.settings import Settings
 from pols.problem.model import Matrix, Problem
-from pols.problem.pieces import Blocks, pieces_of, places_of, scaled, stacked
+from pols.problem.pieces import Blocks, pieces_of, places_of, scaled, squared, stacked
 
 
 class ColumnSums(NamedTuple):
@@ -104,9 +104,9 @@ class Seen:
     def columns(self) -> ColumnSums:
         sums = np.zeros((len(ColumnSums._fields), self.blocks.n))
         for rows, piece in pieces_of(self.A):
-            squares = piece * piece
-            gained = self.with_gains(rows, squares)
-            terms = (squares, squares * squares, gained, gained * squares)
+            squares = squared(piece)
+            fourths = squared(squares)
+            terms = (squares, fourths, self.with_gains(rows, squares), self.with_gains(rows, fourths))
             sums += [term.sum(axis=0) for term in terms]
         return ColumnSums(*sums)
 
