@@ -15,6 +15,7 @@ import pols
 from pols.problem.data import DataSource
 
 SHARES, STEPS, TRIALS = (1.0, 0.9, 0.7), 200_000, 100
+MOST_DENSE_ENTRIES = 1_400_000
 GRID = 10 ** np.arange(-4, 1.1, 0.25)  # over the largest squared norm of a row
 
 
@@ -28,9 +29,10 @@ def rows(folder: Path) -> Iterator[list[str]]:
         (m, n), cells, diverged = problem.A.shape, [], 0
         if n == 1:  # a right-hand side
             continue
+        data = {"A": path, "sparse": m * n > MOST_DENSE_ENTRIES}
         grid = {"alpha": GRID / np.square(problem.A).sum(axis=1).max()}
         for p in SHARES:
-            config = {"data": {"A": path}, "p": p, "q": p, "iterations": STEPS, "average": True}
+            config = {"data": data, "p": p, "q": p, "iterations": STEPS, "average": True}
             best = (
                 pols.run(config | {"curves": grid, "points": 2})
                 .error[0, :, :, -1]

@@ -10,7 +10,8 @@ from pols.theory.limits import MAX_FIXED_COLUMNS, working_bytes
 _TRIAL_BYTES = 1500  # Python's own bookkeeping
 _CURVE_ARRAYS = 3  # with a number for each point: the steps, the exact curve and the bound
 _MASK_SHARE = 1 / 32  # of A's bytes: a bit for each entry, and as much again while it is drawn
-_SQUARE_MATRICES = 4  # of size n×n, for a limit point or for the automatic step
+_SQUARE_MATRICES = 4  # of size n×n, for a limit point
+_PLANNING_VECTORS = 700  # of length n: the automatic step's Krylov basis, in two forms
 _BLOCK_BYTES = 64.0  # for a block that has a chance of its own: eight numbers
 _RULE_ENTRY_BYTES = 27.0  # a step's entry and its flag, three times over
 
@@ -51,7 +52,7 @@ def _curve_bytes(curve: Curve, workers: int) -> float:
     source = curve.source
     settings = curve.settings
     each_worker = 0.0
-    if settings.mask.is_fixed or settings.stages is None:
+    if settings.mask.is_fixed:
         each_worker += _MASK_SHARE * source.matrix_bytes
         each_worker += _SQUARE_MATRICES * FLOAT_BYTES * min(source.n, MAX_FIXED_COLUMNS) ** 2
     if not settings.sampling.is_independent:
@@ -68,4 +69,17 @@ def _curve_bytes(curve: Curve, workers: int) -> float:
         each_worker += source.matrix_bytes  # a random number for each entry, most likely
     if curve.needs_theory:
         each_worker += working_bytes(source.m, source.n)
-    return source.copies * source.matrix_bytes + workers * each_worker
+    # With fresh masks, one worker plans for all trials.
+    planners = workers if settings.has_fixed_holes else 1
+    planning = planners * _planning_bytes(curve)
+    return source.copies * source.matrix_bytes + workers * each_worker + planning
+
+
+def _planning_bytes(curve: Curve) -> float:
+    """The automatic step holds A with scaled columns, and perhaps masked, and with the gains."""
+    settings = curve.settings
+    if settings.stages is not None:
+        return 0.0
+    n = curve.source.n
+    copies = 1 + settings.has_fixed_holes + (not settings.sampling.has_equal_chances)
+    return copies * curve.source.matrix_bytes + FLOAT_BYTES * n * min(_PLANNING_VECTORS, 3 * n)

@@ -1,5 +1,6 @@
 """What the entries of a block do together: how long a step they make, and how they overlap."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-2  # of the eigenvalue; the largest step keeps a wider margin
 _PROBES = 3
+_SMALL_BLOCK = 32  # rows: up to here, forming A_I A_Iᵀ once is cheaper than many products with A
 _NO_OVERLAP = 1e-3  # rows whose products add a smaller share to (AᵀA)² count as orthogonal
 _ROUNDING = 1e-9  # of a sum: what is left of it when its terms are taken away again
 
@@ -93,8 +95,10 @@ class RowBlocks:
             return A @ (A.T @ u)
         blocks, rest = self._dense_blocks(A)
         in_blocks, in_rest = np.split(u, [len(A) - len(rest)])
-        images = in_blocks.reshape(-1, 1, self._ell) @ blocks
-        return np.append(blocks @ images.mT, rest @ (in_rest @ rest))
+        parts = in_blocks.reshape(-1, self._ell, 1)
+        is_small = self._ell <= min(A.shape[1], _SMALL_BLOCK)
+        products = self._grams @ parts if is_small else blocks @ (blocks.mT @ parts)
+        return np.append(products, rest @ (in_rest @ rest))
 
     def largest_square(self) -> float:
         """The largest ‖A_I‖₂², which is the top eigenvalue of the block diagonal of AAᵀ."""
@@ -120,6 +124,11 @@ class RowBlocks:
         blocks, rest = self._dense_blocks(A)
         in_blocks = np.einsum("Iij,Iij->Ij", blocks, blocks).max(initial=0)
         return float(max(in_blocks, np.square(rest).sum(axis=0).max()))
+
+    @cached_property
+    def _grams(self) -> np.ndarray:
+        blocks, _ = self._dense_blocks(np.asarray(self._A))
+        return blocks @ blocks.mT
 
     def _dense_blocks(self, A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The whole blocks and the rows that are left, without a copy."""

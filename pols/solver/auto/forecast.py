@@ -48,9 +48,9 @@ class Forecast:
             state = self._moves[stage] @ state
         if not self._is_averaged:
             final = self._moves[last] @ state
-            return final[:, :-1, 0] @ self._model.units
+            return final[..., :-1, 0] @ self._model.units
         averaged_steps = plans.lengths[-1] * float(self._slot)
-        return np.vecdot(self._squared_sums[last], state[:, :, 0]) / averaged_steps**2
+        return np.vecdot(self._squared_sums[last], state[..., 0]) / averaged_steps**2
 
     def _errors_of_push(self, plans: Plans) -> np.ndarray:
         """The mean error is  left·(first error) − response·push  in each band."""

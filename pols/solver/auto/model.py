@@ -4,6 +4,8 @@ This is the recursion of `theory/`, for an error that is spread evenly within ea
 the vector of the bands' squared errors, a step of size α gives
 
     E ← (1 − α·rate)² E + α² (coupling · E + noise).
+
+Masks make noise in proportion to x², which is taken as the squared solution plus E.
 """
 
 from typing import NamedTuple

@@ -106,14 +106,20 @@ class Seen:
         for rows, piece in pieces_of(self.A):
             squares = squared(piece)
             fourths = squared(squares)
-            terms = (squares, fourths, self.with_gains(rows, squares), self.with_gains(rows, fourths))
+            terms = (
+                squares,
+                fourths,
+                self.with_gains(rows, squares),
+                self.with_gains(rows, fourths),
+            )
             sums += [term.sum(axis=0) for term in terms]
         return ColumnSums(*sums)
 
     def in_units(self, column_scale: np.ndarray) -> Self:
         """For y = x/√scale, in which a step of α·scale_j for column j is a step of α for all."""
-        _, columns = places_of(self.A)
-        return replace(self, A=scaled(self.A, np.sqrt(column_scale)[columns]))
+        units = np.sqrt(column_scale)
+        by_entry = units if isinstance(self.A, np.ndarray) else units[self.A.indices]
+        return replace(self, A=scaled(self.A, by_entry))
 
     def with_gains(self, rows: slice, piece: Matrix, power: float = 1) -> Matrix:
         """A piece with each entry multiplied by this power of its block's gain."""

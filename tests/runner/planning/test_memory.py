@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from pols.runner.planning.memory import peak_bytes
 from pols.runner.study import Study
@@ -22,3 +23,12 @@ def test_all_own_matrices_are_held_at_once_and_generated_ones_in_turn():
     own = steps | {"curves": [{"data": {"A": A}} for A in matrices]}
     generated = steps | {"n": 32, "curves": {"m": [4000, 4001, 4002, 4003]}}
     assert estimate(own) > matrices.nbytes > 2 * estimate(generated)
+
+
+def test_the_automatic_step_needs_a_copy_of_A_and_with_fixed_masks_two_on_every_worker():
+    given = SMALL | {"m": 100_000, "n": 400}
+    one_matrix = 8 * 100_000 * 400
+    for mask, copies in [("fresh", 1), ("fixed", 6)]:
+        config = given | {"mask": mask}
+        more = estimate(config | {"alpha": "auto"}, workers=3) - estimate(config, workers=3)
+        assert more / one_matrix == pytest.approx(copies, rel=0.05)
