@@ -68,7 +68,7 @@ def _mask_feedback(seen: Seen, bands: Bands, shifts: np.ndarray) -> np.ndarray:
     from_others = 2 * v * along_rows + v**2 * in_column
     from_itself = v * stretch**2 * fourths * np.maximum(in_column, along_rows)
 
-    errors = np.ones_like(in_column)
+    errors = np.ones((seen.blocks.n, 1))
     for _ in range(_POWER_STEPS):
         of_others = np.maximum(_passed_on(seen, errors) - fourths * errors, 0)
         errors = from_others * of_others + from_itself * errors

@@ -21,6 +21,7 @@ _PASS_RANGE = (10, 60)
 _SHARE_OF_PASSES = 1 / 8  # of those that a trial makes
 _FREE_ENTRIES = 2e7  # reading so many takes no time worth saving
 _PILOT_PASSES = 2  # times as many, because they multiply one vector and not five
+_EVEN_COLUMNS = 2.0  # squared norms within this factor gain too little from steps of their own
 _UNMOVED = 0.05  # time constants: a direction that the whole run gives no more stays where it is
 
 
@@ -49,7 +50,8 @@ def _column_scales(seen: Seen, may_differ: bool) -> list[np.ndarray]:
     """One factor of α for all columns, and then one for each, as if it had unit mean square."""
     mean_squares = seen.columns.squares / seen.blocks.m
     common = np.full(seen.blocks.n, 1 / (mean_squares.mean() or 1.0))
-    if not may_differ:
+    are_even = mean_squares.max() <= _EVEN_COLUMNS * mean_squares.min()
+    if are_even or not may_differ:
         return [common]
     # A column that was never seen moves as cautiously as the largest one.
     return [common, 1 / np.where(mean_squares > 0, mean_squares, mean_squares.max() or 1.0)]
