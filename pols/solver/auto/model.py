@@ -132,7 +132,9 @@ class _Step:
         within_bands = np.diag(gained.sum(axis=0))
         through_columns = gained.T @ self._in_column
         spread = self._kept * within_bands + (1 - self._kept) * through_columns
-        return spread * self._bands.values**2
+        # Where the bands are estimates, their shares of the columns miss their counts a little.
+        to_counts = self._bands.counts / self._in_column.sum(axis=0)
+        return spread * to_counts * self._bands.values**2
 
 
 def _units(bands: Bands, sums: RowSums, scale: np.ndarray) -> np.ndarray:

@@ -53,6 +53,12 @@ def test_a_wide_sparse_matrix_whose_null_space_gathers_noise():
     assert_near_the_best(config_of(A.tocsr(), p=0.7, q=0.7, iterations=2e4))
 
 
+def test_whole_steps_on_complete_data_expect_no_noise():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((13, 500)) * np.geomspace(1, 10, 13)[:, None]
+    assert_near_the_best(config_of(A, ell=13, iterations=300, average=False))
+
+
 def test_the_naive_update_takes_steps_that_make_up_for_its_holes():
     """Its mean step is p² times as long as Algorithm 2's, so a far start needs longer ones."""
     A = np.random.default_rng(0).standard_normal((200, 20))
