@@ -18,6 +18,7 @@ from pols.solver.auto.pilot import Pilot
 from pols.solver.auto.row_sums import RowSums, row_sums
 from pols.solver.auto.seen import Seen
 
+_RARE_HOLES = 0.3  # expected among the large entries of a column
 _FAINT = 1e-30  # the weight of a column at which no noise arrives
 
 
@@ -40,7 +41,9 @@ def model_of(seen: Seen, bands: Bands, pilot: Pilot, scale: np.ndarray, coherenc
     if not seen.is_fresh:  # the pilot has shrunk what the holes leave unknown
         prior = pilot.prior_variances @ bands.column_shares
         _, unknown = shares(np.column_stack([bands.values**2 * prior, frozen])).T
-        start += unknown * prior
+        # The shortest solution has no part in a null space, which the correction makes negative.
+        may_hold_weight = (bands.values > 0) | seen.full_rank
+        start += unknown * prior * may_hold_weight
     return Model(
         rate=bands.values / st,
         start=start,
@@ -101,7 +104,10 @@ class _Step:
         seen = self._seen
         if seen.is_fresh:
             return np.zeros(len(self._bands.values))
-        same_entry = self._same_entry_noise(seen.columns.fourths, self._in_rows)
+        # Most columns have no hole if holes are rare, and nothing pushes along such a column.
+        holes = (1 - seen.p) * seen.columns.large_entries
+        pushed = np.minimum(holes / _RARE_HOLES, 1)[:, None]
+        same_entry = self._same_entry_noise(seen.columns.fourths, self._in_rows, pushed)
         of_masks = np.maximum(self.sums.frozen_mask_noise + same_entry, 0)
         return of_masks + (1 - seen.p) * self.sums.frozen_residual_noise
 
@@ -117,11 +123,13 @@ class _Step:
         of_masks = 2 * along_rows + 2 * (delta - 1) * mixed + ((delta - 1) ** 2 - v) * along_columns
         return of_delta + v * of_masks
 
-    def _same_entry_noise(self, fourths: np.ndarray, in_rows: np.ndarray) -> np.ndarray:
+    def _same_entry_noise(
+        self, fourths: np.ndarray, in_rows: np.ndarray, pushed: np.ndarray | float = 1.0
+    ) -> np.ndarray:
         """The mask of entry j makes no noise along its row, but along its column."""
         seen = self._seen
         counted = seen.fixed_p * (in_rows + seen.fresh_v * self._in_column)
-        true = seen.fixed_p**3 * (self._in_column - in_rows)
+        true = pushed * seen.fixed_p**3 * (self._in_column - in_rows)
         return (seen.v * fourths * self._x**2) @ (true - counted)
 
     def _whole_matrix_products(self) -> np.ndarray:

@@ -22,6 +22,7 @@ _SHARE_OF_PASSES = 1 / 8  # of those that a trial makes
 _FREE_ENTRIES = 2e7  # reading so many takes no time worth saving
 _PILOT_PASSES = 2  # times as many, because they multiply one vector and not five
 _EVEN_COLUMNS = 2.0  # squared norms within this factor gain too little from steps of their own
+_RISK = 0.01  # that a fixed mask makes a long column look short
 _UNMOVED = 0.05  # time constants: a direction that the whole run gives no more stays where it is
 
 
@@ -34,7 +35,7 @@ def automatic_plan(
     seen = Seen.of(problem, settings, observation, chances)
     # A rule has one step size for all columns. And without full rank, steps that differ from
     # column to column lead to another solution than the shortest.
-    may_differ = problem.full_rank and not isinstance(settings.method, OwnRule)
+    may_differ = seen.full_rank and not isinstance(settings.method, OwnRule)
     scales = _column_scales(seen, may_differ)
     passes = _passes(seen, settings.iterations)
     pilot = run_pilot(seen, scales, _PILOT_PASSES * passes)
@@ -51,10 +52,15 @@ def _column_scales(seen: Seen, may_differ: bool) -> list[np.ndarray]:
     mean_squares = seen.columns.squares / seen.blocks.m
     common = np.full(seen.blocks.n, 1 / (mean_squares.mean() or 1.0))
     are_even = mean_squares.max() <= _EVEN_COLUMNS * mean_squares.min()
-    if are_even or not may_differ:
-        return [common]
-    # A column that was never seen moves as cautiously as the largest one.
-    return [common, 1 / np.where(mean_squares > 0, mean_squares, mean_squares.max() or 1.0)]
+    if may_differ and not are_even and _norms_are_known(seen):
+        return [common, 1 / mean_squares]
+    return [common]
+
+
+def _norms_are_known(seen: Seen) -> bool:
+    """Where columns have few large entries, a short one may be a long one behind a fixed mask."""
+    chances_that_all_are_hidden = (1 - seen.fixed_p) ** seen.columns.large_entries
+    return bool(chances_that_all_are_hidden.sum() < _RISK)
 
 
 def _passes(seen: Seen, iterations: int) -> int:

@@ -21,6 +21,11 @@ class ColumnSums(NamedTuple):
     gained_squares: np.ndarray
     gained_fourths: np.ndarray
 
+    @property
+    def large_entries(self) -> np.ndarray:
+        """How many entries of equal size would give these sums. It is 0 for an empty column."""
+        return self.squares**2 / np.where(self.fourths > 0, self.fourths, np.inf)
+
 
 @dataclass(frozen=True)
 class Seen:
@@ -31,6 +36,7 @@ class Seen:
 
     A: Matrix  # with fresh masks the complete one, and with a fixed mask Â/p
     b: np.ndarray  # likewise b, or b̂/q
+    full_rank: bool
     blocks: Blocks
     chances: BlockChances | None
     is_fresh: bool
@@ -55,6 +61,7 @@ class Seen:
         complete = cls(
             A=problem.A,
             b=problem.b,
+            full_rank=problem.full_rank,
             blocks=settings.blocks(problem.m, problem.n),
             chances=chances,
             is_fresh=True,

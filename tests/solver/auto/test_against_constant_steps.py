@@ -75,6 +75,19 @@ def test_a_fixed_mask_makes_up_no_weight_for_a_short_column(short):
     assert errors.max() < 1
 
 
+def test_a_column_that_only_looks_short_gets_no_long_step():
+    """A fixed mask hides the one large entry of a few columns."""
+    beside = sum(np.eye(200, k=offset) for offset in (1, 2, 4, 8))
+    A = np.diag(np.linspace(2, 2000, 200)) + beside + beside.T
+    assert final_errors(A, p=0.97, mask="fixed").max() < 1
+
+
+def test_a_fixed_mask_with_hardly_a_hole_leaves_the_null_space_alone():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 60)) * (rng.random((30, 60)) < 0.1)
+    assert_near_the_best(config_of(A, p=0.9999, mask="fixed", iterations=3e4))
+
+
 def test_one_more_column_changes_little():
     """With one large entry in each row, masks of A leave the solution where it is."""
 
