@@ -22,8 +22,9 @@ bench: $(VENV)/.dev  # the speed of the main job
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/groups.py
 
-bench-steps: $(VENV)/.dev  # the automatic step size against its limit
+bench-steps: $(VENV)/.dev  # the automatic step against its limit and the best constant step
 	$(BIN)/python benchmarks/auto_step.py
+	$(BIN)/python benchmarks/auto_family.py
 
 bench-fit: $(VENV)/.dev  # the accuracy, speed and memory of `pols fit`
 	$(BIN)/python benchmarks/fit_accuracy.py

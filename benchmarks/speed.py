@@ -36,6 +36,7 @@ from pols.problem.model import Problem
 from pols.problem.own import Generated, solve_own
 from pols.rules.checkpoints import Checkpoints
 from pols.runner.work.tasks import Monitor, Trials
+from pols.solver.auto.plan import automatic_plan
 from pols.solver.reference import algorithm2
 from pols.usercode.function import UserFunction
 
@@ -245,14 +246,29 @@ def sparse() -> None:
     print_table(["one sparse row", "pols", "SGDRegressor", "ratio"], rows)
 
     def whole_run(row_length: int) -> list[str]:
-        save_npz("A.npz", matrix(row_length), compressed=False)
+        A = matrix(row_length)
+        save_npz("A.npz", A, compressed=False)
         Path("sparse.yaml").write_text(
             "{data: {A: A.npz, sparse: true}, p: 0.9, alpha: auto, average: true, iterations: 2e6}"
         )
         cost = process_cost(POLS, "run", "sparse.yaml", "--no-plot", "--force")
-        return [f"{m * row_length:,}", duration(cost.seconds), f"{cost.megabytes:.0f} MB"]
+        seconds = planning_seconds(A)
+        planning = f"{duration(seconds)}, {seconds / cost.seconds:.0%}"
+        return [f"{A.nnz:,}", duration(cost.seconds), planning, f"{cost.megabytes:.0f} MB"]
 
-    print_table(["nonzeros", "whole run", "peak memory"], map(whole_run, (10, 100)))
+    header = ["nonzeros", "whole run", "of which planning", "peak memory"]
+    print_table(header, map(whole_run, (10, 100)))
+
+
+def planning_seconds(A: csr_array) -> float:
+    A = A.copy()
+    A.sum_duplicates()
+    x = np.random.default_rng(0).standard_normal(A.shape[1])
+    written = {"p": 0.9, "alpha": "auto", "average": True, "iterations": 2_000_000}
+    settings = Settings.of(written, Scope(*A.shape, Inputs()))
+    plan = partial(automatic_plan, Problem(A, A @ x, x), settings, observation=None, chances=None)
+    with threadpool_limits(1):
+        return float(np.median(interleaved({"plan": timed(plan)}, rounds=3)["plan"]))
 
 
 def blocks() -> None:
