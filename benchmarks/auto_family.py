@@ -2,7 +2,7 @@
 
 python benchmarks/auto_family.py [FIRST_SEED COUNT]
 
-The rule was developed on the seeds below 600, so those would flatter it.
+The rule was developed on seeds below 4000, so those would flatter it.
 """
 
 import logging
@@ -16,7 +16,7 @@ from measure import print_table
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.family import Outcome, member, outcome
 
-FIRST_SEED, COUNT = 1000, 400
+FIRST_SEED, COUNT = 4000, 400
 TARGET = 3  # times the error of the best constant step
 RISEN = 10  # times the starting error
 KINDS = ("shape", "rank", "pattern", "mask", "start", "method")

@@ -81,7 +81,7 @@ def _fit(seen: Seen, b: np.ndarray, column_scale: np.ndarray, passes: int) -> Pi
     prior = signal * len(b) / (seen.columns.squares @ factors**2 or 1.0)
     damp = np.sqrt(max(1 - signal, _LEAST_NOISE) / prior)
     y, *_ = lsmr(A_hat, unit_b, damp, atol=_TOLERANCE, btol=_TOLERANCE, conlim=0, maxiter=passes)
-    if not seen.is_fresh:
+    if signal < 1:
         largest = _LARGEST_WEIGHT * np.sqrt(prior)
         y = y.clip(-largest, largest)
     return Pilot(

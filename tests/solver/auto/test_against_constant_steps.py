@@ -88,6 +88,12 @@ def test_a_fixed_mask_with_hardly_a_hole_leaves_the_null_space_alone():
     assert_near_the_best(config_of(A, p=0.9999, mask="fixed", iterations=3e4))
 
 
+def test_skipped_rows_make_no_noise_even_if_the_weights_nearly_cancel():
+    A = np.random.default_rng(0).standard_normal((60, 10)) + 5
+    settings = {"q": 0.9, "mask": "fixed", "method": "skip", "average": False}
+    assert final_errors(A, A @ np.tile([1.0, -1.0], 5), **settings).max() < 1e-12
+
+
 def test_one_more_column_changes_little():
     """With one large entry in each row, masks of A leave the solution where it is."""
 
