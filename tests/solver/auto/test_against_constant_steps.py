@@ -25,7 +25,7 @@ def assert_near_the_best(config):
 
 
 def test_a_sample_of_the_family():
-    """About one in fifty of such small problems misses, as docs/benchmarks.md says."""
+    """A few problems in a hundred miss, as docs/benchmarks.md says."""
     results = [outcome(member(seed, most_columns=100, most_work=3e5).config) for seed in SAMPLE]
     assert all(result.automatic < np.exp(2) * max(result.start, 1) for result in results)
     ratios = np.sort([result.ratio for result in results if result.counts])
