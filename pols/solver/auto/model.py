@@ -35,7 +35,7 @@ class Model(NamedTuple):
 
 def model_of(seen: Seen, bands: Bands, pilot: Pilot, scale: np.ndarray, coherence: float) -> Model:
     st = seen.blocks.st
-    step = _Step(seen, bands, pilot, coherence)
+    step = _StepMoments(seen, bands, pilot, coherence)
     frozen = step.frozen_noise()
     start = np.square(bands.first_error).sum(axis=0)
     if not seen.is_fresh:  # the pilot has shrunk what the holes leave unknown
@@ -55,7 +55,7 @@ def model_of(seen: Seen, bands: Bands, pilot: Pilot, scale: np.ndarray, coherenc
     )
 
 
-class _Step:
+class _StepMoments:
     """The second moments of a step's direction g.
 
     `RowSums` treats the two factors of a row as if they had masks of their own. An entry that

@@ -12,7 +12,7 @@ from pols.solver.auto.block_norms import coherence, squared_step_norm
 from pols.solver.auto.ladder import ladder_of
 from pols.solver.auto.model import model_of
 from pols.solver.auto.pilot import Pilot, run_pilot
-from pols.solver.auto.search import Found, best_plan
+from pols.solver.auto.search import RatedPlan, best_plan
 from pols.solver.auto.seen import Seen
 from pols.solver.steps import StepPlan
 
@@ -39,8 +39,8 @@ def automatic_plan(
     scales = _column_scales(seen, may_differ)
     passes = _passes(seen, settings.iterations)
     pilot = run_pilot(seen, scales, _PILOT_PASSES * passes)
-    found = [_best_with(scale, seen, pilot, settings, passes) for scale in scales]
-    plan = min(found, key=lambda candidate: candidate.error).plan
+    rated = [_best_with(scale, seen, pilot, settings, passes) for scale in scales]
+    plan = min(rated, key=lambda candidate: candidate.error).plan
 
     # The plans are for an unbiased step. The mean step of a biased method is κ times that.
     kappa = settings.method.mean_factors(settings.p, settings.q).kappa
@@ -71,7 +71,7 @@ def _passes(seen: Seen, iterations: int) -> int:
 
 def _best_with(
     scale: np.ndarray, seen: Seen, pilot: Pilot, settings: Settings, passes: int
-) -> Found:
+) -> RatedPlan:
     seen = seen.in_units(scale)
     pilot = pilot.in_units(scale)
     first_error = settings.start(seen.blocks.n) / np.sqrt(scale) - pilot.x

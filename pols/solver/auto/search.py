@@ -26,12 +26,12 @@ _ZOOMS = (2, 2, 1)  # the strides of the finer searches, each around the best pl
 _NEIGHBOURS = np.arange(-2, 3)
 
 
-class Found(NamedTuple):
+class RatedPlan(NamedTuple):
     error: float
     plan: StepPlan
 
 
-def best_plan(model: Model, ladder: Ladder, settings: Settings, scale: np.ndarray) -> Found:
+def best_plan(model: Model, ladder: Ladder, settings: Settings, scale: np.ndarray) -> RatedPlan:
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # of unstable plans
         search = _Search(model, ladder, settings)
         rungs = np.arange(len(ladder.alphas))[_COARSE_RUNGS]
@@ -39,7 +39,7 @@ def best_plan(model: Model, ladder: Ladder, settings: Settings, scale: np.ndarra
         error, best = search.best_of(rungs, rungs, burn_ins)
         for stride in _ZOOMS:
             error, best = search.best_of(*(best + stride * _NEIGHBOURS))
-    return Found(error, search.step_plan(best, scale))
+    return RatedPlan(error, search.step_plan(best, scale))
 
 
 class _Search:

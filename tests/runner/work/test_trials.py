@@ -104,7 +104,7 @@ def test_a_curve_that_fails_takes_no_other_with_it(cli, monkeypatch):
 
     write("c.yaml", SMALL_YAML + "curves: {alpha: [0.01, auto, 0.02]}")
     with monkeypatch.context() as patch:
-        patch.setattr(preparation, "_automatic_plan", failing)
+        patch.setattr(preparation, "automatic_plan", failing)
         said = cli("run", "c.yaml", "--no-plot", "--jobs=1", status=1).stderr
     assert "3 of 9 pieces of work failed" in said
     assert said.count("curve 'alpha = auto': trial") == 3
