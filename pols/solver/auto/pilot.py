@@ -55,7 +55,7 @@ def _stands_out(x: np.ndarray, miss: np.ndarray, column_scale: np.ndarray) -> bo
 def _planted(seen: Seen) -> tuple[np.ndarray, np.ndarray]:
     """Weights of one size, and a b for them with the size and the noise of the real one."""
     rng = np.random.default_rng(0)
-    signal = seen.fixed_p * seen.fixed_q
+    signal = seen.signal_share
     squared_size = signal * (seen.b @ seen.b) / (seen.columns.squares.sum() or 1.0)
     weights = np.sqrt(squared_size) * rng.choice([-1.0, 1.0], seen.blocks.n)
     noise = np.sqrt(1 - signal) * seen.b * rng.choice([-1.0, 1.0], seen.blocks.m)
@@ -77,7 +77,7 @@ def _fit(seen: Seen, b: np.ndarray, column_scale: np.ndarray, passes: int) -> Pi
     )
     b_size = np.sqrt(np.mean(b**2)) or 1.0
     unit_b = b / b_size
-    signal = seen.fixed_p * seen.fixed_q  # the share of b² that Â can explain
+    signal = seen.signal_share
     prior = signal * len(b) / (seen.columns.squares @ factors**2 or 1.0)
     damp = np.sqrt(max(1 - signal, _LEAST_NOISE) / prior)
     y, *_ = lsmr(A_hat, unit_b, damp, atol=_TOLERANCE, btol=_TOLERANCE, conlim=0, maxiter=passes)

@@ -107,6 +107,11 @@ class Seen:
     def fixed_q(self) -> float:
         return 1.0 if self.is_fresh else self.q
 
+    @property
+    def signal_share(self) -> float:
+        """The share of b² that the seen entries can explain."""
+        return self.fixed_p * self.fixed_q
+
     @cached_property
     def columns(self) -> ColumnSums:
         sums = np.zeros((len(ColumnSums._fields), self.blocks.n))
