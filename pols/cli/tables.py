@@ -44,6 +44,7 @@ def _names(*lists: str) -> list[str]:
 @click.option("--categorical", multiple=True, metavar="A,B", help="Columns that hold categories.")
 @click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
 @click.option("--na-in", multiple=True, metavar="COLUMN=VALUE", help="The same for one column.")
+@click.option("--all-rows", is_flag=True, help="Never leave a row out as a total or a mean.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
 @click.option("--robust", is_flag=True, help="Sandwich standard errors.")
 @click.option(
@@ -73,6 +74,7 @@ def fit(
     categorical: tuple[str, ...],
     na: tuple[str, ...],
     na_in: tuple[str, ...],
+    all_rows: bool,
     no_intercept: bool,
     robust: bool,
     bootstrap: int,
@@ -111,6 +113,7 @@ def fit(
         missing_in=na_in,
         decimal=decimal,
         encoding=encoding,
+        keeps_summaries=all_rows,
         notes_row_numbers=columns is None,
     )
     options = Options(

@@ -13,6 +13,7 @@ class Advice(ABC):
     for_infinity = "correct it"
     for_listed_choices: str | None = None  # a cell such as "1,3", which was read as a number
     for_index_column: str | None = None  # that was left out
+    for_summary: str | None = None  # a row that was left out as one
     for_hole: str | None = None  # where every cell is needed
 
     @abstractmethod
@@ -36,6 +37,7 @@ class Request(NamedTuple):
     decimal: str | None = None
     encoding: str | None = None
 
+    keeps_summaries: bool = False  # no row is left out as a total, a mean or the like
     needs_every_cell: bool = False  # a hole is an error
     keeps_empty_rows: bool = False  # a row without any number is a row all the same
     allows_unused_codes: bool = False  # `missing_in` may name a column that is not there
@@ -47,6 +49,10 @@ class Request(NamedTuple):
         if self.target is not None:
             return self.target
         return self.columns[0] if self.columns else None
+
+    @property
+    def seeks_summaries(self) -> bool:
+        return self.target is not None and not self.keeps_summaries
 
     @property
     def wants_one_column(self) -> bool:

@@ -75,12 +75,12 @@ def _finish(scan: Scan, request: Request) -> NumericTable:
 
     notices += scan.decimal_mark.conclude([column.name for column in columns])
     notices += [column.left_out_notice() for column in scan.columns if column.is_text]
-    if request.target is not None:
-        if len(columns) < 2 or not spool.count:
-            fault = f"no rows with numbers to weigh beside {columns[-1].name!r}"
-            raise InputError(clauses(fault, *notices[-1:]))
+    if request.target is not None and (len(columns) < 2 or not spool.count):
+        fault = f"no rows with numbers to weigh beside {columns[-1].name!r}"
+        raise InputError(clauses(fault, *notices[-1:]))
+    if request.seeks_summaries:
         numeric = [j for j in used if not scan.columns[j].categories]
-        notices += scan.summaries.remove(spool, numeric, scan.totals)
+        notices += scan.summaries.remove(spool, numeric, request.advice)
     notices += scan.skipped.notices()
     spool.select(used)
 

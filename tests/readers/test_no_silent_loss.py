@@ -32,7 +32,13 @@ SAME_NUMBERS = {
     "total first": (text("n,a,b,y", "World," + joined(TOTAL), labelled(ROWS)), "row 2"),
     "label among numbers": (text("a,b,y", ROWS, "Sum," + joined(TOTAL[1:])), "row 32 ('Sum')"),
     "several summaries": (
-        text("n,a,b,y", labelled(ROWS), "Mean," + joined(TOTAL / 30), "N,30,30,30", "Max,9,9,9"),
+        text(
+            "n,a,b,y",
+            labelled(ROWS),
+            "Mean," + joined(TOTAL / 30),
+            "N,30,30,30",
+            "Max," + joined(NUMBERS.max(axis=0)),
+        ),
         "row 33 ('N')",
     ),
     "subtotals": (
@@ -197,7 +203,11 @@ def test_a_random_table_is_read_rightly_or_refused(read, monkeypatch):
         outcomes.append(False)
         with suppress(pols.InputError), monkeypatch.context() as patch:
             patch.setattr(lines.TextFile, "blocks", lambda file, size: blocks(file, block or 150))
-            np.testing.assert_array_equal(read(content, decimal=decimal)[0], numbers)
+            values, _, notices = read(content, decimal=decimal)
+            if "('Total') may be a total" in notices:  # its numbers are too small to prove it
+                assert np.nanmax(abs(values[-1])) < 100
+                values = values[:-1]
+            np.testing.assert_array_equal(values, numbers)
             outcomes[-1] = True
 
     check()

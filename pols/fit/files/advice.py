@@ -38,6 +38,7 @@ class FitAdvice(PredictionAdvice):
 
     for_infinity = "correct it, or empty the cell"
     for_listed_choices = "if it lists choices, pass --exclude"
+    for_summary = "to keep every row, pass --all-rows"
     for_index_column = "to use it, name it in --columns"
 
     def __init__(self, columns_are_named: bool) -> None:

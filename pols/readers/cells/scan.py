@@ -21,12 +21,11 @@ from pols.readers.cells.selection import choose_columns
 from pols.readers.guessing.decimal_mark import DecimalMark
 from pols.readers.guessing.summaries import Mark, Summaries, labelled
 from pols.readers.request import Request
-from pols.readers.rows import Spool, zero_filled
+from pols.readers.rows import Spool
 from pols.readers.sheet import Lot, Sheet, SkippedRows
 
 _LABEL_COLUMNS = 2  # the first columns may label a summary even if they are not asked for
 _PROSE = r"^[^\pL\pN]*\pL"
-_LARGEST_SUMMED = 1e200  # so that the columns' totals cannot overflow
 _NO_WORD = -1
 
 
@@ -40,7 +39,6 @@ class Scan:
         self._request = request
         self.columns, self.notices = choose_columns(sheet, request)
         self.spool = cleanup.enter_context(Spool(len(self.columns)))
-        self.totals = np.zeros(len(self.columns))
         self.decimal_mark = DecimalMark(request, sheet.delimiter)
         self.summaries = Summaries()
         self.skipped = SkippedRows("for holding no numbers")
@@ -97,7 +95,6 @@ class Scan:
             values = np.ascontiguousarray(values[:, kept])
         self.summaries.note_rows(self.spool.count, lot.rows[kept])
         self.spool.append(values.T)
-        self.totals += zero_filled(values).clip(-_LARGEST_SUMMED, _LARGEST_SUMMED).sum(axis=1)
 
     def _parse(self, lot: Lot) -> list[ParsedColumn]:
         names = [self.columns[j].name for j in self._numeric]
@@ -135,7 +132,7 @@ class Scan:
     def _mark_summaries(self, lot: Lot, parsed: list[ParsedColumn], kept: np.ndarray) -> np.ndarray:
         """Which rows have the label of a summary. Their words are judged after the last row."""
         is_marked = np.zeros(len(kept), bool)
-        if self._request.target is None or self.summaries.is_full:
+        if not self._request.seeks_summaries or self.summaries.is_full:
             return is_marked
         labels: dict[int, str] = {}  # each row's leftmost
         for raw, cells in zip(lot.columns, parsed, strict=True):

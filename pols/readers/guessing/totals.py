@@ -1,80 +1,136 @@
-"""Whether a row's numbers are the sums of other rows."""
+"""Which rows their numbers prove to be totals, or other statistics, of the rows beside them."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
 
-from pols.readers.rows import Rows, pieces
+from pols.readers.guessing.chance import Coincidences, Match, joint_chance
+from pols.readers.rows import Rows, piece_height, pieces, spread_sample, zero_filled
 
-# Relative tolerances. A total may be rounded, or taken before its rows were.
-_SUBTOTAL = 0.005
-_LABELLED_TOTAL = 0.01
-_UNLABELLED_TOTAL = 0.002
-_EXACT = 1e-6
-_ROUND_DIGITS = 2  # a match in no more significant digits than these may be chance
-_DWARFING = 2.5  # the ratio of a total to any other value in its column
-_FEWEST_SUMMED = 2  # rows
+EDGE = 12  # last rows that are tried even without a label: pandas' `describe` adds eight
+_FEWEST_DATA_ROWS = 2  # that closing rows leave above them
+_SAMPLE_ROWS = 500
+_MOST_ENTRIES = 2**22  # of a table whose means and quartiles are computed
+_LARGEST = 1e150  # so that sums and squares cannot overflow
+
+# The chances up to which an agreement counts.
+_PROOF_WITH_A_LABEL = 1e-3
+_PROOF_WITHOUT = 1e-5
+_SUSPICIOUS = 1e-3  # it is then worth a warning
+_NOTABLE = 0.05  # a subtotal then adds to the proof for those like it
 
 
-class NumericRows:
-    """The columns of a table that can be added up."""
+class Proofs:
+    """The numeric columns of a table, in which a row reads as blank once it is `proven`."""
 
     def __init__(self, rows: Rows, columns: list[int]) -> None:
         self._rows = rows
         self._columns = columns
         self.count = rows.count
+        self.width = len(columns)
+        self.proven = np.empty(0, int)  # ascending positions
+        self.suspected: set[int] = set()
+        sample = spread_sample(self, min(_SAMPLE_ROWS, piece_height(self.width)))
+        self._coincidences = Coincidences(sample)
 
-    def at(self, position: int) -> np.ndarray:
-        return self._rows.read(position, position + 1)[0, self._columns]
+    def read(self, start: int, stop: int) -> np.ndarray:
+        piece = self._rows.read(start, stop).take(self._columns, axis=1)
+        first, last = np.searchsorted(self.proven, [start, stop])
+        piece[self.proven[first:last] - start] = np.nan
+        return piece.clip(-_LARGEST, _LARGEST, out=piece)
 
-    def pieces(self, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
-        return (piece[:, self._columns] for piece in pieces(self._rows, start, stop))
+    def find_subtotals(self, families: Collection[list[int]]) -> None:
+        """Sums of the rows just above, or just below. Each round may find totals of the last's."""
+        while marked := np.setdiff1d(
+            [i for family in families for i in family], self.proven
+        ).tolist():
+            gaps = [range(above + 1, below) for above, below in pairwise([-1, *marked, self.count])]
+            found = []
+            for beside in (gaps[:-1], gaps[1:]):
+                pairs = zip(marked, beside, strict=True)
+                matches = {i: self._match(i, self._sums(gap), len(gap)) for i, gap in pairs}
+                for family in families:
+                    found += _proven_together({i: matches[i] for i in family if i in matches})
+            if not found:
+                return
+            self._accept(found)
 
-    def sums(self, start: int, stop: int) -> np.ndarray:
-        total = np.zeros(len(self._columns))
-        for piece in self.pieces(start, stop):
-            total += np.nansum(piece, axis=0)
-        return total
+    def find_at_the_edges(self, labelled: Collection[int]) -> None:
+        """Closing rows, which may hold any statistic, and a grand total in the first row."""
+        first_tried = min(max(self.count - EDGE, _FEWEST_DATA_ROWS), self.count)
+        head_sums = self._sums(range(1, first_tried))
+        for start in range(max([first_tried, *self.proven[-1:]]), self.count):
+            sums = head_sums + self._sums(range(1)) + self._sums(range(first_tried, start))
+            is_total = self._is_total(start, sums, start in labelled)
+            if start in labelled or is_total:
+                self._find_closing(start, sums, labelled, is_total)
+        if self._is_total(0, head_sums + self._sums(range(first_tried, self.count)), 0 in labelled):
+            self._accept([0])
+
+    def withdraw(self) -> None:
+        """What was proven is now only suspected."""
+        self.suspected.update(self.proven.tolist())
+        self.proven = self.proven[:0]
+
+    def _find_closing(
+        self, start: int, sums: np.ndarray, labelled: Collection[int], is_total: bool
+    ) -> None:
+        """Beside one proven row, it is enough for another that all its cells agree."""
+        closing = np.setdiff1d(range(start, self.count), self.proven).tolist()
+        statistics = [sums, *_statistics(self, start)] if closing else []
+        strong = []
+        whole = []
+        for i in closing:
+            matches = [self._match(i, values, terms=0) for values in statistics]
+            if min(match.chance for match in matches) * len(matches) <= _PROOF_WITH_A_LABEL:
+                strong.append(i)
+            if any(match.is_whole for match in matches):
+                whole.append(i)
+        if is_total:
+            strong.append(start)
+        if is_total or any(i in labelled for i in strong):
+            self._accept([*strong, *whole])
+            self.suspected.update(closing)
+
+    def _is_total(self, position: int, sums: np.ndarray, has_label: bool) -> bool:
+        match = self._match(position, sums, terms=self.count)
+        if match.chance <= _SUSPICIOUS:
+            self.suspected.add(position)
+        if has_label:
+            return match.chance <= _PROOF_WITH_A_LABEL
+        return match.is_broad and match.chance <= _PROOF_WITHOUT
+
+    def _match(self, position: int, values: np.ndarray, terms: int) -> Match:
+        row = self._rows.read(position, position + 1)[0, self._columns]
+        return self._coincidences.match(row, values, terms)
+
+    def _sums(self, positions: range) -> np.ndarray:
+        sums = np.zeros(self.width)
+        for piece in pieces(self, positions.start, positions.stop):
+            sums += zero_filled(piece).sum(axis=0)
+        return sums
+
+    def _accept(self, positions: list[int]) -> None:
+        self.proven = np.union1d(self.proven, positions).astype(int)
 
 
-def subtotals(rows: NumericRows, positions: list[int]) -> set[int]:
-    """Those of these rows that are the sum of the other rows just before them, or just after."""
-    if not positions:
-        return set()
-    gaps = [range(above + 1, below) for above, below in pairwise([-1, *positions, rows.count])]
-    sums = [rows.sums(gap.start, gap.stop) for gap in gaps]
-    found = set()
-    for i, position in enumerate(positions):
-        row = rows.at(position)
-        for side in (i, i + 1):
-            if len(gaps[side]) >= _FEWEST_SUMMED and _agree(row, sums[side], _SUBTOTAL):
-                found.add(position)
-    return found
+def _proven_together(matches: dict[int, Match]) -> list[int]:
+    """Those of a family that are sums, if most of it are and chance does not explain that."""
+    hits = [i for i, match in matches.items() if match.is_whole or match.chance <= _NOTABLE]
+    chance = joint_chance([matches[i].chance for i in hits], len(hits), len(matches))
+    return hits if len(hits) >= len(matches) / 2 and chance <= _PROOF_WITH_A_LABEL else []
 
 
-def is_grand_total(rows: NumericRows, position: int, totals: np.ndarray, is_labelled: bool) -> bool:
-    """`totals` are the sums over this row and those that it may be the total of."""
-    row = rows.at(position)
-    others = totals - np.nan_to_num(row)
-    if is_labelled:
-        return _agree(row, others, _LABELLED_TOTAL)
-    if not _agree(row, others, _UNLABELLED_TOTAL):
-        return False
-
-    # Without a label, the match must be too good for chance: exact in many digits, or dwarfing.
-    given = ~np.isnan(row)
-    long_numbers = [value for value in row[given] if float(f"{value:.{_ROUND_DIGITS}g}") != value]
-    if len(long_numbers) >= 2 and np.allclose(row[given], others[given], rtol=_EXACT, atol=0):
-        return True
-    rivals = sum((_DWARFING * abs(piece) > abs(row)).sum(axis=0) for piece in rows.pieces())
-    dwarfed_columns = np.count_nonzero(rivals == 1)  # the row is its own only rival
-    return bool(dwarfed_columns >= min(2, given.sum()))
-
-
-def _agree(row: np.ndarray, sums: np.ndarray, tolerance: float) -> bool:
-    """In most columns, and in two if there are two, since a year or a share is not added up."""
-    given = ~np.isnan(row) & (row != 0)
-    columns = given.sum()
-    agreeing = np.count_nonzero(abs(row - sums)[given] <= tolerance * abs(row[given]))
-    return bool(agreeing >= max(1, min(2, columns), columns / 2))
+def _statistics(rows: Rows, stop: int) -> list[np.ndarray]:
+    """What spreadsheets and pandas say of each column, for the rows before `stop`."""
+    if stop * rows.width > _MOST_ENTRIES:
+        return []
+    data = rows.read(0, stop)
+    with warnings.catch_warnings(action="ignore"):  # of columns with too few values
+        variances = [np.nanvar(data, axis=0, ddof=lost) for lost in (0, 1)]
+        quartiles = np.nanquantile(data, np.linspace(0, 1, 5), axis=0)
+        means = np.nanmean(data, axis=0)
+    counts = np.count_nonzero(~np.isnan(data), axis=0)
+    return [counts, means, *quartiles, *variances, *np.sqrt(variances)]
