@@ -44,6 +44,7 @@ def _names(*lists: str) -> list[str]:
 @click.option("--categorical", multiple=True, metavar="A,B", help="Columns that hold categories.")
 @click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
 @click.option("--na-in", multiple=True, metavar="COLUMN=VALUE", help="The same for one column.")
+@click.option("--not-na", multiple=True, metavar="VALUE", help="A word like NA that is a category.")
 @click.option("--all-rows", is_flag=True, help="Never leave a row out as a total or a mean.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
 @click.option("--robust", is_flag=True, help="Sandwich standard errors.")
@@ -74,6 +75,7 @@ def fit(
     categorical: tuple[str, ...],
     na: tuple[str, ...],
     na_in: tuple[str, ...],
+    not_na: tuple[str, ...],
     all_rows: bool,
     no_intercept: bool,
     robust: bool,
@@ -111,6 +113,7 @@ def fit(
         categorical=_names(*categorical),
         missing=na,
         missing_in=na_in,
+        not_missing=not_na,
         decimal=decimal,
         encoding=encoding,
         keeps_summaries=all_rows,
@@ -119,6 +122,8 @@ def fit(
     options = Options(
         method=method, intercept=not no_intercept, bootstrap=bootstrap, seed=seed, robust=robust
     )
+    if both := sorted(set(na) & set(not_na)):
+        raise InputError(f"{both[0]!r} is given to both --na and --not-na; choose one")
     if predict is not None and as_json:
         raise InputError("--predict and --json both write to standard output; choose one")
     if predict == file == "-":

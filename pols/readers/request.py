@@ -24,6 +24,10 @@ class Advice(ABC):
         """For a column that was left out, in which `word` was the first."""
         return None
 
+    def for_missing_level(self, word: str) -> str | None:
+        """For a word in a categorical column that was read as missing."""
+        return None
+
 
 class Request(NamedTuple):
     advice: Advice
@@ -34,6 +38,7 @@ class Request(NamedTuple):
     levels: Mapping[str, Sequence[str]] = {}  # of categorical columns, if they are settled
     missing: Sequence[str] = ()  # further codes for missing
     missing_in: Sequence[str] = ()  # the same for one column, as COLUMN=VALUE
+    not_missing: Sequence[str] = ()  # words such as NA that are levels of a categorical column
     decimal: str | None = None
     encoding: str | None = None
 

@@ -32,6 +32,9 @@ class PredictionAdvice(Advice):
             return f"correct it, or pass {code_option(column, word.strip())} if it means missing"
         return "correct it"
 
+    def for_missing_level(self, word: str) -> str:
+        return f"if it is a level, pass --not-na {shlex.quote(word)}"
+
 
 class FitAdvice(PredictionAdvice):
     """For the table that is fitted, whose columns the user may still choose."""

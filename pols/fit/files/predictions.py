@@ -39,6 +39,7 @@ def predictions(
         levels=levels,
         missing=fitted_request.missing,
         missing_in=fitted_request.missing_in,
+        not_missing=fitted_request.not_missing,
         decimal=fitted_request.decimal,
         encoding=fitted_request.encoding,
         keeps_empty_rows=True,

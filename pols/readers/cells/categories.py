@@ -1,20 +1,21 @@
 """Categorical columns: stored as one code a cell, and read as an indicator for each level."""
 
 import re
-import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from pols.errors import InputError, listing
-from pols.readers.cells.numbers import ParsedColumn
+from pols.errors import InputError, clauses, listing
+from pols.readers.cells.numbers import NumberReader, flags
+from pols.readers.request import Request
 from pols.readers.rows import Rows
-from pols.readers.sheet import tidy
+from pols.readers.sheet import folded, tidy
 
 MAX_LEVELS = 100  # each becomes a column; more are probably names or free text
 _MOST_SPELLINGS = 10 * MAX_LEVELS  # that are looked at before a column is refused
-_SHORT_CODE = 2  # characters up to which letter case tells levels apart, as in Aa and aa
+_USUAL_LEVEL = "none"  # among numbers it means missing, but here it is a dose or an answer
 _WORKBOOK_NUMBER = re.compile(r"-?\d{17}e-?\d+")  # as `formats/excel.py` writes a float
 _AS_IT_IS = -1  # in place of a code, for a column that is not categorical
 
@@ -22,54 +23,57 @@ _AS_IT_IS = -1  # in place of a code, for a column that is not categorical
 class Categories:
     """The levels of one column, in the order in which they were met unless they were `settled`."""
 
-    def __init__(self, name: str, settled: Sequence[str] | None) -> None:
+    def __init__(
+        self, name: str, settled: Sequence[str] | None, reader: NumberReader, request: Request
+    ) -> None:
         self.name = name
         self._settled = settled
+        self._reader = reader
+        self._advice = request.advice
+        self._not_missing = {tidy(word) for word in request.not_missing}
         self._codes = {level: code for code, level in enumerate(settled or ())}
-        self._spellings = {_folded(level): level for level in self._codes}
-        self._merged: dict[str, str] = {}  # spellings that were taken for an earlier one
+        self._taken_for_holes: Counter[str] = Counter()  # words such as NA, with their cells
 
     def encode(
-        self, column: pa.Array, parsed: ParsedColumn, kept: np.ndarray, rows: np.ndarray
+        self, column: pa.Array, decimal: str, kept: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
         """Each cell's code, and NaN where it is missing or its row is not `kept`."""
-        present = ~np.isnan(parsed.values)
-        present[parsed.words] = True
-        present &= kept
+        present = kept & ~flags(column.is_null(nan_is_null=True))
         try:
             encoded = column.filter(pa.array(present)).cast(pa.large_string()).dictionary_encode()
         except pa.ArrowException:
             raise InputError(
                 f"column {self.name!r} has the type {column.type}, and no levels"
             ) from None
-        texts = encoded.dictionary
+        texts = encoded.dictionary[:_MOST_SPELLINGS]
         text_of_cell = encoded.indices.to_numpy()
+        cells_of_text = np.bincount(text_of_cell)
+        is_stated = self._reader.is_stated_code(texts, decimal)
+        means_missing = self._reader.read(texts, decimal).is_missing()
 
-        code_of_text = []
-        for position, text in enumerate(texts[:_MOST_SPELLINGS].to_pylist()):
-            level = self._level_of(text)
+        code_of_text = np.full(len(texts), np.nan)
+        for position, level in enumerate(map(_standard_spelling, texts.to_pylist())):
+            is_a_value = level in self._not_missing or level.lower() == _USUAL_LEVEL
+            if is_stated[position] or not level:
+                continue
+            if means_missing[position] and not is_a_value:
+                self._taken_for_holes[level] += int(cells_of_text[position])
+                continue
             if self._settled is not None and level not in self._codes:
                 row = rows[present][text_of_cell == position][0]
                 raise InputError(
                     f"row {row}, column {self.name!r}: the fit "
                     f"has no level {level!r}, only {listing(map(repr, self._settled))}"
                 )
-            code_of_text.append(self._codes.setdefault(level, len(self._codes)))
-        if len(self._codes) > MAX_LEVELS or len(texts) > _MOST_SPELLINGS:
+            code_of_text[position] = self._codes.setdefault(level, len(self._codes))
+        if len(self._codes) > MAX_LEVELS or len(encoded.dictionary) > _MOST_SPELLINGS:
             raise InputError(
                 f"column {self.name!r} has over {MAX_LEVELS} different values, too many for "
                 "categories; merge rare ones, or leave it out"
             )
         codes = np.full(len(column), np.nan)
-        codes[present] = np.array(code_of_text, float)[text_of_cell]
+        codes[present] = code_of_text[text_of_cell]
         return codes
-
-    def _level_of(self, text: str) -> str:
-        spelling = _standard_spelling(text)
-        level = self._spellings.setdefault(_folded(spelling), spelling)
-        if level != spelling:
-            self._merged[spelling] = level
-        return level
 
     def levels(self, used: np.ndarray) -> dict[str, int]:
         """The code of each level that is `used`, in order. The first is the reference."""
@@ -82,15 +86,20 @@ class Categories:
         """The notices, after the last row."""
         subject = f"column {self.name!r}"
         notices = []
-        if self._merged:
-            pairs = (f"{spelling!r} for {level!r}" for spelling, level in self._merged.items())
-            notices.append(f"in {subject}, pols took {listing(pairs)}")
+        for word, cells in self._taken_for_holes.items():
+            notice = f"{subject} holds {word!r} in {cells:,} of its rows, which was read as missing"
+            notices.append(clauses(notice, self._advice.for_missing_level(word)))
         if self._settled is not None:
             return notices
         if len(levels) > max(rows // 2, 2):
             raise InputError(
                 f"{subject} has {len(levels)} different values in {rows} rows, too many "
                 "for categories; merge rare ones, or leave it out"
+            )
+        if twins := [" and ".join(map(repr, group)) for group in _near_twins(levels)]:
+            notices.append(
+                f"{subject} has levels that are nearly alike, and were kept apart: "
+                f"{listing(twins)}; if they mean the same, spell them the same"
             )
         if len(levels) < 2:
             return [*notices, f"{subject} has fewer than two levels, and was left out"]
@@ -107,10 +116,12 @@ def _standard_spelling(text: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", text)
 
 
-def _folded(level: str) -> str:
-    """North, north and north. are one level."""
-    bare = unicodedata.normalize("NFKC", level).rstrip(".\0")
-    return bare.casefold() if len(bare) > _SHORT_CODE else level
+def _near_twins(levels: list[str]) -> list[list[str]]:
+    """Such as North and north., which may be a slip, or like AAA and Aaa may not."""
+    alike = defaultdict(list)
+    for level in levels:
+        alike[folded(level).rstrip(".")].append(level)
+    return [group for group in alike.values() if len(group) > 1]
 
 
 def _natural_order(level: str) -> tuple[float, str, str]:

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 
 from pols.errors import QUOTED_LENGTH
 
-MISSING = ["", "NA", "NaN", "N/A", "null", "NULL", "None", "<NA>", ".", "..", "?", "#N/A"]
-_MISSING_ANY_CASE = {word.lower() for word in MISSING} | {"-nan", "n.a.", "#nv", "...", "…", "nat"}
+_MISSING = ["", "NA", "NaN", "N/A", "null", "NULL", "None", "<NA>", ".", "..", "?", "#N/A"]
+_MISSING_CELLS = pa.array(_MISSING)
+_MISSING_ANY_CASE = {word.lower() for word in _MISSING} | {"-nan", "n.a.", "#nv", "...", "…", "nat"}
 _MISSING_ANY_CASE |= {f".{letter}" for letter in ascii_lowercase + "_"}  # Stata and SAS
 _TRUE = ["true", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"]  # as Excel writes it
 _FALSE = ["false", "falsch", "faux", "falso", "onwaar"]
@@ -48,12 +49,19 @@ class ParsedColumn(NamedTuple):
     has_truth_values: bool = False
     is_plain: bool = False  # nothing in it needed more than Arrow's own reading of a number
 
+    def is_missing(self) -> np.ndarray:
+        missing = np.isnan(self.values)
+        missing[self.words] = False
+        return missing
+
 
 class NumberReader:
     """Reads the cells of one column, for which `codes` also mean missing."""
 
     def __init__(self, codes: Sequence[str]) -> None:
+        self._has_met_words = False
         extra = cleaned(pa.array(codes, pa.string()))
+        self._stated_words = extra
         self._missing_words = pa.concat_arrays([pa.array(sorted(_MISSING_ANY_CASE)), extra])
         # A code such as -99 also matches -99.0. It may be typed with either decimal mark, and
         # where both make sense the file's own decides.
@@ -72,6 +80,12 @@ class NumberReader:
         is_code = np.isin(parsed.values, codes)
         return parsed._replace(values=np.where(is_code, np.nan, parsed.values))
 
+    def is_stated_code(self, text: pa.Array, decimal: str) -> np.ndarray:
+        """Which of these cells the user has said to mean missing."""
+        text = cleaned(text)
+        is_code = np.isin(to_floats(text, decimal), self._codes[decimal])
+        return is_code | flags(pc.is_in(text, self._stated_words))
+
     def _parse(self, column: pa.Array, decimal: str) -> ParsedColumn:
         kind = column.type
         no_words = np.empty(0, int)
@@ -85,10 +99,19 @@ class NumberReader:
         if not is_text(column):
             words = np.flatnonzero(flags(column.is_valid()))
             return ParsedColumn(np.full(len(column), np.nan), words)
-        if decimal == ".":
-            with suppress(pa.ArrowInvalid):
-                return ParsedColumn(_plain(column), no_words, is_plain=True)
+        if decimal == "." and (values := self._plain_text(column)) is not None:
+            return ParsedColumn(values, no_words, is_plain=True)
         return self._parse_text(column, decimal)
+
+    def _plain_text(self, column: pa.Array) -> np.ndarray | None:
+        """The fast way. Words such as NA are sought only in a file that has shown some."""
+        if self._has_met_words:
+            column = pc.if_else(pc.is_in(column, _MISSING_CELLS), None, column)
+        try:
+            return _plain(column)
+        except pa.ArrowInvalid:
+            self._has_met_words |= pc.is_in(column, _MISSING_CELLS).true_count > 0
+            return None
 
     def _parse_text(self, column: pa.Array, decimal: str) -> ParsedColumn:
         """Each distinct text is read once: a survey has few."""

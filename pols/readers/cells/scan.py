@@ -73,7 +73,9 @@ class Scan:
                 shown = progress
 
     def _add(self, lot: Lot) -> None:
-        parsed = self._parse(lot)
+        names = [self.columns[j].name for j in self._numeric]
+        decimal = self.decimal_mark.for_lot(names, [lot.columns[j] for j in self._numeric])
+        parsed = self._parse(lot, decimal)
         values = np.array([cells.values for cells in parsed[: len(self.columns)]])  # by column
         numbers = values if len(self._numeric) == len(values) else values[self._numeric]
         kept = self._rows_with_data(lot, numbers, parsed)
@@ -83,7 +85,7 @@ class Scan:
             raw = lot.columns[j]
             cells = parsed[j]
             if column.categories:
-                values[j] = column.categories.encode(raw, cells, kept, lot.rows)
+                values[j] = column.categories.encode(raw, decimal, kept, lot.rows)
                 continue
             column.tally(raw, cells, _faulty_words(raw, cells, kept, may_be_summary), lot.rows)
             self.decimal_mark.watch(column.name, raw, cells)
@@ -96,9 +98,7 @@ class Scan:
         self.summaries.note_rows(self.spool.count, lot.rows[kept])
         self.spool.append(values.T)
 
-    def _parse(self, lot: Lot) -> list[ParsedColumn]:
-        names = [self.columns[j].name for j in self._numeric]
-        decimal = self.decimal_mark.for_lot(names, [lot.columns[j] for j in self._numeric])
+    def _parse(self, lot: Lot, decimal: str) -> list[ParsedColumn]:
         parsed = [c.reader.read(lot.columns[j], decimal) for j, c in enumerate(self.columns)]
         if self._request.target is not None:
             for_labels = lot.columns[len(self.columns) :]

@@ -37,18 +37,21 @@ def choose_columns(sheet: Sheet, request: Request) -> tuple[list[Column], list[s
     own_codes = _codes_by_column(sheet, request)
     settled = {sheet.find(name): levels for name, levels in request.levels.items()}
     reader_for = cache(NumberReader)  # most columns have the same codes
-    columns = [
-        Column(
+    columns = []
+    for j in chosen:
+        name = sheet.names[j]
+        reader = reader_for((*request.missing, *own_codes[j]))
+        categories = Categories(name, settled.get(j), reader, request) if j in categorical else None
+        column = Column(
             index=j,
-            name=sheet.names[j],
-            reader=reader_for((*request.missing, *own_codes[j])),
+            name=name,
+            reader=reader,
             advice=request.advice,
             is_target=j == target,
             must_be_numeric=j == target or target is None,
-            categories=Categories(sheet.names[j], settled.get(j)) if j in categorical else None,
+            categories=categories,
         )
-        for j in chosen
-    ]
+        columns.append(column)
     return columns, notices
 
 

@@ -7,7 +7,6 @@ from itertools import chain, islice
 from pathlib import Path
 
 from pols.errors import InputError, clauses
-from pols.readers.cells.numbers import MISSING
 from pols.readers.formats.lines import TextFile, split_lines
 from pols.readers.formats.quotes import csv_reader, require_closed_quotes
 from pols.readers.formats.records import Records
@@ -62,11 +61,9 @@ def open_delimited(path: Path, request: Request) -> Sheet:
     names = _fitted_names(header.names, full_rows)
     # Only a matrix without a header may end its rows in any number of delimiters.
     filled_width = None if header.names else max(map(_filled_width, full_rows))
-    # Where a hole is an error, a row of NA must not pass for a blank one.
-    nulls = [""] if request.needs_every_cell else MISSING
 
     def lots(columns: list[int], skipped: SkippedRows) -> Lots:
-        records = Records(delimiter, len(names), filled_width, columns, nulls, skipped)
+        records = Records(delimiter, len(names), filled_width, columns, skipped)
         with closing(file.blocks(max(_BLOCK, _BLOCK_A_COLUMN * len(names)))) as blocks:
             yield from records.lots(blocks, skip=header.rows)
 

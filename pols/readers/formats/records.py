@@ -6,7 +6,7 @@ module, one record at a time, because PyArrow lets a stray quote swallow the row
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -45,14 +45,12 @@ class Records:
         width: int,
         filled_width: int | None,
         columns: list[int],
-        nulls: Sequence[str],
         skipped: SkippedRows,
     ) -> None:
         self._delimiter = delimiter
         self._width = width
         self._filled_width = filled_width
         self._columns = columns
-        self._nulls = nulls
         self._skipped = skipped
         self._row = 0  # the number of the last record read
 
@@ -60,7 +58,7 @@ class Records:
         self._conversion = pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(self._keys, pa.string()),
             include_columns=[self._keys[j] for j in columns],
-            null_values=nulls,
+            null_values=[""],  # what NA or None means depends on the column
             strings_can_be_null=True,
             check_utf8=False,
         )
@@ -129,12 +127,10 @@ class Records:
                 raise stray_quote(self._row, reader.used)
             fitted = self._fitted(cells, "".join(reader.used))
             if fitted is not None:
-                rows.append([fitted[j] for j in self._columns])
+                rows.append([fitted[j] or None for j in self._columns])
                 row_numbers.append(self._row)
 
-        nulls = pa.array(self._nulls)
-        texts = (pa.array(column, pa.string()) for column in zip(*rows, strict=True))
-        columns = [pc.if_else(pc.is_in(text, nulls), None, text) for text in texts]
+        columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
         return Lot(columns, np.array(row_numbers, int))
 
     def _is_comment(self, line: str) -> bool:
