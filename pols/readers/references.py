@@ -7,7 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from pols.errors import InputError
 from pols.host.digests import file_digest
+from pols.readers.formats.parts import parts_of
 
 FUNCTION_PATTERN = r"^(.+\.[pP][yY]):\s*([^:\s/\\]+)$"  # FILE.py:NAME
 _STAND_IN = re.compile(r"<(array|function) .*>")
@@ -67,10 +69,17 @@ def short_name(reference: str) -> str:
 
 
 def digest_of(reference: str) -> str:
-    """Of an array, or of a file's bytes."""
+    """Of an array, of a file's bytes, or of the names and bytes of a folder's parts."""
     if isinstance(reference, InMemory) and reference.digest:
         return reference.digest
-    return file_digest(Path(reference))
+    path = Path(reference)
+    if not path.is_dir():
+        return file_digest(path)
+    try:
+        digests = [(part.as_posix(), file_digest(path / part)) for part in parts_of(path)]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return hashlib.sha256(repr(digests).encode()).hexdigest()
 
 
 def array_digest(values: Any) -> str:

@@ -55,7 +55,7 @@ def read_table(
                 scan = Scan(sheet, request, check_width, cleanup)
             table = _finish(scan, request)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise type(error)(f"{name}: {error}") from None
         except _DAMAGE as error:
             raise InputError(f"{name}: damaged, or not a table: {reason(error)}") from error
         yield table
@@ -94,7 +94,7 @@ def _finish(scan: Scan, request: Request) -> NumericTable:
 def _require_sound(columns: list[Column]) -> None:
     for column in columns:
         if column.first_hole and not column.first_fault:
-            raise InputError(column.hole_fault())
+            raise column.hole_error()
     for column in columns:
         if column.first_fault:
             raise InputError(column.first_fault)

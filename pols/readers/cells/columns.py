@@ -18,6 +18,10 @@ _NUMBERS_A_WORD = 10
 _MARKED_NUMBER = re.compile(r"[-+\d\s]*\d[.,][\d.,]+")
 
 
+class MissingCellError(InputError):
+    """A column of numbers has a hole, where every cell is needed."""
+
+
 @dataclass(kw_only=True)
 class Column:
     index: int
@@ -66,11 +70,11 @@ class Column:
             return f"{cell} does not have the decimal mark of the other numbers; {remedy}"
         return f"{cell} is not a number; {remedy}"
 
-    def hole_fault(self) -> str:
-        fault = f"row {self.first_hole}, column {self.name!r} has no number"
+    def hole_error(self) -> InputError:
         if not self.numbers:
-            fault = f"column {self.name!r} is empty"
-        return clauses(fault, self.advice.for_hole)
+            return InputError(clauses(f"column {self.name!r} is empty", self.advice.for_hole))
+        fault = f"row {self.first_hole}, column {self.name!r} has no number"
+        return MissingCellError(clauses(fault, self.advice.for_hole))
 
     def left_out_notice(self) -> str:
         notice = f"column {self.name!r} holds text, such as {self.first_word!r}, and was left out"

@@ -62,15 +62,18 @@ def open_delimited(path: Path, request: Request) -> Sheet:
     # Only a matrix without a header may end its rows in any number of delimiters.
     filled_width = None if header.names else max(map(_filled_width, full_rows))
 
-    def lots(columns: list[int], skipped: SkippedRows) -> Lots:
-        records = Records(delimiter, len(names), filled_width, columns, skipped)
-        with closing(file.blocks(max(_BLOCK, _BLOCK_A_COLUMN * len(names)))) as blocks:
-            yield from records.lots(blocks, skip=header.rows)
-
     notices = header.notices
     if file.encoding == "cp1252" and request.encoding is None:
         guess = "the file is not UTF-8 and was read as Windows-1252"
         notices = [clauses(guess, request.advice.for_encoding), *notices]
+
+    def lots(columns: list[int], skipped: SkippedRows) -> Lots:
+        records = Records(delimiter, len(names), filled_width, columns, skipped)
+        with closing(file.blocks(max(_BLOCK, _BLOCK_A_COLUMN * len(names)))) as blocks:
+            yield from records.lots(blocks, skip=header.rows)
+        if records.notice and records.notice not in notices:  # the rows may be read twice
+            notices.append(records.notice)
+
     return Sheet(
         names=names,
         lots=lots,

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from pols.errors import InputError
 from pols.host.files import open_input
+from pols.readers.formats import parts
 from pols.readers.formats.delimited import open_delimited
 from pols.readers.formats.excel import open_excel
 from pols.readers.formats.parquet import open_parquet, open_parquet_folder
@@ -23,7 +24,7 @@ def _refuse_old_excel(path: Path, request: Request, cleanup: ExitStack) -> NoRet
 
 # By a file's first bytes, since names lie and a pipe has none. Any other file is delimited text.
 _OPENERS: dict[bytes, Callable[[Path, Request, ExitStack], Sheet]] = {
-    b"PAR1": open_parquet,
+    parts.MAGIC: open_parquet,
     b"PK\x03\x04": open_excel,
     b"\xd0\xcf\x11\xe0": _refuse_old_excel,
 }

@@ -1,70 +1,80 @@
 """Parquet: one file, or a folder of parts."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from pols.errors import InputError
+from pols.readers.formats.parts import Keys, keys_of, parts_of
 from pols.readers.request import Request
 from pols.readers.rows import piece_height
 from pols.readers.sheet import Lot, Lots, Sheet, SkippedRows, tidy
 
 _BUFFER = 2**16  # bytes for each column; without a buffer PyArrow reads a whole row group
-_LONGEST_COMPLAINT = 200  # characters of PyArrow's
+
+Slot = tuple[str, int]  # a column's name, and how many before it in its file have that name
 
 
 def open_parquet(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
-    from pyarrow.parquet import ParquetFile
-
-    file = cleanup.enter_context(ParquetFile(path, buffer_size=_BUFFER, pre_buffer=False))
-    return _sheet(
-        file.schema_arrow,
-        file.metadata.num_rows,
-        lambda height: file.iter_batches(height, use_threads=False),
-    )
+    return _sheet({path: {}})
 
 
 def open_parquet_folder(folder: Path) -> Sheet:
-    """The parts in the order of their names. A subfolder named KEY=VALUE adds a column."""
-    from pyarrow.dataset import dataset
-
-    options = {"format": "parquet", "partitioning": "hive"}
-    try:
-        parts = dataset(folder, **options)
-        schemas = [parts.schema, *(part.physical_schema for part in parts.get_fragments())]
-    except pa.ArrowInvalid as error:
-        complaint = str(error)[:_LONGEST_COMPLAINT]
-        raise InputError(f"a folder must hold Parquet parts only: {complaint}") from None
-    if not parts.files:
-        raise InputError("a folder must hold Parquet parts, and this one holds none")
-    # PyArrow would take the first part's columns for those of all.
-    parts = dataset(folder, pa.unify_schemas(schemas, promote_options="permissive"), **options)
-    one_at_a_time = {"batch_readahead": 0, "fragment_readahead": 0, "use_threads": False}
-    return _sheet(
-        parts.schema,
-        parts.count_rows(),
-        lambda height: parts.to_batches(batch_size=height, **one_at_a_time),
-    )
+    """Parts may differ in their columns and types. A subfolder named KEY=VALUE adds a column."""
+    return _sheet({folder / part: keys_of(part) for part in parts_of(folder)})
 
 
-def _sheet(schema: pa.Schema, count: int, read: Callable[[int], Iterator[pa.RecordBatch]]) -> Sheet:
+def _sheet(parts: dict[Path, Keys]) -> Sheet:
+    from pyarrow.parquet import ParquetFile
+
+    count = 0
     done = 0
+    slots: dict[Slot, None] = {}  # in the order in which they are met
+    index_columns = []
+    for path, keys in parts.items():
+        with ParquetFile(path) as file:
+            count += file.metadata.num_rows
+            schema = file.schema_arrow
+        slots |= dict.fromkeys([*_slots(schema.names), *_slots(keys)])
+        index_columns += (schema.pandas_metadata or {}).get("index_columns", ())
+    places = list(slots)
 
     def lots(columns: list[int], skipped: SkippedRows) -> Lots:
         nonlocal done
         done = 0
-        for batch in filter(len, read(piece_height(len(schema)))):
-            rows = done + 1 + np.arange(len(batch))
-            done += len(batch)
-            yield Lot([batch.column(j) for j in columns], rows)
+        for path, keys in parts.items():
+            with ParquetFile(path, buffer_size=_BUFFER, pre_buffer=False) as file:
+                batches = file.iter_batches(piece_height(len(places)), use_threads=False)
+                for batch in filter(len, batches):
+                    rows = done + 1 + np.arange(len(batch))
+                    done += len(batch)
+                    yield Lot(_cells(batch, keys, [places[j] for j in columns]), rows)
 
-    index = (schema.pandas_metadata or {}).get("index_columns", ())
     return Sheet(
-        names=[tidy(name) for name in schema.names],
+        names=[tidy(name) for name, _ in places],
         lots=lots,
         progress=lambda: done / (count or 1),
-        index_columns=[tidy(name) for name in index if isinstance(name, str)],
+        index_columns=list({tidy(name) for name in index_columns if isinstance(name, str)}),
     )
+
+
+def _slots(names: Iterable[str]) -> Iterator[Slot]:
+    earlier: Counter[str] = Counter()
+    for name in names:
+        yield name, earlier[name]
+        earlier[name] += 1
+
+
+def _cells(batch: pa.RecordBatch, keys: Keys, wanted: list[Slot]) -> list[pa.Array]:
+    """A column that the part lacks has its subfolder's value, or else is empty."""
+    stored = dict(zip(_slots(batch.schema.names), batch.columns, strict=True))
+    columns = []
+    for name, repeat in wanted:
+        if (name, repeat) in stored:
+            columns.append(stored[name, repeat])
+        else:
+            columns.append(pa.repeat(pa.scalar(keys.get(name), pa.string()), len(batch)))
+    return columns

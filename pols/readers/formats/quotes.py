@@ -11,6 +11,8 @@ from pols.readers.cells.numbers import looks_like_a_number
 from pols.readers.formats.lines import MAX_LINE, split_lines
 from pols.readers.sheet import tidy
 
+_PUNCTUATION = ",;"  # delimiters that prose has too, with a space after each
+
 
 def csv_reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     """A space as the delimiter stands for any run of spaces and tabs."""
@@ -59,8 +61,11 @@ def has_stray_quote(cells: list[str], lines: list[str], delimiter: str, width: i
     """Whether the record of these cells, read from these lines, owes its shape to a stray quote."""
     if len(lines) > 1:
         is_never_closed = not lines[-1]
-        rows = [line for line in lines if is_like_a_row(line, delimiter, width)]
-        if is_never_closed or len(rows) > 1:
+        # A ditto mark stands alone in its cell, whereas a note begins with a word.
+        starts = (cell.lstrip(" ")[0] for cell in cells if "\n" in cell)
+        is_ditto = any(start in ("\n", delimiter) for start in starts)
+        allowed = 0 if is_ditto else 1
+        if is_never_closed or swallowed_rows(lines, delimiter, width) > allowed:
             return True
     if '"' not in lines[0] or not any(delimiter in cell for cell in cells):
         return False
@@ -71,6 +76,18 @@ def has_stray_quote(cells: list[str], lines: list[str], delimiter: str, width: i
         if cell["inside"] and delimiter in cell["inside"] and cell["after"][:1].strip():
             return True
     return False
+
+
+def swallowed_rows(lines: list[str], delimiter: str, width: int) -> int:
+    """How many more of a record's lines look like rows of the table than the one that it is."""
+    unquoted = lines[0].partition('"')[0] + lines[-1].rpartition('"')[2]
+    spaced = f"{delimiter} "
+    spaces_mean_prose = delimiter in _PUNCTUATION and spaced not in unquoted
+    rows = 0
+    for line in lines:
+        is_prose = spaces_mean_prose and line.count(spaced) == line.count(delimiter)
+        rows += is_like_a_row(line, delimiter, width) and not is_prose
+    return max(rows - 1, 0)
 
 
 def is_like_a_row(line: str, delimiter: str, width: int) -> bool:

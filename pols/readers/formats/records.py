@@ -22,6 +22,7 @@ from pols.readers.formats.quotes import (
     is_like_a_row,
     single_spaced,
     stray_quote,
+    swallowed_rows,
 )
 from pols.readers.guessing.header import COMMENT
 from pols.readers.sheet import Lot, SkippedRows, tidy
@@ -53,6 +54,7 @@ class Records:
         self._columns = columns
         self._skipped = skipped
         self._row = 0  # the number of the last record read
+        self.notice: str | None = None
 
         self._keys = [str(j) for j in range(width)]
         self._conversion = pyarrow.csv.ConvertOptions(
@@ -125,6 +127,11 @@ class Records:
                 raise stray_quote(self._row, reader.used) from None
             if has_stray_quote(cells, reader.used, self._delimiter, self._width):
                 raise stray_quote(self._row, reader.used)
+            if len(reader.used) > 1 and swallowed_rows(reader.used, self._delimiter, self._width):
+                self.notice = self.notice or (
+                    f"row {self._row} has a quoted cell of several lines, one of which looks like "
+                    "a row; if it is one, remove the quotation marks"
+                )
             fitted = self._fitted(cells, "".join(reader.used))
             if fitted is not None:
                 rows.append([fitted[j] or None for j in self._columns])

@@ -13,11 +13,10 @@ from pols.readers.cells.numbers import ParsedColumn, cleaned, is_text, matches, 
 from pols.readers.request import Request
 
 _SAMPLE = 50  # distinct values of each kind that are kept of a column
-# A program that writes three decimals writes them for whole numbers too. So with this many
-# distinct values of both kinds, the mark is more likely to separate thousands.
+# With this many distinct values with and without the mark, it may well separate thousands.
 _MANY_MARKED = 8
 _MANY_WHOLE = 3
-# With fewer, it takes whole numbers that are just short of a thousand and dwarf the marked ones.
+# Whole numbers that are just short of a thousand, and dwarf the marked ones, say so strongly.
 _NEARLY_THOUSAND = 100
 _DWARFING = 10
 
@@ -30,11 +29,12 @@ class _Evidence:
     marked: set[float] = field(default_factory=set)  # read with a decimal mark
     whole: set[float] = field(default_factory=set)  # written without any mark
 
+    def allows_thousands(self) -> bool:
+        return len(self.marked) >= _MANY_MARKED and len(self.whole) >= _MANY_WHOLE
+
     def suggests_thousands(self) -> bool:
         if not (self.marked and self.whole):
             return False
-        if len(self.marked) >= _MANY_MARKED and len(self.whole) >= _MANY_WHOLE:
-            return True
         usual_whole = np.median([*self.whole])
         usual_marked = np.median([*self.marked])
         return bool(usual_whole >= max(_NEARLY_THOUSAND, _DWARFING * usual_marked))
@@ -136,9 +136,15 @@ class DecimalMark:
 
     def conclude(self, used: Sequence[str]) -> list[str]:
         """The notices, after the last row. `used` names the columns that hold numbers."""
-        for name in used:
-            if name in self._doubtful and self._doubtful[name].suggests_thousands():
-                raise self._ambiguous(f"{self._doubtful[name].example!r} in column {name!r}")
+        is_settled = not self._cleared.isdisjoint(used)
+        for name in filter(self._doubtful.__contains__, used):
+            evidence = self._doubtful[name]
+            example = f"{evidence.example!r} in column {name!r}"
+            if evidence.suggests_thousands() or (evidence.allows_thousands() and not is_settled):
+                raise self._ambiguous(example)
+            if evidence.allows_thousands():
+                notice = f"{example} was read with a decimal mark, as other columns have one"
+                self._notices.setdefault("settled", notice)
         return list(self._notices.values())
 
     def _ambiguous(self, example: str) -> InputError:

@@ -28,8 +28,9 @@ class _MatrixMerit(NamedTuple):
     """Compared field by field."""
 
     share_of_numbers: float  # in tenths, so that a stray word does not decide
-    has_columns: bool
-    preference: int
+    has_columns: bool = False
+    rows_of_numbers: int = 0  # so that rows with spaces are not taken for titles of those with tabs
+    preference: int = 0
 
 
 def possible_delimiters(lines: list[str]) -> list[str]:
@@ -56,13 +57,18 @@ def _as_a_table(grid: Grid, delimiter: str, request: Request) -> _TableMerit:
 
 
 def _as_a_matrix(grid: Grid, delimiter: str, request: Request) -> _MatrixMerit:
-    rows = [row for row in grid if any(row) and not COMMENT.match(row[0])][-_JUDGED_ROWS:]
-    cells = [cell for row in rows for cell in row[:_JUDGED_COLUMNS] if cell]
+    rows = [row for row in grid if any(row) and not COMMENT.match(row[0])]
+    corner = [[cell for cell in row[:_JUDGED_COLUMNS] if cell] for row in rows]
+    rows_of_numbers = sum(all(map(_PLAIN_NUMBER.fullmatch, row)) for row in corner)
+    cells = [cell for row in corner[-_JUDGED_ROWS:] for cell in row]
     numbers = [cell for cell in cells if _PLAIN_NUMBER.fullmatch(cell)]
     share = round(len(numbers) / max(len(cells), 1), 1)
-    if usual_width(rows) <= 1:
-        return _MatrixMerit(share, has_columns=False, preference=1 if delimiter == "," else 0)
+    if usual_width(rows[-_JUDGED_ROWS:]) <= 1:
+        return _MatrixMerit(share, preference=1 if delimiter == "," else 0)
     splits_numbers = delimiter == "," == request.decimal and not any("," in c for c in cells)
     if splits_numbers:  # the commas are said to be decimal marks
-        return _MatrixMerit(share_of_numbers=-1, has_columns=False, preference=0)
-    return _MatrixMerit(share, has_columns=True, preference=-_FOR_A_MATRIX.index(delimiter))
+        return _MatrixMerit(share_of_numbers=-1)
+    preference = -_FOR_A_MATRIX.index(delimiter)
+    return _MatrixMerit(
+        share, has_columns=True, rows_of_numbers=rows_of_numbers, preference=preference
+    )

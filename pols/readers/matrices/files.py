@@ -80,10 +80,13 @@ def contents_of(reference: str, role: str, text: TextFormat = _PLAIN_TEXT) -> tu
 
 
 def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT) -> Contents:
-    open_input(path).close()  # for its error
+    if not path.is_dir():
+        open_input(path).close()  # for its error
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         try:
+            if path.is_dir():
+                return _read_as_table(path, text, scratch)
             return _read(_look_at(unpacked(path, scratch), path.name, role, scratch), text)
         except InputError as error:
             space = "" if re.match(r"\d+: ", str(error)) else " "  # FILE:LINE: as compilers write
@@ -121,6 +124,10 @@ def _read(file: MatrixFile, text: TextFormat) -> Contents:
         for known in _FORMATS:
             if known.recognises(file):
                 return known.read(file)
+    return _read_as_table(file.path, text, file.scratch)
+
+
+def _read_as_table(path: Path, text: TextFormat, scratch: Path) -> Contents:
     from pols.readers.matrices.from_table import read_as_table  # which imports PyArrow
 
-    return read_as_table(file.path, text)
+    return read_as_table(path, text, scratch)

@@ -1,11 +1,14 @@
 """A matrix from delimited text, a workbook or Parquet, with or without a header."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from pols.errors import NEEDS_COMPLETE_DATA, InputError
+from pols.readers.cells.columns import MissingCellError
 from pols.readers.matrices.contents import Contents, TextFormat
+from pols.readers.matrices.trimmed import write_trimmed
 from pols.readers.request import Advice, Request
 from pols.readers.table import read_table
 
@@ -20,13 +23,27 @@ class _ConfigAdvice(Advice):
         return "an experiment needs a number in every cell"
 
 
-def read_as_table(path: Path, text: TextFormat) -> Contents:
+def read_as_table(path: Path, text: TextFormat, scratch: Path) -> Contents:
+    """Text that is no table gets a second chance, as bare numbers with untidy ends of lines."""
+    try:
+        return _read(path, text)
+    except MissingCellError:
+        raise  # trimming would hide a gap at the end of a row
+    except InputError:
+        if text.target is None and path.is_file():
+            with suppress(InputError):  # the first error is the one that the user can see
+                write_trimmed(path, copy := scratch / "trimmed")
+                return _read(copy, text)
+        raise
+
+
+def _read(path: Path, text: TextFormat) -> Contents:
     request = Request(_ConfigAdvice(), text.target, decimal=text.decimal, needs_every_cell=True)
     try:
         with read_table(str(path), request) as table:
             values = table.rows.read(0, table.rows.count)
     except InputError as error:
-        raise InputError(str(error).removeprefix(f"{path}: ")) from None
+        raise type(error)(str(error).removeprefix(f"{path}: ")) from None
 
     notices = tuple(table.notices)
     if text.target is not None:

@@ -4,6 +4,7 @@ SciPy's reader stops at the first character of a number that it does not expect,
 3.77D+01 into 3.77. Here NumPy parses the numbers.
 """
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
 _SPELLINGS = str.maketrans("dD−\xa0\x1a", "ee-  ")  # Fortran writes its exponents with a D
+_BANNER = re.compile(r"\s*%%?matrixmarket", re.IGNORECASE)  # C's printf turns %% into %
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 Lines = Iterator[tuple[int, str]]  # each with its number
@@ -43,7 +45,7 @@ class _Size(NamedTuple):
 
 
 def is_matrix_market(file: MatrixFile) -> bool:
-    return file.top.lstrip().lower().startswith("%%matrixmarket") or file.suffix in (".mtx", ".mm")
+    return bool(_BANNER.match(file.top)) or file.suffix in (".mtx", ".mm")
 
 
 def read_matrix_market(file: MatrixFile) -> Contents:
@@ -87,7 +89,7 @@ def _data_lines(file: MatrixFile) -> Lines:
 
 
 def _read_banner(line: str) -> _Banner:
-    match line.lower().split():
+    match _BANNER.sub("%%matrixmarket", line.lower(), count=1).split():
         case ["%%matrixmarket", "matrix", _, "complex", _]:
             raise InputError("holds complex values; real numbers are needed")
         case [

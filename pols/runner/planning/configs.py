@@ -13,7 +13,7 @@ from pols.config.sections.named_inputs import NamedInput, named_inputs
 from pols.config.sections.section import Location
 from pols.errors import InputError
 from pols.host.digests import file_digest
-from pols.readers.references import split_function
+from pols.readers.references import digest_of, split_function
 from pols.trace import Trace, load
 from pols.trace.format import function_records
 from pols.usercode.function import UserFunction
@@ -53,7 +53,7 @@ def _repeat(trace: Trace, path: Path, overrides: Mapping[str, object]) -> Experi
         if named.file and named.file in digests and (digests[named.file] or named.role):
             to_check.add(named.file)
     for file in sorted(to_check):
-        if file_digest(Path(file)) != digests[file]:
+        if digest_of(file) != digests[file]:
             raise _changed(file, path)
     origin = trace.meta.get("config_file")
     return replace(
@@ -111,6 +111,6 @@ def _follow(file: str, old_folder: str | None, new_folder: Path) -> str:
     """A file that moved along with the trace, or else the file where it was."""
     if old_folder is not None and Path(file).drive == Path(old_folder).drive:
         moved = (new_folder / os.path.relpath(file, old_folder)).resolve()
-        if moved.is_file():
+        if moved.exists():
             return str(moved)
     return str(Path(file).resolve())

@@ -52,6 +52,7 @@ WRITERS = WITH_B | {
     "dense.mtx": lambda path: io.mmwrite(path, A),
     "sparse.mtx": lambda path: io.mmwrite(path, sparse.coo_array(A)),
     "a.mtx.gz": lambda path: path.write_bytes(gzip.compress((BANNER + as_triplets(str)).encode())),
+    "one-percent.txt": lambda path: path.write_text(BANNER[1:] + as_triplets(str)),
     "fortran.mtx": lambda path: path.write_text(
         BANNER + as_triplets(lambda v: f"{v:.17E}".replace("E", "D"))
     ),

@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 
 import pols
 from pols.readers.matrices.contents import TextFormat
 from pols.readers.matrices.files import read_matrix
+from support.common import write
+from support.matrices import A
 
 
 @pytest.mark.parametrize(
@@ -16,6 +19,9 @@ from pols.readers.matrices.files import read_matrix
         ("0,1,2\n0.5,1,3\n", "header of column numbers"),
         ("1,234\t2\n", 'decimal: ","'),
         ("", "empty"),
+        ("\t2\t3\n4\t5\t\n", "row 1, column '1' has no number"),
+        ('"1,234"\n"5,678"\n', 'decimal: ","'),
+        ("1 2;\n3;\n4 5;\n", "row 2 has 1 cells"),
     ],
 )
 def test_bad_matrices(content, words, tmp_path):
@@ -43,3 +49,21 @@ def test_matrices_are_read_like_tables(content, decimal, expected, notice, tmp_p
     contents = read_matrix(tmp_path / "a.csv", "A", TextFormat(decimal=decimal))
     assert contents.values.tolist() == expected
     assert notice in "\n".join(contents.notices)
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ",", ", ", ";"])
+@pytest.mark.parametrize(
+    "line", ["\t{}", "{};", "{} ; ", "{},,", '"{}"', '"{}";', "{}\n;;", "{}\n\f"]
+)
+def test_the_ends_of_lines_may_be_untidy(line, delimiter, tmp_path):
+    rows = (line.format(delimiter.join(map(repr, row))) for row in A.tolist())
+    path = write(tmp_path / "a.txt", "\n".join(rows))
+    np.testing.assert_array_equal(read_matrix(path, "A").values, A)
+
+
+@pytest.mark.parametrize("spaced_rows", [1, 30, 150])
+def test_spaces_may_give_way_to_tabs(spaced_rows, tmp_path):
+    values = np.random.default_rng(0).standard_normal((160, 3))
+    rows = ((" " if i < spaced_rows else "\t").join(map(str, row)) for i, row in enumerate(values))
+    path = write(tmp_path / "a.txt", "\n".join(rows))
+    np.testing.assert_array_equal(read_matrix(path, "A").values, values)
