@@ -7,7 +7,7 @@ from pols.errors import SettingError
 from pols.host.machine import format_bytes
 from pols.problem.model import Problem
 from pols.problem.own import Generated, Names, solve_own
-from pols.problem.solved import SolvedSource, dense_bytes, require_room_for
+from pols.problem.solved import DENSE_COPIES, SolvedSource, dense_bytes, require_room_for
 from pols.readers.arrays import require_same_index
 from pols.readers.matrices.contents import TextFormat, Values
 from pols.readers.matrices.files import contents_of
@@ -31,7 +31,7 @@ class DataSource(SolvedSource):
         references = {part: data[part] for part in Names._fields if part in data}
         self.digests = {reference: digest_of(reference) for reference in references.values()}
 
-        A_name, A_contents = contents_of(data["A"], "A", text)
+        A_name, A_contents = contents_of(data["A"], "A", text, 1 if sparse else DENSE_COPIES)
         A = A_contents.values
         runs_dense = hasattr(A, "nnz") and not sparse
         remedy = "add `sparse: true` under `data`" if runs_dense else "use a part of it"

@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 
 from pols.readers import rows
+from pols.readers.cells.scan import Scan
 from pols.readers.formats import delimited
 from support.survey import CLEAN, FRAME, assert_is_the_clean_result, csv, fit
 
@@ -110,3 +111,13 @@ def test_refusals(content, options, words, cli):
     message = fit(cli, content, *options, status=2)
     assert message.startswith("error: table: ")
     assert words in message
+
+
+def test_too_many_columns_are_refused_before_their_cells_are_read(cli, monkeypatch):
+    def table(columns):
+        names = ["overall", "note", *(f"c{j}" for j in range(columns))]
+        return ",".join(names) + "\n" + ("1,ok" + ",1" * columns + "\n") * 3
+
+    assert fit(cli, table(500), "--method", "em")["rows"] == 3
+    monkeypatch.delattr(Scan, "_add")
+    assert "501 columns" in fit(cli, table(501), "--method", "em", status=2)

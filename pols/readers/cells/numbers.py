@@ -24,6 +24,7 @@ _PADDING = rf"^[{_BLANK}\"'=]+|[{_BLANK}\"']+$"
 _CURRENCY = rf"[{_BLANK}]*\p{{Sc}}[{_BLANK}]*"
 _SPACED_THOUSANDS = rf"[{_BLANK}'’]"
 _INFINITE = r"^[-+]?(inf|infinity|∞)$"
+_GLANCE = 20  # cells
 _ROUGHLY_A_NUMBER = re.compile(r"[^\w#]{0,4}\d[\d.,'’ ]*([eE][-+]?\d+)?\W{0,3}")
 
 
@@ -142,6 +143,15 @@ def simplified(column: pa.Array) -> pa.Array:
         with suppress(pa.ArrowException):
             return column.cast(pa.large_string())
     return column
+
+
+def starts_with_numbers(column: pa.Array) -> bool:
+    """Whether the first cells hold numbers, and no word."""
+    if not is_text(column):
+        return pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+    cells = column.drop_null()[:_GLANCE].to_pylist()
+    others = [cell for cell in cells if not looks_like_a_number(cell)]
+    return len(others) < len(cells) and all(map(is_missing, others))
 
 
 def cell_text(column: pa.Array, index: int) -> str:

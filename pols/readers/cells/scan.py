@@ -16,6 +16,7 @@ from pols.readers.cells.numbers import (
     is_text,
     matches,
     simplified,
+    starts_with_numbers,
 )
 from pols.readers.cells.selection import choose_columns
 from pols.readers.guessing.decimal_mark import DecimalMark
@@ -65,7 +66,10 @@ class Scan:
             upcoming = parser.submit(next, lots, None)
             while lot := upcoming.result():
                 upcoming = parser.submit(next, lots, None)
-                self._add(Lot([simplified(column) for column in lot.columns], lot.rows))
+                columns = [simplified(column) for column in lot.columns]
+                if not self.spool.count:  # at a glance, since reading a wide lot takes long
+                    check_width(sum(starts_with_numbers(columns[j]) for j in self._numeric[:-1]))
+                self._add(Lot(columns, lot.rows))
                 predictors = [c for c in self.columns[:-1] if c.numbers > c.words]
                 check_width(len(predictors))
                 progress = self.sheet.progress()

@@ -1,12 +1,17 @@
 """What every format of matrix is handed, and what it returns."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pols.errors import InputError, listing
+from pols.host.machine import require_memory
+from pols.readers.formats.unpack import unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -28,13 +33,27 @@ class TextFormat(NamedTuple):
     decimal: str | None = None
 
 
-class MatrixFile(NamedTuple):
-    path: Path  # no longer compressed
+@dataclass(kw_only=True)
+class MatrixFile:
+    stored: Path
+    is_compressed: bool
     suffix: str  # of its own name, in lower case and without that of a compression
-    head: bytes  # its first bytes
+    head: bytes  # its first bytes, unpacked
     top: str  # the same as text, with line feeds
     role: str  # "A", "b", "x" or "x0", which picks the variable from a file that holds several
+    copies: int  # of a dense array, that the caller will hold at once
     scratch: Path  # a folder that is removed once the file has been read
+
+    @cached_property
+    def path(self) -> Path:
+        """No longer compressed."""
+        return unpacked(self.stored, self.scratch)
+
+    def require_room(self, shape: tuple[int, ...]) -> None:
+        """For a dense array, before it is unpacked: a small file can hold a huge one."""
+        needed = self.copies * np.dtype(float).itemsize * math.prod(shape)
+        size = "×".join(map(str, shape))
+        require_memory(needed, f"a dense {size} array", remedy="use a part of it")
 
 
 def chosen_variable(names: list[str], role: str) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pols.errors import InputError, reason, suggest
 from pols.host.encoding import decode
 from pols.host.files import open_input
-from pols.readers.formats.unpack import members_of_tar, unpacked
+from pols.readers.formats.unpack import decompressed, members_of_tar
 from pols.readers.matrices import libsvm, matlab, matrix_market, numpy_files
 from pols.readers.matrices.contents import Contents, MatrixFile, TextFormat
 from pols.readers.references import InMemory
@@ -41,7 +41,7 @@ def _read_collection_archive(file: MatrixFile) -> Contents:
     b_name = f"{Path(A_name).stem}_b.mtx"
 
     def read_member(name: str, role: str) -> Contents:
-        return _read(_look_at(members[name], name, role, file.scratch), _PLAIN_TEXT)
+        return _read(_look_at(members[name], name, role, file.copies, file.scratch), _PLAIN_TEXT)
 
     if file.role != "A":
         wanted = f"{Path(A_name).stem}_{file.role}.mtx"
@@ -63,10 +63,12 @@ _FORMATS = (
 )
 
 
-def contents_of(reference: str, role: str, text: TextFormat = _PLAIN_TEXT) -> tuple[str, Contents]:
+def contents_of(
+    reference: str, role: str, text: TextFormat = _PLAIN_TEXT, copies: int = 1
+) -> tuple[str, Contents]:
     """A file's or an array's name in messages, and what it holds."""
     if not isinstance(reference, InMemory):
-        return reference, read_matrix(Path(reference), role, text)
+        return reference, read_matrix(Path(reference), role, text, copies)
     values = reference.value
     names = [str(name) for name in values.columns] if hasattr(values, "columns") else None
     if text.target is None:
@@ -79,7 +81,8 @@ def contents_of(reference: str, role: str, text: TextFormat = _PLAIN_TEXT) -> tu
     return role, Contents(values.drop(columns=label), b=values[label], names=names)
 
 
-def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT) -> Contents:
+def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT, copies: int = 1) -> Contents:
+    """A packed array is refused if memory cannot hold so many `copies` of it."""
     if not path.is_dir():
         open_input(path).close()  # for its error
     with tempfile.TemporaryDirectory() as folder:
@@ -87,7 +90,7 @@ def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT) -> Conten
         try:
             if path.is_dir():
                 return _read_as_table(path, text, scratch)
-            return _read(_look_at(unpacked(path, scratch), path.name, role, scratch), text)
+            return _read(_look_at(path, path.name, role, copies, scratch), text)
         except InputError as error:
             space = "" if re.match(r"\d+: ", str(error)) else " "  # FILE:LINE: as compilers write
             raise InputError(f"{path}:{space}{error}") from None
@@ -98,15 +101,18 @@ def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT) -> Conten
             raise InputError(f"{path}: cannot read it as {kind}: {reason(error)}") from error
 
 
-def _look_at(path: Path, name: str, role: str, scratch: Path) -> MatrixFile:
+def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> MatrixFile:
     with path.open("rb") as file:
-        head = file.read(_HEAD)
+        contents = decompressed(file)
+        head = contents.read(_HEAD)
     return MatrixFile(
-        path=path,
+        stored=path,
+        is_compressed=contents is not file,
         suffix=Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix,
         head=head,
         top=re.sub(r"\r\n?", "\n", decode(head)),
         role=role,
+        copies=copies,
         scratch=scratch,
     )
 

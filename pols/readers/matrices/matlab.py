@@ -14,13 +14,17 @@ def read_matlab(file: MatrixFile) -> Contents:
     from scipy.io import loadmat, whosmat
 
     try:
-        names = [name for name, _, _ in whosmat(str(file.path), appendmat=False)]
+        listed = whosmat(str(file.path), appendmat=False)
     except NotImplementedError:
         raise InputError("a MATLAB v7.3 file; save it with the option -v7") from None
+    names = [name for name, _, _ in listed]
     if _SUITESPARSE in names and file.role not in names:
         name = _SUITESPARSE
     else:
         name = chosen_variable(names, file.role)
+    for listed_name, shape, kind in listed:
+        if listed_name == name and kind != "sparse":
+            file.require_room(shape)
     variables = loadmat(str(file.path), appendmat=False, variable_names=[name, "b"], spmatrix=False)
 
     fields = variables[name].dtype.names

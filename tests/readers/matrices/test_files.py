@@ -2,13 +2,16 @@
 
 import bz2
 import gzip
+import shutil
 import tarfile
+from io import BytesIO
 
 import numpy as np
 import pytest
 from scipy import io, sparse
 
 import pols
+from pols.host import machine
 from pols.readers.matrices.files import read_matrix
 from support.common import write
 from support.matrices import BANNER, A, b, dense
@@ -36,6 +39,11 @@ def as_archive(path):
             archive.add(path.parent / name, f"own/{name}")
 
 
+def gzipped_npy(values):
+    np.save(plain := BytesIO(), values)
+    return gzip.compress(plain.getvalue())
+
+
 WITH_B = {
     "both.mat": lambda path: io.savemat(path, {"A": A, "b": b}),
     "struct.mat": lambda path: io.savemat(path, {"Problem": {"A": sparse.csc_array(A), "b": b}}),
@@ -47,6 +55,7 @@ WITH_B = {
 }
 WRITERS = WITH_B | {
     "a.npy": lambda path: np.save(path, np.asfortranarray(A)),
+    "a.npy.gz": lambda path: path.write_bytes(gzipped_npy(A)),
     "only.mat": lambda path: io.savemat(path, {"M": sparse.csc_array(A)}),
     "sparse.npz": lambda path: sparse.save_npz(path, sparse.csc_array(A)),
     "dense.mtx": lambda path: io.mmwrite(path, A),
@@ -103,3 +112,17 @@ def test_an_archives_b_is_not_taken_for_its_x(tmp_path):
     as_archive(tmp_path / "own.tar.gz")
     with pytest.raises(pols.InputError, match=r"holds no own_x\.mtx"):
         read_matrix(tmp_path / "own.tar.gz", "x")
+
+
+@pytest.mark.parametrize("name", ["a.npy.gz", "a.mat", "a.npz"])
+def test_a_packed_array_is_refused_before_it_is_unpacked(name, tmp_path, monkeypatch):
+    zeros = np.zeros((1000, 100))
+    (tmp_path / "a.npy.gz").write_bytes(gzipped_npy(zeros))
+    io.savemat(tmp_path / "a.mat", {"A": zeros}, do_compression=True)
+    np.savez_compressed(tmp_path / "a.npz", A=zeros)
+    monkeypatch.setattr(machine, "memory_limit", lambda: machine.MemoryLimit(2e6, "this test has"))
+    monkeypatch.delattr(shutil, "copyfileobj")
+    monkeypatch.setattr(io, "loadmat", None)
+    monkeypatch.delattr(np.lib.format, "read_array")
+    with pytest.raises(pols.InputError, match=rf"{name}: a dense 1000×100 array needs 2\.4 MB"):
+        pols.run({"data": {"A": str(tmp_path / name)}, "alpha": 0.1, "iterations": 10})
