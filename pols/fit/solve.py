@@ -15,6 +15,7 @@ from pols.fit.methods.catalogue import METHOD_NAMES, require_width
 from pols.fit.options import MAX_RESAMPLES, Options
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import FrameLayout, Solution
+from pols.fit.statistics import require_moderate
 from pols.readers.arrays import as_floats, require_same_index
 from pols.readers.rows import ArrayRows, Rows
 
@@ -35,8 +36,9 @@ def solve(
 ) -> Solution:
     """Estimate the x that would minimise ‖Ax − b‖ if nothing were missing.
 
-    NaN and masked entries are missing; a zero is not. The inputs are never changed. No method
-    here is valid if values are missing because of what they are, such as low scores withheld.
+    NaN and masked entries are missing; a zero is not. Wholly blank rows are ignored, and the
+    inputs are never changed. No method here is valid if values are missing because of what they
+    are, such as low scores withheld.
 
     Parameters
     ----------
@@ -95,7 +97,11 @@ def solve(
         standard_errors=bool(standard_errors),
         robust=bool(robust),
     )
-    solution = solve_rows(ArrayRows(A, b), [*names, "b"], options)
+    rows = ArrayRows(A, b)
+    if rows.count < len(b):  # the fit would not count the blank rows in its message
+        require_moderate(A, 0, names)
+        require_moderate(b[:, None], 0, ["b"])
+    solution = solve_rows(rows, [*names, "b"], options)
     return replace(solution, _layout=layout)
 
 

@@ -35,7 +35,7 @@ class ColumnStatistics:
         high = np.full(rows.width, -np.inf)
         top = 0
         for piece in pieces(rows):
-            _require_moderate(piece, top, names)
+            require_moderate(piece, top, names)
             top += len(piece)
             seen += _values_by_column(piece)
             piece = with_target(piece)
@@ -57,7 +57,12 @@ class ColumnStatistics:
             advance(len(piece))
         spread = np.where(varies, span * np.sqrt(squares / np.maximum(count, 1)), 0.0)
         return cls(
-            observed=seen / rows.count, count=count, mean=mean, spread=spread, low=low, high=high
+            observed=seen / max(rows.count, 1),
+            count=count,
+            mean=mean,
+            spread=spread,
+            low=low,
+            high=high,
         )
 
 
@@ -70,7 +75,7 @@ def _values_by_column(piece: np.ndarray) -> np.ndarray:
     return len(piece) - np.isnan(piece).sum(axis=0)
 
 
-def _require_moderate(piece: np.ndarray, top: int, names: Sequence[str]) -> None:
+def require_moderate(piece: np.ndarray, top: int, names: Sequence[str]) -> None:
     is_huge = abs(piece) > _LARGEST
     if is_huge.any():
         i, j = np.argwhere(is_huge)[0]

@@ -57,16 +57,23 @@ def zero_filled(piece: np.ndarray) -> np.ndarray:
 
 
 class ArrayRows:
+    """Without those that are wholly blank, which a file's reader passes over too."""
+
     def __init__(self, A: np.ndarray, b: np.ndarray) -> None:
         self._A = A
         self._b = b
-        self.count = len(b)
+        is_blank = np.isnan(b)
+        if is_blank.any():
+            is_blank &= np.isnan(np.fmax.reduce(A, axis=1))
+        self._kept = np.flatnonzero(~is_blank) if is_blank.any() else None
+        self.count = len(b) - int(is_blank.sum())
         self.width = A.shape[1] + 1
 
     def read(self, start: int, stop: int) -> np.ndarray:
+        rows = slice(start, stop) if self._kept is None else self._kept[start:stop]
         piece = np.empty((stop - start, self.width))
-        piece[:, :-1] = self._A[start:stop]
-        piece[:, -1] = self._b[start:stop]
+        piece[:, :-1] = self._A[rows]
+        piece[:, -1] = self._b[rows]
         return piece
 
 

@@ -1,5 +1,7 @@
 """The calls of `pols.solve`."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,3 +38,26 @@ def test_inputs_are_untouched_and_masks_count_as_missing(method):
 def test_bad_calls(A, b, more, words):
     with pytest.raises(pols.InputError, match=words):
         pols.solve(A, b, **more)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_blank_rows_change_nothing(method, cli):
+    A, b, *_ = table(60, 6)
+    rows = np.column_stack([A, b])
+    padded = np.insert(rows, np.arange(60).repeat(2), np.nan, axis=0)
+    options = {"method": method, "intercept": True, "bootstrap": 0 if method == "sgd" else 3}
+    plain = pols.solve(A, b, **options)
+    with_blanks = pols.solve(padded[:, :-1], padded[:, -1], **options)
+    for field in ("x", "standard_errors", "intervals", "p", "q", "rows", "warnings"):
+        np.testing.assert_equal(getattr(with_blanks, field), getattr(plain, field))
+
+    np.savetxt("t.csv", padded, delimiter=",", header="a,b,c,d,e,f,y", comments="")
+    report = json.loads(cli("fit", "t.csv", "--target", "y", "--method", method, "--json").stdout)
+    np.testing.assert_allclose(list(report["coefficients"].values()), with_blanks.x)
+
+
+def test_messages_count_blank_rows_and_survive_them():
+    with pytest.raises(pols.InputError, match="row 3 of the data"):
+        pols.solve([[np.nan], [1], [np.inf]], [np.nan, 1, 2])
+    with pytest.raises(pols.InputError, match="too few rows"):
+        pols.solve(np.full((3, 2), np.nan), np.full(3, np.nan))
