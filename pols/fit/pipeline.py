@@ -1,12 +1,13 @@
 """One fit from start to end: measure the columns, choose a method, and restore the units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pols.display.progress import Advance
-from pols.errors import InputError, listing
+from pols.errors import InputError
 from pols.fit.diagnostics.codes import likely_codes
 from pols.fit.diagnostics.holes import hole_warnings
 from pols.fit.diagnostics.screening import Screening, screen, too_sparse
@@ -26,6 +27,7 @@ from pols.fit.methods.debiased import fit_debiased
 from pols.fit.methods.estimate import Estimate
 from pols.fit.methods.ols import fit_ols, triangle
 from pols.fit.options import Options
+from pols.fit.review import Review
 from pols.fit.solution import ColumnModel, Solution
 from pols.fit.standardise import Table
 from pols.fit.statistics import ColumnStatistics
@@ -34,7 +36,6 @@ from pols.readers.rows import Rows
 # Multiply-adds in a pass of EM.
 MAX_EM_WORK = 5e9  # up to which `auto` affords it: seconds a pass
 _CHEAP_EM_WORK = 2e6  # up to which it is run only to learn what the data determine: milliseconds
-_MOST_NAMED = 20  # columns in a warning
 
 
 class _Fit(NamedTuple):
@@ -67,15 +68,15 @@ def fit_rows(
         codes = likely_codes(rows, statistics, names)
         warnings = [*codes, *warnings, *hole_warnings(table, names, method)]
     fit = _fit(screening, method, options)
-    if fit.undetermined:
-        columns = (repr(names[table.predictors[j]]) for j in fit.undetermined)
-        warnings.append(
-            f"the data do not determine the weight of {listing(columns, most=_MOST_NAMED)}, which "
-            "is little more than a guess; leave out a column with many holes, or add complete rows"
-        )
-    if fit.estimate.warning:
-        warnings.append(fit.estimate.warning)
-    return _in_raw_units(fit, screening, statistics, method, options.intercept, warnings)
+    solution = _in_raw_units(fit, screening, statistics, method, options.intercept, warnings)
+    if options.standard_errors:
+        review = Review(screening, statistics, names)
+        solution = review.of_undetermined_weights(solution, fit.undetermined)
+        if options.robust:
+            solution = review.of_robust_errors(solution)
+    if fit.estimate.warning:  # last, where the estimator looks for it
+        solution = replace(solution, warnings=(*solution.warnings, fit.estimate.warning))
+    return solution
 
 
 def _choose(table: Table, name: str) -> FitMethod:
@@ -154,7 +155,6 @@ def _in_raw_units(
         freedom = fit.uncertainty.degrees_of_freedom
         errors = fit.uncertainty.standard_errors(table, width, ones)
         errors[~np.append(is_weighed, has_intercept)] = np.nan
-        errors[predictors[list(fit.undetermined)]] = np.nan
     return Solution(
         x=x,
         intercept=offset if has_intercept else 0.0,

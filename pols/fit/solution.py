@@ -93,6 +93,7 @@ class Solution:
     r_squared: float | None = None
     """The share of b's variance that complete rows of A explain; without an intercept, of b²."""
     _degrees_of_freedom: float = field(default=np.inf, repr=False)
+    _undetermined: tuple[int, ...] = field(default=(), repr=False)  # the intercept is len(x)
     _layout: FrameLayout | None = field(default=None, repr=False)
     _model: ColumnModel = field(repr=False)
 

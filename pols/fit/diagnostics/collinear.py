@@ -21,7 +21,7 @@ _NEGLIGIBLE_WEIGHT = 1e-9
 _NOTABLE_WEIGHT = 0.02
 
 # With holes, a sample suggests the partners, and a find is then checked on all rows.
-_MAX_SCREENED = 500  # columns, since the search factorises an n×n matrix
+MAX_SCREENED = 500  # columns, since the search factorises an n×n matrix
 _SAMPLE_ROWS = 2000
 _SAMPLE_ENTRIES = 2**17  # read for it, at least
 _LEAST_EIGENVALUE = 0.02  # makes the correlations of the pairs positive definite
@@ -83,7 +83,7 @@ def among_incomplete(table: Table) -> list[Relation]:
     Each column is tried against the earlier ones that predict it best: as many as leave enough
     rows without holes.
     """
-    if not 1 < table.n <= _MAX_SCREENED:
+    if not 1 < table.n <= MAX_SCREENED:
         return []
     lot = next(table.scattered(max(_SAMPLE_ENTRIES, _SAMPLE_ROWS * table.n)))
     sample = lot[:_SAMPLE_ROWS, :-1]

@@ -47,6 +47,7 @@ def with_intervals(
     intervals = np.full((rows.width, 2), np.nan)
     if len(draws) > 1:
         intervals = np.percentile(draws, _PERCENTILES, axis=0).T
+    intervals[list(solution._undetermined)] = np.nan  # every resample makes the same guess
     return replace(solution, intervals=intervals, warnings=tuple(warnings))
 
 

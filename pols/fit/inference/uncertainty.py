@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from pols.arithmetic import EPS
 from pols.fit.methods.estimate import Estimate
 from pols.fit.methods.ols import extend_triangle
 from pols.fit.standardise import Table
@@ -24,13 +25,14 @@ _FLAT = 1e-9  # the least share of the complete data's information that is told 
 # wider than the effect of a column that explains the whole target.
 _INFLATION = 8.0
 _WIDE = 0.25  # a standard error
+_OPEN = 1e-12  # of a Gram matrix's largest eigenvalue: a smaller one is mostly rounding
 _CONSTANT_TARGET = 1e-20  # a variance that is only rounding
 _SHARE_ROUNDING = 1e-9  # by which R² may leave [0, 1]; debiased moments can put it further out
 
 
 class Uncertainty(NamedTuple):
     covariance: np.ndarray
-    degrees_of_freedom: float  # inf for a normal distribution
+    degrees_of_freedom: float = np.inf  # inf for a normal distribution
     undetermined: tuple[int, ...] = ()  # among the table's predictors
 
     def standard_errors(self, table: Table, width: int, ones: np.ndarray | None) -> np.ndarray:
@@ -40,7 +42,8 @@ class Uncertainty(NamedTuple):
         """
         units = 1 / table.scale[:-1]
         errors = np.zeros(width + 1)
-        errors[table.predictors] = np.sqrt(np.diag(self.covariance)[: table.n]) * units
+        variances = np.maximum(np.diag(self.covariance), 0)  # which an exact fit rounds below 0
+        errors[table.predictors] = np.sqrt(variances[: table.n]) * units
         has_offset = len(self.covariance) > table.n
         if has_offset:
             offset = np.append(table.origin, 1)
@@ -75,6 +78,12 @@ class Regression(NamedTuple):
         """The residual's form, and P such that the coefficients are P · moments · target."""
         P, *_ = np.linalg.lstsq(self.features @ moments @ self.features.T, self.features)
         return self.target - (P @ moments @ self.target) @ self.features, P
+
+
+def floored_inverse(gram: np.ndarray) -> np.ndarray:
+    """A direction that the rows leave open gets a huge variance, where a pseudoinverse gives 0."""
+    values, V = np.linalg.eigh(gram)
+    return (V / np.maximum(values, _OPEN * values.max(initial=0))) @ V.T
 
 
 def r_squared(
@@ -148,7 +157,11 @@ def of_likelihood(
     # How the coefficients move with the sum of the statistics t.
     counted = np.where(a == b, 2, 1)  # times, in the sum of the two products below
     J = (P[:, a] * residual[b] + P[:, b] * residual[a]).T / (m * counted[:, None])
-    shares, V = eigh(information.observed + information.penalty, m * information.complete_row)
+    # With nearly collinear columns, rounding can make the complete information indefinite.
+    without_holes = m * information.complete_row
+    rounding = EPS * np.trace(without_holes) * np.eye(len(J))
+    with_holes = information.observed + information.penalty
+    shares, V = eigh(with_holes + rounding, without_holes + rounding)
     pull = V.T @ (information.missing @ J)
     # EM stops just short of the maximum, where a flat direction may come out slightly negative.
     response = pull / np.maximum(abs(shares), _FLAT)[:, None]

@@ -1,5 +1,7 @@
 """Standard errors, and weights that the data do not determine."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -8,6 +10,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import pols
 from pols.fit.inference import information
+from pols.fit.inference.uncertainty import Uncertainty
 from pols.fit.inference.weights import weight_table
 from pols.sklearn import PolsRegressor
 from support.fits import table, weights, with_ones
@@ -96,3 +99,20 @@ def test_a_weight_that_the_data_cannot_determine_is_named(m, method):
 def test_ordinary_tables_raise_no_alarm(m, n):
     for seed in range(20):
         assert pols.solve(*table(m, n, 0.25, seed=seed)[:2], intercept=True).warnings == ()
+
+
+@pytest.mark.parametrize("method", ["auto", "em"])
+def test_columns_that_are_one_factor_keep_their_errors(method):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((1000, 1)) + 3e-4 * rng.standard_normal((1000, 30))
+    b = A.mean(axis=1) + rng.standard_normal(1000)
+    without_holes = sm.OLS(b, with_ones(A)).fit().bse
+    A[rng.random(A.shape) < 0.05] = np.nan
+    errors = pols.solve(A, b, method=method, intercept=True).standard_errors
+    np.testing.assert_allclose(errors, without_holes, rtol=0.1)
+
+
+def test_a_variance_that_is_rounded_below_zero_is_zero():
+    standardised = SimpleNamespace(n=2, predictors=np.arange(2), scale=np.ones(3))
+    errors = Uncertainty(np.diag([4, -1e-20])).standard_errors(standardised, 2, ones=None)
+    assert errors[:2].tolist() == [2, 0]

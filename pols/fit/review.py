@@ -1,0 +1,78 @@
+"""A finished fit under review: which of its weights and errors cannot be trusted, and why."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pols.errors import listing
+from pols.fit.diagnostics.blind_spots import free_directions
+from pols.fit.diagnostics.lone_rows import lone_variance
+from pols.fit.diagnostics.screening import Screening
+from pols.fit.inference.uncertainty import Uncertainty
+from pols.fit.solution import Solution
+from pols.fit.statistics import ColumnStatistics
+
+_MOST_NAMED = 20  # columns in a warning
+# Shares of a weight's variance.
+_ROUNDING = 1e-10
+_NOTABLE = 0.1  # without which its robust error would be over 5% too small
+
+
+class Review:
+    """Each method returns the solution with what it found. The last weight is the intercept."""
+
+    def __init__(
+        self, screening: Screening, statistics: ColumnStatistics, names: Sequence[str]
+    ) -> None:
+        self._screening = screening
+        self._statistics = statistics
+        self._table = screening.table
+        self._names = names[:-1]
+
+    def of_undetermined_weights(self, solution: Solution, loose: Sequence[int]) -> Solution:
+        """`loose` are those of the table's predictors on which EM has found little information."""
+        directions = free_directions(self._table, self._statistics, self._screening.through_origin)
+        is_free = np.zeros(len(self._names) + 1, bool)
+        if directions.size:
+            everywhere = Uncertainty(np.eye(len(directions)))
+            is_free = self._share(Uncertainty(directions @ directions.T), everywhere) > _ROUNDING
+        is_free[self._table.predictors[list(loose)]] = True
+        if not is_free.any():
+            return solution
+        warning = (
+            f"the data do not determine the weight of {self._listed(is_free)}, which "
+            "is little more than a guess; leave out a column with many holes, or add complete rows"
+        )
+        solution = replace(solution, _undetermined=tuple(np.flatnonzero(is_free).tolist()))
+        return _without_errors(solution, is_free, warning)
+
+    def of_robust_errors(self, solution: Solution) -> Solution:
+        if solution.standard_errors is None:
+            return solution
+        share = self._share(*lone_variance(self._table, self._screening.through_origin))
+        is_lone = (share > _NOTABLE) & ~np.isnan(solution.standard_errors)
+        if not is_lone.any():
+            return solution
+        warning = (
+            f"the weight of {self._listed(is_lone)} rests on a single row, as for a level with "
+            "one row, and so has no robust error; merge rare levels, or use the usual errors"
+        )
+        return _without_errors(solution, is_lone, warning)
+
+    def _share(self, part: Uncertainty, whole: Uncertainty) -> np.ndarray:
+        """Of the variance of each weight, in raw units."""
+        layout = (self._table, len(self._names), self._screening.ones)
+        errors = whole.standard_errors(*layout)
+        return (part.standard_errors(*layout) / np.where(errors > 0, errors, 1)) ** 2
+
+    def _listed(self, is_named: np.ndarray) -> str:
+        names = [repr(self._names[j]) for j in np.flatnonzero(is_named[:-1]).tolist()]
+        return listing(names, most=_MOST_NAMED) or "the intercept"
+
+
+def _without_errors(solution: Solution, is_unknown: np.ndarray, warning: str) -> Solution:
+    errors = solution.standard_errors
+    if errors is not None:
+        errors = np.where(is_unknown, np.nan, errors)
+    return replace(solution, standard_errors=errors, warnings=(*solution.warnings, warning))
