@@ -29,6 +29,7 @@ bench-steps: $(VENV)/.dev  # the automatic step against its limit and the best c
 bench-fit: $(VENV)/.dev  # the accuracy, speed and memory of `pols fit`
 	$(BIN)/python benchmarks/fit_accuracy.py
 	$(BIN)/python benchmarks/fit_scale.py
+	$(BIN)/python benchmarks/fit_trust.py
 
 reference: $(VENV)/.installed  # renew the traces that `make test` compares with
 	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force

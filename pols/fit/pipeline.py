@@ -74,6 +74,8 @@ def fit_rows(
         solution = review.of_undetermined_weights(solution, fit.undetermined)
         if options.robust:
             solution = review.of_robust_errors(solution)
+        if fit.uncertainty and fit.uncertainty.model_errors is not None:
+            solution = review.of_the_model_of_the_holes(solution, fit.uncertainty.model_errors)
     if fit.estimate.warning:  # last, where the estimator looks for it
         solution = replace(solution, warnings=(*solution.warnings, fit.estimate.warning))
     return solution

@@ -7,6 +7,7 @@ import numpy as np
 
 from pols.errors import listing
 from pols.fit.diagnostics.blind_spots import free_directions
+from pols.fit.diagnostics.complete_rows import dissent
 from pols.fit.diagnostics.lone_rows import lone_variance
 from pols.fit.diagnostics.screening import Screening
 from pols.fit.inference.uncertainty import Uncertainty
@@ -59,6 +60,31 @@ class Review:
             "one row, and so has no robust error; merge rare levels, or use the usual errors"
         )
         return _without_errors(solution, is_lone, warning)
+
+    def of_the_model_of_the_holes(self, solution: Solution, errors: np.ndarray) -> Solution:
+        """`errors` are those of the standardised slopes, if EM's model holds."""
+        table = self._table
+        if table.is_complete:
+            return solution
+        units = table.scale[-1] / table.scale[:-1]
+        slopes = solution.x[table.predictors] / units
+        errors = np.where(np.isin(table.predictors, solution._undetermined), np.nan, errors)
+        if self._screening.ones is not None:  # these weights hold the intercept too
+            errors[self._screening.ones[table.predictors] != 0] = np.nan
+        found = dissent(table, self._screening.through_origin, slopes, errors)
+        if found is None:
+            return solution
+
+        weights = []
+        for k, slope, error in zip(found.columns, found.slopes, found.errors, strict=True):
+            name = self._names[table.predictors[k]]
+            weights.append(f"{name!r} {slope * units[k]:.4g} (std error {error * units[k]:.2g})")
+        warning = (
+            f"the {found.rows:,} complete rows give other weights, by more than chance: "
+            f"{listing(weights)}; the model that fills the holes may be wrong, as it is for a "
+            "skewed column or an extreme row, and then the intervals are wrong too"
+        )
+        return replace(solution, warnings=(*solution.warnings, warning))
 
     def _share(self, part: Uncertainty, whole: Uncertainty) -> np.ndarray:
         """Of the variance of each weight, in raw units."""

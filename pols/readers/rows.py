@@ -51,6 +51,11 @@ def without_blank_rows(piece: np.ndarray) -> np.ndarray:
     return np.delete(piece, blank, axis=0) if len(blank) else piece
 
 
+def has_holes(piece: np.ndarray) -> np.ndarray:
+    # A row's sum is NaN if any entry is, and BLAS finds it faster than np.isnan(...).any does.
+    return np.isnan(piece @ np.ones(piece.shape[1]))
+
+
 def zero_filled(piece: np.ndarray) -> np.ndarray:
     # Multiplying the bits by 0 or 1 is several times faster than np.where, which branches.
     return (piece.view(np.int64) * ~np.isnan(piece)).view(np.float64)

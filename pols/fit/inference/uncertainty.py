@@ -34,6 +34,7 @@ class Uncertainty(NamedTuple):
     covariance: np.ndarray
     degrees_of_freedom: float = np.inf  # inf for a normal distribution
     undetermined: tuple[int, ...] = ()  # among the table's predictors
+    model_errors: np.ndarray | None = None  # of the slopes, by EM's model even with a sandwich
 
     def standard_errors(self, table: Table, width: int, ones: np.ndarray | None) -> np.ndarray:
         """In raw units, of all `width` columns and last of the intercept.
@@ -83,7 +84,7 @@ class Regression(NamedTuple):
 def floored_inverse(gram: np.ndarray) -> np.ndarray:
     """A direction that the rows leave open gets a huge variance, where a pseudoinverse gives 0."""
     values, V = np.linalg.eigh(gram)
-    return (V / np.maximum(values, _OPEN * values.max(initial=0))) @ V.T
+    return (V / np.maximum(values, _OPEN * values.max(initial=1))) @ V.T
 
 
 def r_squared(
@@ -169,11 +170,17 @@ def of_likelihood(
 
     is_loose = np.diag(covariance) > np.maximum(_INFLATION * np.diag(complete), _WIDE**2)
     undetermined = tuple(np.flatnonzero(is_loose[: table.n]).tolist())
+    is_shrunk = any(fit.shrinkage)
+    widening = table.m / freedom if is_shrunk else 1.0
+    model_variances = widening * np.diag(covariance)[: table.n]
     if robust:
         covariance = information.score_products(J + V @ response)
-    if not any(fit.shrinkage):
-        return Uncertainty(covariance, np.inf, undetermined)
-    return Uncertainty(covariance * table.m / freedom, freedom, undetermined)
+    return Uncertainty(
+        covariance=widening * covariance,
+        degrees_of_freedom=freedom if is_shrunk else np.inf,
+        undetermined=undetermined,
+        model_errors=np.sqrt(np.maximum(model_variances, 0)),
+    )
 
 
 def _second_moments(estimate: Estimate, centre: np.ndarray) -> np.ndarray:
