@@ -2,16 +2,18 @@
 
 import warnings
 from collections.abc import Collection
-from itertools import pairwise
+from itertools import chain, pairwise, product
 
 import numpy as np
 
+from pols.arithmetic import ceil_div
 from pols.readers.guessing.chance import Coincidences, Match, joint_chance
 from pols.readers.rows import Rows, piece_height, pieces, spread_sample, zero_filled
 
 EDGE = 12  # last rows that are tried even without a label: pandas' `describe` adds eight
 _FEWEST_DATA_ROWS = 2  # that closing rows leave above them
 _SAMPLE_ROWS = 500
+_PROBED = 50  # rows of a family, before the time is spent on all
 _MOST_ENTRIES = 2**22  # of a table whose means and quartiles are computed
 _LARGEST = 1e150  # so that sums and squares cannot overflow
 
@@ -43,16 +45,16 @@ class Proofs:
 
     def find_subtotals(self, families: Collection[list[int]]) -> None:
         """Sums of the rows just above, or just below. Each round may find totals of the last's."""
-        while marked := np.setdiff1d(
-            [i for family in families for i in family], self.proven
-        ).tolist():
+        while True:
+            waiting = [np.setdiff1d(family, self.proven).tolist() for family in families]
+            marked = sorted(chain.from_iterable(waiting))
             gaps = [range(above + 1, below) for above, below in pairwise([-1, *marked, self.count])]
             found = []
-            for beside in (gaps[:-1], gaps[1:]):
-                pairs = zip(marked, beside, strict=True)
-                matches = {i: self._match(i, self._sums(gap), len(gap)) for i, gap in pairs}
-                for family in families:
-                    found += _proven_together({i: matches[i] for i in family if i in matches})
+            sides = [dict(zip(marked, side, strict=True)) for side in (gaps[:-1], gaps[1:])]
+            for family, gap_of in product(filter(None, waiting), sides):
+                probe = family[:: ceil_div(len(family), _PROBED)]
+                if self._sums_among(probe, gap_of):
+                    found += self._sums_among(family, gap_of)
             if not found:
                 return
             self._accept(found)
@@ -73,6 +75,17 @@ class Proofs:
         """What was proven is now only suspected."""
         self.suspected.update(self.proven.tolist())
         self.proven = self.proven[:0]
+
+    def _sums_among(self, family: list[int], gap_of: dict[int, range]) -> list[int]:
+        """The rows that sum their gaps, if most of them do and chance does not explain that."""
+        chances = {}
+        for i in family:
+            match = self._match(i, self._sums(gap_of[i]), terms=len(gap_of[i]))
+            if match.is_whole or match.chance <= _NOTABLE:
+                chances[i] = match.chance
+        are_most = len(chances) >= len(family) / 2
+        chance = joint_chance(list(chances.values()), len(chances), len(family))
+        return list(chances) if are_most and chance <= _PROOF_WITH_A_LABEL else []
 
     def _find_closing(
         self, start: int, sums: np.ndarray, labelled: Collection[int], is_total: bool
@@ -114,13 +127,6 @@ class Proofs:
 
     def _accept(self, positions: list[int]) -> None:
         self.proven = np.union1d(self.proven, positions).astype(int)
-
-
-def _proven_together(matches: dict[int, Match]) -> list[int]:
-    """Those of a family that are sums, if most of it are and chance does not explain that."""
-    hits = [i for i, match in matches.items() if match.is_whole or match.chance <= _NOTABLE]
-    chance = joint_chance([matches[i].chance for i in hits], len(hits), len(matches))
-    return hits if len(hits) >= len(matches) / 2 and chance <= _PROOF_WITH_A_LABEL else []
 
 
 def _statistics(rows: Rows, stop: int) -> list[np.ndarray]:
