@@ -65,11 +65,11 @@ def _finish(scan: Scan, request: Request) -> NumericTable:
     spool = scan.spool
     notices = [*scan.sheet.notices, *scan.notices]
     used = [j for j, column in enumerate(scan.columns) if not column.is_text]
-    if request.needs_every_cell:
-        # The rows of a matrix without a header may end in delimiters.
-        while not scan.sheet.has_header and len(used) > 1 and not scan.columns[used[-1]].numbers:
-            empty = scan.columns[used.pop()]
-            notices.append(f"column {empty.name} is empty, and was left out")
+    if request.needs_every_cell and not scan.sheet.has_header:
+        for end in (-1, 0):  # the rows of a matrix may end in delimiters, or be indented by them
+            while len(used) > 1 and not scan.columns[used[end]].numbers:
+                empty = scan.columns[used.pop(end)]
+                notices.append(f"column {empty.name} is empty, and was left out")
     columns = [scan.columns[j] for j in used]
     _require_sound(columns)
 

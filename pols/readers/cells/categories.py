@@ -108,7 +108,7 @@ class Categories:
 
 def _standard_spelling(text: str) -> str:
     """One spelling for 2, 2.0 and a workbook's exact form of it, and for TRUE and true."""
-    text = tidy(text)
+    text = tidy(text.rstrip("\0"))  # fixed-width exports pad with NUL
     if _WORKBOOK_NUMBER.fullmatch(text):
         text = repr(float(text))
     if text.lower() in ("true", "false"):

@@ -100,7 +100,7 @@ def _filled_cells(row: Row) -> list[str]:
 
 def _above_numbers(grid: Grid) -> int:
     """The last row before a matrix's first, or −1."""
-    width = usual_width(grid)
+    width = usual_width([_filled_cells(row) for row in grid])
     for i, row in enumerate(grid):
         cells = _filled_cells(row)
         if not cells or COMMENT.match(cells[0]):

@@ -19,7 +19,8 @@ def with_levels(levels):
 
 def test_near_twins_are_named_and_kept_apart(read):
     levels = ["AAA", "Aaa", "North", "north.", "2", "2.0", " South", "South"]
-    _, names, notices = read(with_levels(levels), "overall", categorical=["k"])
+    content = with_levels(levels).replace("AAA", "AAA\0", 1)
+    _, names, notices = read(content, "overall", categorical=["k"])
     assert names[:-1] == ["k=AAA", "k=Aaa", "k=North", "k=north.", "k=South"]
     assert "kept apart: 'AAA' and 'Aaa', 'North' and 'north.';" in notices
 

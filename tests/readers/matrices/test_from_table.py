@@ -19,6 +19,8 @@ from support.matrices import A
         ("0,1,2\n0.5,1,3\n", "header of column numbers"),
         ("1,234\t2\n", 'decimal: ","'),
         ("", "empty"),
+        ("\tinf\t2\n\t3\t4\n\t5\t6\n", "row 1, column '2': 'inf' is infinite"),
+        ("\tNA\t2\n\t3\t4\n", "row 1, column '2' has no number"),
         ("\t2\t3\n4\t5\t\n", "row 1, column '1' has no number"),
         ('"1,234"\n"5,678"\n', 'decimal: ","'),
         ("1 2;\n3;\n4 5;\n", "row 2 has 1 cells"),
