@@ -1,6 +1,8 @@
 """Which character separates the cells: the one that makes the best table of the first lines."""
 
 import re
+from itertools import dropwhile
+from operator import not_
 from typing import NamedTuple
 
 from pols.readers.guessing.header import COMMENT, Grid, find_header_row, usual_width
@@ -63,7 +65,8 @@ def _as_a_matrix(grid: Grid, delimiter: str, request: Request) -> _MatrixMerit:
     cells = [cell for row in corner[-_JUDGED_ROWS:] for cell in row]
     numbers = [cell for cell in cells if _PLAIN_NUMBER.fullmatch(cell)]
     share = round(len(numbers) / max(len(cells), 1), 1)
-    if usual_width(rows[-_JUDGED_ROWS:]) <= 1:
+    unindented = [list(dropwhile(not_, row)) for row in rows[-_JUDGED_ROWS:]]
+    if usual_width(unindented) <= 1:
         return _MatrixMerit(share, preference=1 if delimiter == "," else 0)
     splits_numbers = delimiter == "," == request.decimal and not any("," in c for c in cells)
     if splits_numbers:  # the commas are said to be decimal marks

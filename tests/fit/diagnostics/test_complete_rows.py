@@ -54,12 +54,13 @@ def test_the_weight_given_is_that_of_least_squares(is_long, intercept, monkeypat
     assert error == pytest.approx(max(theirs.bse[0], theirs.HC3_se[0]), rel=0.05)
 
 
-def test_one_hole_in_an_extreme_row_is_enough():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(8))
+def test_one_hole_in_an_extreme_row_is_enough(seed):
+    rng = np.random.default_rng(seed)
     A = rng.standard_normal((60, 2))
     A[0, 0] = 20
     b = A.sum(axis=1) + rng.standard_normal(60)
     assert pols.solve(A, b, intercept=True).warnings == ()
     A[0, 0] = np.nan
-    weight, error = dissent(pols.solve(A, b, intercept=True))[0]
-    assert abs(weight - 1) < 2 * error
+    weight, _ = dissent(pols.solve(A, b, intercept=True))[0]
+    assert weight == pytest.approx(sm.OLS(b[1:], with_ones(A[1:])).fit().params[0], rel=1e-3)

@@ -42,6 +42,7 @@ def test_bad_matrices(content, words, tmp_path):
         ("My matrix\n% of 2 rows\n1,5 2,5\n3 4\n", None, [[1.5, 2.5], [3, 4]], "My matrix"),
         (",u,v\n0,1,2\n1,3,4\n", None, [[1, 2], [3, 4]], "header"),
         ("1.5\n  \n2\n# end\n", None, [[1.5], [2]], "# end"),
+        ("\t1,5\n\t2,25\n", None, [[1, 5], [2, 25]], ""),
         ("1,5\n2,25\n", ",", [[1.5], [2.25]], ""),
         ("1,1\n" * 6 + "6,6\n", None, [[1, 1]] * 6 + [[6, 6]], ""),
     ],
