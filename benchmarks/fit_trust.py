@@ -17,7 +17,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.misfits import CAUSES, WARNING, Kind, draw, shares
 
 TABLES = 1000
-SEED = 5000  # the check's levels were chosen on seeds below 100
+SEED = 6000  # the check's levels were chosen on seeds below 100
 ROUNDS = 5
 KINDS = [
     *(Kind("log-normal", "a column", m) for m in (100, 200, 1000)),

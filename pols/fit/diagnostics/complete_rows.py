@@ -20,18 +20,14 @@ _MOST_LEVERAGE = 0.99  # by which a residual is inflated; a lone row has none to
 _ROUNDING = 1e-6  # a smaller difference of standardised weights is within EM's tolerance
 _LEVEL = 0.01  # of the test, for all weights together
 _NAMED = 2.0  # standard errors: once the test has failed, such a difference is shown too
-_HOLES_LEVEL = 0.05  # at which the holes count as following the columns
-
-
-class _Caution(NamedTuple):
-    least_share: float  # of the complete rows' variance, that the difference is given
-    target_level: float  # at which the holes count as following the target
-
-
-# A wrong model biases EM if the holes follow the columns. If they fall by chance, it only makes EM
-# stray further than its errors say, and so the difference must be a gross one.
-_IF_HOLES_FOLLOW_COLUMNS = _Caution(least_share=0.1, target_level=0.005)
-_OTHERWISE = _Caution(least_share=1.0, target_level=0.1)
+_LEAST_SHARE = 0.1  # of the complete rows' variance, that the difference is taken to have
+# The levels at which the holes count as following the columns, or the target.
+_COLUMNS_LEVEL = 0.05
+_TARGET_LEVEL = 0.005
+# A wrong model biases EM if the holes follow the columns. If nothing shows that they do, it may
+# only make EM stray further than its errors say, and so the check is more cautious.
+_CAUTIOUS_TARGET_LEVEL = 0.1
+_CAUTIOUS_SHARE_A_HOLED_ROW = 3  # the least share, over the share of the rows that have holes
 
 
 class Dissent(NamedTuple):
@@ -56,19 +52,24 @@ def dissent(
     critical = stdtrit(fit.freedom, 1 - _LEVEL / (2 * compared))
     usual = fit.usual_variances()
 
-    def discrepancies(caution: _Caution, variances: np.ndarray) -> np.ndarray:
-        share = np.maximum(abs(1 - errors**2 / usual), caution.least_share)
+    def discrepancies(least_share: float, variances: np.ndarray) -> np.ndarray:
+        share = np.maximum(abs(1 - errors**2 / usual), least_share)
         return abs(fit.slopes - slopes) / np.sqrt(share * variances + _ROUNDING**2)
 
     # Most tables stop here, before two more passes over their rows.
-    if not (discrepancies(_IF_HOLES_FOLLOW_COLUMNS, usual) > critical).any():
+    if not (discrepancies(_LEAST_SHARE, usual) > critical).any():
         return None
     causes = hole_causes(table, fit.count)
-    caution = _IF_HOLES_FOLLOW_COLUMNS if causes.columns < _HOLES_LEVEL else _OTHERWISE
-    if causes.target < caution.target_level:  # the complete rows are then biased themselves
+    target_level = _TARGET_LEVEL
+    least_share = _LEAST_SHARE
+    if causes.columns >= _COLUMNS_LEVEL:
+        target_level = _CAUTIOUS_TARGET_LEVEL
+        holed_share = 1 - fit.count / table.m
+        least_share = np.clip(_CAUTIOUS_SHARE_A_HOLED_ROW * holed_share, _LEAST_SHARE, 1)
+    if causes.target < target_level:  # the complete rows are then biased themselves
         return None
     variances = np.maximum(usual, fit.robust_variances())
-    found = discrepancies(caution, variances)
+    found = discrepancies(least_share, variances)
     if not (found > critical).any():
         return None
     named = np.flatnonzero(found > _NAMED)

@@ -58,7 +58,7 @@ def test_the_weight_given_is_that_of_least_squares(is_long, intercept, monkeypat
 def test_one_hole_in_an_extreme_row_is_enough(seed):
     rng = np.random.default_rng(seed)
     A = rng.standard_normal((60, 2))
-    A[0, 0] = 20
+    A[0, 0] = 10
     b = A.sum(axis=1) + rng.standard_normal(60)
     assert pols.solve(A, b, intercept=True).warnings == ()
     A[0, 0] = np.nan
