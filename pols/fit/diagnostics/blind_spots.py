@@ -13,7 +13,7 @@ import numpy as np
 from pols.fit.diagnostics.collinear import MAX_SCREENED
 from pols.fit.standardise import Table
 from pols.fit.statistics import ColumnStatistics
-from pols.readers.rows import zero_filled
+from pols.readers.rows import has_holes, zero_filled
 
 _SAMPLE_ROWS = 1000  # from which the suspects come; each is then checked on all rows
 _FEWEST_ROWS = 5  # on fewer, any column may be constant
@@ -32,7 +32,7 @@ class _Suspect:
 
     def narrow(self, piece: np.ndarray) -> None:
         terms = np.column_stack([piece[:, self.columns], np.ones(len(piece))])
-        terms = terms[~np.isnan(piece[:, self.holed]) & ~np.isnan(terms).any(axis=1)]
+        terms = terms[~np.isnan(piece[:, self.holed]) & ~has_holes(terms)]
         values = terms @ self.forms
         squares, V = np.linalg.eigh(values.T @ values)
         self.forms = self.forms @ V[:, squares <= _CONSTANT * np.vdot(terms, terms)]

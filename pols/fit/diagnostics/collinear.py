@@ -8,7 +8,7 @@ import numpy as np
 from pols.arithmetic import EPS
 from pols.fit.methods.ols import extend_triangle
 from pols.fit.standardise import Table
-from pols.readers.rows import zero_filled
+from pols.readers.rows import has_holes, zero_filled
 
 _NEARLY = 1e-2  # a standardised residual below this is worth a warning
 _LEAST_SPREAD = 10 * _NEARLY  # a column that is nearly constant on the rows tried proves nothing
@@ -132,7 +132,7 @@ def _regress(pieces: Iterable[np.ndarray], column: int, partners: np.ndarray) ->
     count = 0
     for piece in pieces:
         rows = np.column_stack([np.ones(len(piece)), piece[:, [*partners, column]]])
-        rows = rows[~np.isnan(rows).any(axis=1)]
+        rows = rows[~has_holes(rows)]
         R = extend_triangle(R, rows)
         count += len(rows)
     R /= np.sqrt(count)

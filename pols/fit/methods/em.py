@@ -25,7 +25,7 @@ from pols.fit.methods.imputation import SMALLEST_VARIANCE, Gaussian
 from pols.fit.methods.shrinkage import Shrinkage, choose_shrinkage
 from pols.fit.methods.squarem import Point, squarem
 from pols.fit.standardise import Table
-from pols.readers.rows import piece_height
+from pols.readers.rows import has_holes, piece_height
 
 # On the largest change in an update.
 _EXACT_TOLERANCE = 1e-11  # `em` promises the maximum itself, to be compared with other programs
@@ -147,5 +147,5 @@ def _by_way_of_a_sample(
 
 def _has_too_few_complete_rows(table: Table) -> bool:
     """Then a singular fit is no evidence of an exact relation: the likelihood is unbounded."""
-    complete = sum(np.count_nonzero(~np.isnan(piece).any(axis=1)) for piece in table.all_pieces())
+    complete = sum(np.count_nonzero(~has_holes(piece)) for piece in table.all_pieces())
     return bool(complete <= table.n + 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
-from pols.errors import InputError
+from pols.errors import InputError, reason
 from pols.host.files import open_input
 
 MAGIC = b"PAR1"
@@ -50,4 +50,4 @@ def _is_visible(name: str) -> bool:
 
 
 def _refuse(error: OSError) -> None:
-    raise InputError(f"{error.filename}: cannot read: {error.strerror}")
+    raise InputError(f"{error.filename}: cannot read: {reason(error)}")

@@ -137,7 +137,9 @@ class DecimalMark:
     def conclude(self, used: Sequence[str]) -> list[str]:
         """The notices, after the last row. `used` names the columns that hold numbers."""
         is_settled = not self._cleared.isdisjoint(used)
-        for name in filter(self._doubtful.__contains__, used):
+        for name in used:
+            if name not in self._doubtful:
+                continue
             evidence = self._doubtful[name]
             example = f"{evidence.example!r} in column {name!r}"
             if evidence.suggests_thousands() or (evidence.allows_thousands() and not is_settled):

@@ -53,7 +53,7 @@ class Proofs:
             sides = [dict(zip(marked, side, strict=True)) for side in (gaps[:-1], gaps[1:])]
             for family, gap_of in product(filter(None, waiting), sides):
                 probe = family[:: ceil_div(len(family), _PROBED)]
-                if self._sums_among(probe, gap_of):
+                if probe == family or self._sums_among(probe, gap_of):
                     found += self._sums_among(family, gap_of)
             if not found:
                 return
@@ -62,9 +62,10 @@ class Proofs:
     def find_at_the_edges(self, labelled: Collection[int]) -> None:
         """Closing rows, which may hold any statistic, and a grand total in the first row."""
         first_tried = min(max(self.count - EDGE, _FEWEST_DATA_ROWS), self.count)
+        first_row = self._sums(range(1))
         head_sums = self._sums(range(1, first_tried))
         for start in range(max([first_tried, *self.proven[-1:]]), self.count):
-            sums = head_sums + self._sums(range(1)) + self._sums(range(first_tried, start))
+            sums = head_sums + first_row + self._sums(range(first_tried, start))
             is_total = self._is_total(start, sums, start in labelled)
             if start in labelled or is_total:
                 self._find_closing(start, sums, labelled, is_total)
