@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PLOT = $(BIN)/pols plot --out docs/figures --format png
 FIGURES = configs/fig1.yaml configs/fig2.yaml configs/fig3.yaml
 GALLERY = averaged-sgd online-em tuples richardson extended-kaczmarz quantile-kaczmarz
+SHOWN = fig1 fig2 fig3 masks theory auto rivals dsbgs horizon $(GALLERY)
 
 .PHONY: figures test lint bench bench-steps bench-fit reference doc-figures schema clean
 
@@ -35,14 +35,8 @@ reference: $(VENV)/.installed  # renew the traces that `make test` compares with
 	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force
 
 doc-figures: $(VENV)/.installed
-	$(BIN)/pols run fig1 fig2 fig3 masks theory auto rivals dsbgs horizon --no-plot
-	$(PLOT) $(patsubst %,results/%.npz,fig1 fig2 fig3 masks theory auto rivals)
-	$(PLOT) results/dsbgs.npz --x rows
-	$(PLOT) results/horizon.npz --x alpha --log-x
-	$(BIN)/pols run $(GALLERY) --no-plot
-	$(PLOT) $(patsubst %,results/%.npz,tuples extended-kaczmarz quantile-kaczmarz)
-	$(PLOT) results/averaged-sgd.npz results/online-em.npz --y risk --log-x
-	$(PLOT) results/richardson.npz --x 1-p --log-x
+	$(BIN)/pols run $(SHOWN) --no-plot
+	$(BIN)/pols plot $(SHOWN:%=results/%.npz) --out docs/figures --format png
 	$(BIN)/pols fit configs/survey.csv --target overall --categorical region \
 		--plot docs/figures/weights.png
 

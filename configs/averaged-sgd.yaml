@@ -1,6 +1,5 @@
 # yaml-language-server: $schema=schema.json
 # Sportisse, Boyer, Dieuleveut and Josse: averaged from step 0, the debiased risk falls like 1/k.
-# Draw it with: pols plot results/averaged-sgd.npz --y risk --log-x
 problem: averaged_sgd.py:regression
 m: 1e5
 n: 10
@@ -10,6 +9,7 @@ alpha: 0.01
 average: {after: 0}
 metrics: [risk]
 spacing: log
+figure: {y: risk, log_x: true}
 panels:
   - {label: p = 0.7, mask: fixed, p: 0.7}
   - {label: p from 0.6 to 0.9, mask: averaged_sgd.py:uneven, p: 0.75}

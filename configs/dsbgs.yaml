@@ -3,6 +3,7 @@
 # All take α = st/‖A‖²_F, where ‖A‖²_F is about mn = 2e5. Each curve reads 2e4 rows.
 m: 1000
 n: 200
+figure: {x: rows}
 panels:
   rhs: [consistent, inconsistent]
 curves:

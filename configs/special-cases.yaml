@@ -1,9 +1,10 @@
 # yaml-language-server: $schema=schema.json
-# The paper's cases (i) to (iv), each for 2e5 rows read: `pols plot --x rows` shows that axis.
+# The paper's cases (i) to (iv), each for 2e5 rows read.
 m: 200
 n: 20
 rhs: inconsistent
 alpha: 1e-3
+figure: {x: rows}
 panels:
   - {label: (i) one entry, ell: 1, tau: 1, iterations: 2e5}
   - {label: (ii) one row, ell: 1, tau: n, iterations: 2e5}

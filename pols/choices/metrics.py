@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pols.errors import PolsError
+from pols.errors import PolsError, suggest
 from pols.problem.misfit import misfit_of
 from pols.problem.model import Problem
 from pols.usercode.function import UserCodeError, UserFunction, kind_of
@@ -116,3 +116,12 @@ _RESIDUAL = BuiltInMetric(
 )
 
 METRICS: dict[str, BuiltInMetric] = {metric.name: metric for metric in (ERROR, _RISK, _RESIDUAL)}
+
+
+def metric_fault(name: str, beside_the_error: Iterable[str]) -> str | None:
+    """What to say of a run that records these metrics, if this one is not among them."""
+    recorded = [ERROR.name, *beside_the_error]
+    if name in recorded:
+        return None
+    remedy = f"run it with `metrics: [{name}]`" if name in METRICS else suggest(name, recorded)
+    return f"has no metric {name!r}; {remedy}"

@@ -90,9 +90,9 @@ def _write_results(
     not_drawn = [path(kind) for kind in FIGURE_FORMATS if kind not in formats]
     warn_of_old_figures(not_drawn, path("npz"))
     if formats:
-        from pols.figure.plot import save_figures
+        from pols.figure.plot import request_for, save_figures
 
-        save_figures([trace], map(path, formats))
+        save_figures([trace], [path(kind) for kind in formats], request_for([trace]))
     click.echo(f"wrote {', '.join(str(path(kind)) for kind in ('npz', *formats))}")
 
 

@@ -24,37 +24,33 @@ _FILE = click.Path(path_type=Path)
 )
 @click.option(
     "--x",
-    default="iterations",
-    show_default=True,
     metavar="KEY",
-    help="iterations, rows or seconds; or a swept setting such as alpha or 1-p, for the end.",
+    help="iterations, rows or seconds; or a swept setting such as alpha or 1-p, which draws the "
+    "final error against it.",
 )
-@click.option(
-    "--y",
-    default="error",
-    show_default=True,
-    metavar="METRIC",
-    help="A metric that the trace has recorded, such as risk.",
-)
-@click.option("--log-x", is_flag=True, help="Use a logarithmic x axis too.")
+@click.option("--y", metavar="METRIC", help="A metric that the trace has recorded, such as risk.")
+@click.option("--log-x/--no-log-x", default=None, help="Use a logarithmic x axis, or a linear one.")
 @click.option("--together", metavar="NAME", help="Draw all the traces on one figure of this name.")
 @click.option("--style", metavar="FILE", help="A matplotlib style file, or a style's name.")
 def plot(
     traces: tuple[Path, ...],
     out: Path | None,
     formats: str,
-    x: str,
-    y: str,
-    log_x: bool,
+    x: str | None,
+    y: str | None,
+    log_x: bool | None,
     together: str | None,
     style: str | None,
 ) -> None:
     """Draw figures from saved traces.
 
+    The config's `figure` block gives the defaults of --x, --y and --log-x. Without one, the error
+    is drawn against the iterations. An earlier figure with other axes is kept under a new name.
+
     \b
     Example:
       pols plot results/fig1.npz --format svg --x rows
-      pols plot results/horizon.npz --x alpha --log-x
+      pols plot results/fig2.npz --x alpha --log-x
     """
     from dataclasses import replace
 
@@ -77,11 +73,12 @@ def plot(
         for path in sources:  # a legend calls each trace by the name that its file has now
             trace = load(path)
             loaded.append(replace(trace, meta=trace.meta | {"name": path.stem}))
-        from pols.figure.plot import save_figures  # only now, so that a bad file is refused at once
+        # Only now, so that a bad file is refused at once.
+        from pols.figure.plot import request_for, save_figures
 
         folder = out or sources[0].parent
         paths = [folder / f"{name}.{kind}" for kind in kinds]
-        save_figures(loaded, paths, x=x, y=y, log_x=log_x, style=style)
+        save_figures(loaded, paths, request_for(loaded, x, y, log_x), style, keep_others=True)
         click.echo(f"wrote {', '.join(map(str, paths))}")
 
 

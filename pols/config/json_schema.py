@@ -9,6 +9,7 @@ from pols.config.settings import CURVE_KEYS, SPELLINGS
 Schema = dict[str, Any]
 
 _MAPPINGS = [name for name, key in CURVE_KEYS.items() if key.form.is_mapping]
+_TOP_DOTTED_KEYS: Schema = {r"^figure\.": {}}
 _DOTTED_KEYS: Schema = {rf"^({'|'.join(_MAPPINGS)})\.": {}}
 _ANCHOR_KEYS: Schema = {r"^\.": {}}
 
@@ -35,7 +36,7 @@ def json_schema() -> Schema:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "pols config",
         **_mapping(top | layer),
-        "patternProperties": _DOTTED_KEYS | _ANCHOR_KEYS,
+        "patternProperties": _DOTTED_KEYS | _TOP_DOTTED_KEYS | _ANCHOR_KEYS,
         "$defs": definitions,
     }
 

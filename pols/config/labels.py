@@ -36,7 +36,7 @@ def make_labels(curves: Sequence[Written], names: set[str]) -> list[Label]:
     seen = Counter[str]()
     for written in curves:
         is_given = "label" in written
-        label = Label(written["label"]) if is_given else _describe(written, names)
+        label = Label(written["label"]) if is_given else describe(comparable(written), names)
         seen[label.text] += 1
         if not is_given and label.text and seen[label.text] > 1:
             number = f" ({seen[label.text]})"
@@ -45,8 +45,9 @@ def make_labels(curves: Sequence[Written], names: set[str]) -> list[Label]:
     return labels
 
 
-def _describe(written: Written, names: set[str]) -> Label:
-    values = {name: value for name, value in comparable(written).items() if name in names}
+def describe(settings: Mapping[str, Any], names: set[str]) -> Label:
+    """Those of the comparable settings that have these names."""
+    values = {name: value for name, value in settings.items() if name in names}
     if "p" in values and values["p"] == values.get("q"):
         del values["q"]
         values = {_EQUAL_SHARES if name == "p" else name: value for name, value in values.items()}
@@ -63,11 +64,19 @@ def _describe(written: Written, names: set[str]) -> Label:
     return Label(text, None if has_users_words else ", ".join(formulas))
 
 
+def symbol_of(name: str) -> Label:
+    """Of a key or of one of its entries. Params go by the names that the user gave them."""
+    if name not in LABELLED_KEYS:
+        return Label(name.removeprefix("params."))
+    symbol = LABELLED_KEYS[name].symbol
+    return Label(name, f"${symbol}$" if symbol else name)
+
+
 def _part(name: str, value: object) -> Label:
     if name == _EQUAL_SHARES:
         return equation(name, name, value)
-    if name not in LABELLED_KEYS:  # an entry that the user has named, as in params.beta
-        _, _, entry = name.partition(".")
+    if name not in LABELLED_KEYS:  # an entry, whose name may be the user's
+        entry = symbol_of(name).text
         return Label(equation(entry, entry, value).text)
     key = LABELLED_KEYS[name]
     return key.label(value) if key.label else equation(name, key.symbol or name, value)

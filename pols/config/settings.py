@@ -50,8 +50,15 @@ _PROBLEM_KEYS = {
         label=lambda reference: phrases.built_in_or_own(reference, built_in=()),
         label_if_unset=Label.of_words("Gaussian problem"),
     ),
-    "m": Key(forms.COUNT, "Rows of the Gaussian problem, or of your own", replaces=("data",)),
-    "n": Key(forms.COUNT, "Columns of the Gaussian problem, or of your own", replaces=("data",)),
+    "m": Key(
+        forms.COUNT, "Rows of the Gaussian problem, or of your own", replaces=("data",), symbol="m"
+    ),
+    "n": Key(
+        forms.COUNT,
+        "Columns of the Gaussian problem, or of your own",
+        replaces=("data",),
+        symbol="n",
+    ),
     "rhs": Key(
         forms.word("consistent", "inconsistent"),
         "Whether b lies in the range of A",
@@ -118,6 +125,7 @@ class Settings:
         spellings=("α",),
         replaces=("schedule",),
         label=phrases.alpha,
+        symbol=r"\alpha",
         axis_label=r"step size $\alpha$",
         via_stages=True,
     )
@@ -254,6 +262,11 @@ _OUTPUT_KEYS = {
     "theory": Key(forms.FLAG, "Also compute and draw the exact expected error", default=False),
     "bound": Key(forms.FLAG, "Also compute and draw Theorem 3's bound", default=False),
     "label": Key(forms.LABEL, "Names a curve or a panel; at the top level, the figure"),
+    "figure": Key(
+        forms.FIGURE,
+        "The axes that `pols run` draws, which are also the defaults of `pols plot`",
+        top_level_only=True,
+    ),
     "trials": Key(forms.whole(least=1), "Trials of each curve", default=10, top_level_only=True),
     "panels": Key(
         forms.LAYERS, "One subplot each: a list of overrides, or a grid", top_level_only=True
@@ -272,16 +285,16 @@ FUNCTION_KEYS = {name: key for name, key in KEYS.items() if key.form.role}
 LABELLED_KEYS = {name: key for name, key in CURVE_KEYS.items() if name not in _OUTPUT_KEYS}
 SPELLINGS = {spelling: name for name, key in KEYS.items() for spelling in key.spellings}
 
-_ENTRY_FORMS = ChainMap(*(dict(key.form.entries) for key in KEYS.values()))
+_ENTRY_FORMS = ChainMap(*(dict(key.form.entries) for key in CURVE_KEYS.values()))
 
 
 def form_of(name: str) -> forms.Form:
     """Of a key, or of an entry of one, such as `data.A` or just A."""
-    if name in CURVE_KEYS or name in FUNCTION_KEYS:
+    if name in KEYS:
         return KEYS[name].form
     outer, _, entry = name.partition(".")
-    if outer in CURVE_KEYS:
-        return CURVE_KEYS[outer].form.entries.get(entry, forms.UNKNOWN)
+    if outer in KEYS:
+        return KEYS[outer].form.entries.get(entry, forms.UNKNOWN)
     return _ENTRY_FORMS.get(name, forms.UNKNOWN)
 
 

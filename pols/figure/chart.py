@@ -1,6 +1,6 @@
 """What a kind of plot is asked for, and what it hands to the layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -17,18 +17,20 @@ BAND: LineStyle = {"alpha": 0.18, "linewidth": 0}
 class ChartRequest(NamedTuple):
     x: str
     y: str
-    log_x: bool
-    all_in_one: bool  # there is one subplot for all panels
+    log_x: bool | None  # with None, a sweep chooses by its values
+    all_in_one: bool = False  # there is one subplot for all panels
 
 
 class Subplot(NamedTuple):
     title: Label
     labels: list[Label]  # of its lines
     draw: Callable[[Axes, list[LineStyle], bool], None]  # with a style for each; and with bands?
+    own_styles: Sequence[LineStyle] = ()  # what its lines add to their colours and dashes
 
 
 class Chart(NamedTuple):
     subplots: list[Subplot]
+    x: str  # the axis, in its standard spelling
     x_label: str
     y_label: str
     marks: list[tuple[LineStyle, str]]  # further entries of the legend

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from pols.choices.axes import RUN_AXES
 from pols.errors import InputError
 from pols.figure.chart import (
     BAND,
@@ -20,7 +21,6 @@ from pols.figure.ordinate import Ordinate, ordinate_of
 from pols.figure.panels import Panel, as_one
 from pols.trace.curves import CurveView
 
-AXES = {"iterations": "iteration $k$", "rows": "rows read", "seconds": "seconds"}
 _BOUND: LineStyle = {"linewidth": 0.9, "marker": "v", "markersize": 4, "markevery": 0.12}
 _UNLISTED: LineStyle = {"label": None}
 _HEADROOM = 1e3  # times the start: a diverging curve is followed this far, or to the others' top
@@ -56,7 +56,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     for panel in panels:
         lines = [_line(curve.view, request.x, ordinate) for curve in panel.curves]
         labels = [curve.full_label for curve in panel.curves]
-        draw = partial(_draw, lines, ordinate, request.log_x)
+        draw = partial(_draw, lines, ordinate, bool(request.log_x))
         subplots.append(Subplot(panel.title, labels, draw))
 
     marks = []
@@ -66,7 +66,8 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
         marks.append((_BOUND, "Theorem 3's bound"))
     if any(view.divergence for view in views):
         marks.append((DIVERGED, "diverges"))
-    return Chart(subplots, x_label=AXES[request.x], y_label=ordinate.label, marks=marks)
+    x_label = RUN_AXES[request.x]
+    return Chart(subplots, x=request.x, x_label=x_label, y_label=ordinate.label, marks=marks)
 
 
 def _line(view: CurveView, axis: str, ordinate: Ordinate) -> _Line:

@@ -1,6 +1,5 @@
 """The whole figure: a grid of subplots, and a legend or, for many lines, a colour bar."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from itertools import islice
@@ -20,22 +19,15 @@ from pols.config.keys.phrases import Label
 from pols.display.text import printable
 from pols.errors import InputError
 from pols.figure.chart import Chart, LineStyle, Subplot
+from pols.figure.page import page_for
 from pols.figure.panels import joined
 from pols.figure.style import DASHES, ShownFigure
 from pols.trace.curves import require_drawable
 
-# In inches.
-_PANEL_WIDTH = 4.2
-_PANEL_HEIGHT = 3.3
-_LEAST_WIDTH = 5.6  # which leaves a single panel room for its legend
-_COLOUR_BAR_WIDTH = 2.0
-
 # In characters, after which a user's text is wrapped.
-_LABEL_WIDTH = 50
-_TITLE_WIDTH = 80
+_LABEL_WIDTH = 42
 _TICK_WIDTH = 30
 
-_MOST_IN_A_ROW = 3  # panels; more are laid out in a square
 _MOST_IN_LEGEND = len(DASHES)  # lines, so that each has its own dashes
 _MOST_LEGEND_COLUMNS = 5
 _LEGEND_SHARE = 0.98  # of the figure's width
@@ -54,34 +46,31 @@ class _Entry(NamedTuple):
 def draw_figure(chart: Chart) -> Figure:
     count = len(chart.subplots)
     require_drawable(count)
-    columns = count if count <= _MOST_IN_A_ROW else math.ceil(math.sqrt(count))
-    rows = ceil_div(count, columns)
     lines = max(len(subplot.labels) for subplot in chart.subplots)
     is_crowded = lines > _MOST_IN_LEGEND
-    width = max(_PANEL_WIDTH * columns, _LEAST_WIDTH)
-    if is_crowded:
-        width += _COLOUR_BAR_WIDTH
+    page = page_for(count, has_colour_bar=is_crowded)
     figure = ShownFigure(layout="constrained")
-    figure.set_size_inches(width, _PANEL_HEIGHT * rows)
+    figure.set_size_inches(page.width, page.height)
 
     styles = _line_styles(lines)
     for i, subplot in enumerate(chart.subplots):
-        axes = figure.add_subplot(rows, columns, i + 1)
-        subplot.draw(axes, styles[: len(subplot.labels)], not is_crowded)
-        _write(axes.title, subplot.title)
+        axes = figure.add_subplot(page.rows, page.columns, i + 1)
+        subplot.draw(axes, _styles_in(subplot, styles), not is_crowded)
+        _write(axes.title, subplot.title, page.characters_a_panel)
         axes.set_xlabel(chart.x_label)
-        if i % columns == 0:
+        if i % page.columns == 0:
             axes.set_ylabel(chart.y_label)
     _align_scales(figure.axes)
     if chart.title:
-        _write(figure.suptitle(""), Label(chart.title), _TITLE_WIDTH)
+        _write(figure.suptitle(""), Label(chart.title), page.characters_a_panel * page.columns)
 
     labels = [_common_label(chart.subplots, position) for position in range(lines)]
     if is_crowded:
         _colour_bar(figure, figure.axes, labels)
         _legend(figure, _marks(chart))
     else:
-        _legend(figure, [*map(_Entry, styles, labels), *_marks(chart)])
+        fullest = max(chart.subplots, key=lambda subplot: len(subplot.labels))
+        _legend(figure, [*map(_Entry, _styles_in(fullest, styles), labels), *_marks(chart)])
     return figure
 
 
@@ -99,7 +88,7 @@ def draw_into(chart: Chart, given: Sequence[object]) -> Figure:
 
 def _add_to(axes: Axes, subplot: Subplot, chart: Chart) -> None:
     _, taken = axes.get_legend_handles_labels()
-    styles = _line_styles(len(subplot.labels), first=len(taken))
+    styles = _styles_in(subplot, _line_styles(len(subplot.labels), first=len(taken)))
     is_crowded = len(subplot.labels) > _MOST_IN_LEGEND
     if is_crowded:
         _colour_bar(axes.figure, [axes], subplot.labels)
@@ -145,6 +134,11 @@ def _line_styles(count: int, first: int = 0) -> list[LineStyle]:
     for position, own in islice(enumerate(cycle), first, first + count):
         styles.append({"color": "black", "linestyle": DASHES[position % len(DASHES)]} | own)
     return styles
+
+
+def _styles_in(subplot: Subplot, styles: list[LineStyle]) -> list[LineStyle]:
+    own_styles = subplot.own_styles or [{}] * len(subplot.labels)
+    return [own | shared for own, shared in zip(own_styles, styles, strict=False)]
 
 
 def _common_label(subplots: list[Subplot], position: int) -> Label:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.choices.metrics import ERROR, LEAST_SQUARES, METRICS, SOLUTION
+from pols.choices.metrics import ERROR, LEAST_SQUARES, METRICS, SOLUTION, metric_fault
 from pols.display.text import printable
-from pols.errors import InputError, suggest
+from pols.errors import InputError
 from pols.trace.curves import CurveView
 
 _FLOOR = 1e-36  # an error of exactly 0 has no place on a log axis; this is below all rounding
@@ -41,12 +41,8 @@ class Ordinate(NamedTuple):
 
 def ordinate_of(name: str, views: list[CurveView]) -> Ordinate:
     for view in views:
-        recorded = [ERROR.name, *view.trace.metrics]
-        if name not in recorded:
-            remedy = suggest(name, recorded)
-            if name in METRICS:
-                remedy = f"run it again with `metrics: [{name}]`"
-            raise InputError(f"y: {view.trace.meta['name']} has no metric {name!r}; {remedy}")
+        if fault := metric_fault(name, view.trace.metrics):
+            raise InputError(f"y: {view.trace.meta['name']} {fault}")
 
     if name not in METRICS or any(view.is_own_metric(name) for view in views):
         return _of_own_metric(name, views)

@@ -1,14 +1,20 @@
-"""Which curves of a sweep belong on one line."""
+"""Which curves of a sweep belong on one line, and what that line is called.
 
-from collections import defaultdict
-from typing import NamedTuple
+Curves share a line if they differ only in the swept setting, or in numbers that plainly move with
+it, as q does in a sweep of p = q. The line's label says so.
+"""
 
+from collections import Counter, defaultdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from pols.choices.axes import MISSING_RATES, entry_by_entry, is_number, swept_value
 from pols.config.keys.phrases import Label
-from pols.config.labels import comparable, differing, make_labels
+from pols.config.labels import comparable, describe, differing, symbol_of
 from pols.figure.panels import NO_LABEL, PanelCurve, joined
 from pols.trace.curves import CurveView
 
-MISSING_RATES = {"1-p": "p", "1-q": "q"}  # against which papers draw a bias
+_FEWEST_IN_STEP = 3  # points: any two different numbers rise or fall together
 
 
 class Series(NamedTuple):
@@ -17,62 +23,134 @@ class Series(NamedTuple):
     values: list[float] | None  # of the setting, ascending; None for one curve that lacks it
 
 
-def value_of(curve: PanelCurve, key: str) -> float | None:
-    """The setting, if the curve has it and it is a number. `key` may name an entry."""
-    settings = curve.view.settings
-    if key in MISSING_RATES:
-        return 1 - settings[MISSING_RATES[key]]
-    outer, _, entry = key.partition(".")
-    entries = settings.get(outer)
-    value = entries.get(entry) if isinstance(entries, dict) else settings.get(key)
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return value if is_number else None
+class _Swept(NamedTuple):
+    value: float  # of the swept setting
+    curve: PanelCurve
+    others: dict[str, Any]  # its other settings, entry by entry
 
 
 def series_of(curves: list[PanelCurve], key: str) -> list[Series]:
-    """Curves form a line if they differ only in the key, or in numbers that move with it."""
-    swept = []
+    swept_key = MISSING_RATES.get(key, key)
+    points = []
     levels = []
     for curve in curves:
-        value = value_of(curve, key)
+        value = swept_value(curve.view.settings, key)
         if value is None:
             levels.append(Series(curve.full_label, [curve.view], values=None))
-        else:
-            swept.append((value, curve))
-    if not swept:
+            continue
+        others = entry_by_entry(comparable(curve.view.written))
+        del others[swept_key]
+        points.append(_Swept(value, curve, others))
+    if not points:
         return levels
 
-    separating = _separating_keys([curve for _, curve in swept], key)
+    names = differing([point.curve.view.written for point in points])
+    entries = _varying(points)
+    bearers = Counter((point.curve.origin, point.curve.view.own_label) for point in points)
+    lines = []
+    for on_a_line in _lines(points, entries, swept_key):
+        ascending = sorted(on_a_line, key=lambda point: point.value)
+        first = ascending[0].curve
+        own_labels = {point.curve.view.own_label for point in ascending}
+        is_named = own_labels == {first.label.text}
+        if is_named and bearers[first.origin, first.label.text] == len(ascending):
+            label = first.full_label
+        else:
+            label = _label_of(ascending, names | set(entries), swept_key)
+        views = [point.curve.view for point in ascending]
+        lines.append(Series(label, views, values=[point.value for point in ascending]))
+    return lines + levels
+
+
+def _lines(points: list[_Swept], varying: list[str], swept_key: str) -> list[list[_Swept]]:
+    """Separate the points by one setting after another, until the rest move with the swept one.
+
+    A choice such as the method goes first, since each of its lines may have numbers of its own.
+    """
+
+    def precedence(name: str) -> tuple[bool, int]:
+        are_numbers = all(is_number(point.others.get(name)) for point in points)
+        return are_numbers, _count_values(points, name)
+
+    candidates = sorted(varying, key=precedence)
+    separating: list[str] = []
+    while True:
+        lines = _grouped(points, separating)
+        stray = [
+            name
+            for name in candidates
+            if not all(_may_share_a_line(line, name, swept_key) for line in lines)
+        ]
+        if not stray:
+            return lines
+        separating.append(stray[0])
+
+
+def _grouped(points: list[_Swept], names: list[str]) -> list[list[_Swept]]:
     groups = defaultdict(list)
-    for value, curve in swept:
-        settings = comparable(curve.view.settings)
-        others = repr([settings.get(other) for other in sorted(separating)])
-        groups[curve.origin, others].append((value, curve))
-    return [_line_through(points, separating) for points in groups.values()] + levels
+    for point in points:
+        values = [_hashable(point.others.get(name)) for name in names]
+        groups[point.curve.origin, *values].append(point)
+    return list(groups.values())
 
 
-def _separating_keys(curves: list[PanelCurve], key: str) -> set[str]:
-    """The other keys in which the curves differ, without the numbers that move with this one."""
-
-    def distinct(*keys: str) -> int:
-        return len({(c.origin, *(value_of(c, name) for name in keys)) for c in curves})
-
-    outer, _, _ = key.partition(".")
-    separating = set()
-    for other in differing([curve.view.settings for curve in curves]) - {key, outer}:
-        is_number = all(value_of(curve, other) is not None for curve in curves)
-        if not is_number or distinct(key, other) > distinct(key):
-            separating.add(other)
-    return separating
+def _may_share_a_line(points: list[_Swept], name: str, swept_key: str) -> bool:
+    if _count_values(points, name) == 1 or _equals_the_swept(points, name, swept_key):
+        return True
+    if not all(is_number(point.others.get(name)) for point in points):
+        return False
+    pairs = sorted({(point.value, point.others[name]) for point in points})
+    values, companions = zip(*pairs, strict=True)
+    is_in_step = _rises(companions) or _rises(companions[::-1])
+    return len(pairs) >= _FEWEST_IN_STEP and _rises(values) and is_in_step
 
 
-def _line_through(points: list[tuple[float, PanelCurve]], separating: set[str]) -> Series:
-    _, first = points[0]
-    own = make_labels([first.view.settings], separating)[0] if separating else NO_LABEL
-    label = joined([first.origin, own], ": ")
-    ascending = sorted(points, key=lambda point: point[0])
-    return Series(
-        label=label if label.text else Label("mean of the trials"),
-        views=[curve.view for _, curve in ascending],
-        values=[value for value, _ in ascending],
+def _equals_the_swept(points: list[_Swept], name: str, swept_key: str) -> bool:
+    return all(
+        point.others.get(name) == swept_value(point.curve.view.settings, swept_key)
+        for point in points
     )
+
+
+def _rises(numbers: tuple[float, ...]) -> bool:
+    return all(before < after for before, after in pairwise(numbers))
+
+
+def _varying(points: list[_Swept]) -> list[str]:
+    names = dict.fromkeys(name for point in points for name in point.others)
+    return [name for name in names if _count_values(points, name) > 1]
+
+
+def _count_values(points: list[_Swept], name: str) -> int:
+    return len({_hashable(point.others.get(name)) for point in points})
+
+
+def _hashable(value: object) -> object:
+    return repr(value) if isinstance(value, list) else value  # a schedule is a list
+
+
+def _label_of(points: list[_Swept], distinguishing: set[str], swept_key: str) -> Label:
+    """From its settings, for a line that has no label of the user's to itself."""
+    first = points[0].curve
+    moving = _varying(points)
+    parts = [_steady_settings(first.view, distinguishing, changing={swept_key, *moving})]
+    parts += [_how_it_moves(points, name, swept_key) for name in moving]
+    label = joined([first.origin, joined(parts, ", ")], ": ")
+    return label if label.text else Label("mean of the trials")
+
+
+def _steady_settings(view: CurveView, distinguishing: set[str], changing: set[str]) -> Label:
+    """A mapping is described as a whole, unless one of its entries changes along the line."""
+    changing_mappings = {name.partition(".")[0] for name in changing}
+    values: dict[str, Any] = {}
+    for name, value in comparable(view.written).items():
+        values |= entry_by_entry({name: value}) if name in changing_mappings else {name: value}
+    names = distinguishing - changing - changing_mappings
+    return describe(values, names) if names else NO_LABEL
+
+
+def _how_it_moves(points: list[_Swept], name: str, swept_key: str) -> Label:
+    symbol = symbol_of(name)
+    if _equals_the_swept(points, name, swept_key):
+        return joined([symbol, symbol_of(swept_key)], " = ")
+    return joined([symbol, Label.of_words("varies too")], " ")

@@ -34,14 +34,18 @@ DASHES: list[str | tuple[float, tuple[float, ...]]] = [
     (0, (7, 1.2, 2.5, 1.2)),
 ]
 
+POINTS_AN_INCH = 72
+UNSET_SIZE = [1.0, 1.0]  # stands for a `figure.figsize` that no style has set
 _DEFAULTS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.axisbelow": True,  # the grid lies behind the bands
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.use_mathtext": True,
+    "figure.figsize": UNSET_SIZE,
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 11,
     "mathtext.fontset": "stix",
@@ -102,9 +106,11 @@ def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
             ) from None
 
 
-def save(figure: Figure, paths: Iterable[Path]) -> None:
+def save(figure: Figure, paths: Iterable[Path], keyword: str | None = None) -> None:
     """Within `styled`, since fonts and resolution are read again when saving."""
     for path in paths:
         with atomic_write(path) as file:
-            figure.savefig(file, format=path.suffix[1:].lower())
+            kind = path.suffix[1:].lower()
+            metadata = {"Keywords": keyword} if keyword else None
+            figure.savefig(file, format=kind, metadata=metadata)
         figure.set_layout_engine("none")  # the layout is settled, and computing it is slow

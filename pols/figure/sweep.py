@@ -1,13 +1,16 @@
 """A metric's final value against a swept setting, with the exact horizon and what diverged."""
 
 from functools import partial
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from pols.config.labels import comparable
+from pols.choices.axes import MISSING_RATES, swept_value
+from pols.config.figure import axis_fault
 from pols.config.settings import KEYS, SPELLINGS
-from pols.errors import InputError, suggest
+from pols.errors import InputError
 from pols.figure.chart import (
     BAND,
     DIVERGED,
@@ -17,56 +20,94 @@ from pols.figure.chart import (
     LineStyle,
     Subplot,
 )
-from pols.figure.convergence import AXES
+from pols.figure.drift import is_still_moving
 from pols.figure.ordinate import Ordinate, ordinate_of
-from pols.figure.panels import Panel, PanelCurve, as_one
-from pols.figure.series import MISSING_RATES, Series, series_of, value_of
+from pols.figure.panels import Panel, as_one
+from pols.figure.series import Series, series_of
+from pols.figure.ticks import LOG_SPAN, set_ticks
 from pols.trace.curves import CurveView
 
-_LOG_SPAN = 100  # positive values that span this ratio get a logarithmic axis unasked
-_CROSS_HEIGHTS = (0.97, 0.92, 0.87, 0.82)  # as shares of the axes: the lines take them in turn
+_MARKERS = "os^Dvp<>"  # which tell the lines apart in grayscale, also under the exact horizon
+_MARKER_SIZE = 4
+_MOVING: LineStyle = {
+    "marker": "o",
+    "markersize": 6,
+    "markerfacecolor": "white",
+    "linestyle": "",
+    "zorder": 4,
+}
+# Crosses stand in rows above the data, which the lines take in turn. In shares of the axes:
+_TOP_ROW = 0.97
+_ROW_HEIGHT = 0.07
+_MOST_ROWS = 4
+# A level has no x of its own, so its marks stand at these shares of the axes.
+_LEVEL_MARKS = (0.04, 0.96)
+_LEVEL_CROSSES = (0.04, 0.22)
 _EMPTY_RANGE = (0.1, 10)  # of the y axis, if everything diverged
+
+
+class _Ends(NamedTuple):
+    """How the curves of one line end. The numbers are NaN where a curve diverges."""
+
+    mean: np.ndarray
+    best: np.ndarray
+    worst: np.ndarray
+    exact: np.ndarray  # also NaN where the theory says nothing
+    diverges: np.ndarray
+    is_moving: np.ndarray
+
+
+class _SweepLine(NamedTuple):
+    x: list[float] | None  # None for a level to compare with
+    ends: _Ends
 
 
 def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     key = SPELLINGS.get(request.x, request.x)
-    curves = [curve for panel in panels for curve in panel.curves]
-    values = _values(curves, key)
-    views = [curve.view for curve in curves]
+    views = [curve.view for panel in panels for curve in panel.curves]
+    if fault := axis_fault(key, bool(request.log_x), [view.settings for view in views]):
+        raise InputError(f"x: {fault}")
     ordinate = ordinate_of(request.y, views)
-    if request.log_x and min(values) <= 0:
-        raise InputError(f"x: {key} takes the value {min(values):g}, which a log axis cannot show")
-    log_x = request.log_x or (min(values) > 0 and max(values) >= _LOG_SPAN * min(values))
+    values = {value for view in views if (value := swept_value(view.settings, key)) is not None}
+    log_x = request.log_x
+    if log_x is None:
+        log_x = min(values) > 0 and max(values) >= LOG_SPAN * min(values)
 
-    is_one_a_panel = all(len({value_of(c, key) for c in panel.curves}) == 1 for panel in panels)
-    if is_one_a_panel and len(values) > 1:  # the sweep runs across the panels
-        panels = as_one(panels, named=False)
+    if len(values) > 1 and all(_has_one_value(panel, key) for panel in panels):
+        panels = as_one(panels, named=False)  # the sweep runs across the panels
     if request.all_in_one:
         panels = as_one(panels)
     subplots = []
+    all_lines = []
     for panel in panels:
-        lines = series_of(panel.curves, key)
-        labels = [series.label for series in lines]
-        subplots.append(Subplot(panel.title, labels, partial(_draw, lines, ordinate, log_x)))
+        all_series = series_of(panel.curves, key)
+        labels = [series.label for series in all_series]
+        lines = [_SweepLine(series.values, _ends_of(series, ordinate)) for series in all_series]
+        draw = partial(_draw, lines, ordinate, log_x)
+        subplots.append(Subplot(panel.title, labels, draw, own_styles=_marker_styles(lines)))
+        all_lines += lines
 
     marks = []
     if predicted := [view for view in views if _prediction(view, ordinate) is not None]:
         are_horizons = all(map(_has_horizon, predicted))
         marks.append((EXPECTED, "exact horizon" if are_horizons else "exact expectation"))
-    if any(curve.view.divergence for curve in curves):
+    if any(line.ends.is_moving.any() for line in all_lines):
+        marks.append((_MOVING, "still moving"))
+    if any(line.ends.diverges.any() for line in all_lines):
         marks.append((DIVERGED, "diverges"))
-    return Chart(subplots, x_label=_axis_label(key), y_label=f"final {ordinate.label}", marks=marks)
+    y_label = f"final {ordinate.label}"
+    return Chart(subplots, x=key, x_label=_axis_label(key), y_label=y_label, marks=marks)
 
 
-def _values(curves: list[PanelCurve], key: str) -> set[float]:
-    if values := {value for curve in curves if (value := value_of(curve, key)) is not None}:
-        return values
-    choices = dict.fromkeys(AXES)
-    for curve in curves:
-        for name in comparable(curve.view.settings):
-            if value_of(curve, name) is not None:
-                choices[name] = None
-    raise InputError(f"x: {key!r} is no numeric setting here; {suggest(key, choices)}")
+def _marker_styles(lines: list[_SweepLine]) -> list[LineStyle]:
+    return [
+        {} if line.x is None else {"marker": marker, "markersize": _MARKER_SIZE}
+        for line, marker in zip(lines, cycle(_MARKERS))
+    ]
+
+
+def _has_one_value(panel: Panel, key: str) -> bool:
+    return len({swept_value(curve.view.settings, key) for curve in panel.curves}) == 1
 
 
 def _axis_label(key: str) -> str:
@@ -90,8 +131,27 @@ def _prediction(view: CurveView, ordinate: Ordinate) -> float | None:
     return None if values is None else float(np.ravel(values)[-1])
 
 
+def _ends_of(series: Series, ordinate: Ordinate) -> _Ends:
+    views = series.views
+    diverges = np.array([view.divergence is not None for view in views])
+    finals = [ordinate.trials(view)[:, -1] for view in views]
+    with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
+        by_curve = np.array([[final.mean(), final.min(), final.max()] for final in finals])
+    mean, best, worst = np.where(diverges, np.nan, by_curve.T)
+    predictions = np.array([_prediction(view, ordinate) for view in views], float)
+    exact = np.where(np.isfinite(predictions) & ~diverges, ordinate.drawable(predictions), np.nan)
+    moves = [_is_moving(view, ordinate) for view in views]
+    return _Ends(mean, best, worst, exact, diverges, is_moving=np.array(moves) & ~diverges)
+
+
+def _is_moving(view: CurveView, ordinate: Ordinate) -> bool:
+    is_averaged = bool(view.settings["average"])
+    trials = ordinate.trials(view)
+    return is_still_moving(view.iteration, trials, is_log=ordinate.is_log, is_averaged=is_averaged)
+
+
 def _draw(
-    lines: list[Series],
+    lines: list[_SweepLine],
     ordinate: Ordinate,
     log_x: bool,
     axes: Axes,
@@ -99,38 +159,64 @@ def _draw(
     bands: bool,
 ) -> None:
     axes.set(xscale="log" if log_x else "linear", yscale=ordinate.scale)
-    along_the_top = axes.get_xaxis_transform()
-    predictions = []
-    for place, (series, style) in enumerate(zip(lines, styles, strict=True)):
-        diverges = np.array([view.divergence is not None for view in series.views])
-        mean, best, worst = _final_values(series, ordinate, diverges)
-        if series.values is None:  # a level to compare with
-            axes.axhline(mean[0], **style)
-            continue
-        x = np.array(series.values, float)
-        colour = style["color"]
-        axes.plot(x, mean, marker="o", markersize=4, **style)
-        if bands:
-            axes.fill_between(x, best, worst, color=colour, **BAND)
-        if diverges.any():
-            heights = np.full(diverges.sum(), _CROSS_HEIGHTS[place % len(_CROSS_HEIGHTS)])
-            axes.plot(x[diverges], heights, color=colour, transform=along_the_top, **DIVERGED)
-        exact = np.array([_prediction(view, ordinate) for view in series.views], float)
-        is_shown = np.isfinite(exact) & ~diverges
-        if is_shown.any():
-            predictions.append((x, np.where(is_shown, ordinate.drawable(exact), np.nan)))
+    if axes.has_data():  # of an earlier sweep, which has fixed the limits
+        axes.autoscale(axis="y")
+    crossed = 0  # lines
+    for line, style in zip(lines, styles, strict=True):
+        cross_height = _TOP_ROW - _ROW_HEIGHT * (crossed % _MOST_ROWS)
+        crossed += bool(line.ends.diverges.any())
+        if line.x is None:
+            _draw_level(axes, line.ends, style, cross_height)
+        else:
+            _draw_points(axes, np.array(line.x, float), line.ends, style, cross_height)
+            if bands:
+                colour = style["color"]
+                axes.fill_between(line.x, line.ends.best, line.ends.worst, color=colour, **BAND)
 
-    data = (line.get_ydata() for line in axes.lines if line.get_transform() is not along_the_top)
-    if not any(np.isfinite(y).any() for y in data):
+    if not np.isfinite(axes.dataLim.intervaly).all():
         axes.set_ylim(_EMPTY_RANGE)
-    axes.set_ylim(axes.get_ylim())  # a horizon of 0 must not flatten the curves
-    for x, exact in predictions:
-        axes.plot(x, exact, **EXPECTED)
+    _fix_y_limits(axes, headroom=_ROW_HEIGHT * min(crossed, _MOST_ROWS))
+    for line in lines:
+        if line.x is not None and np.isfinite(line.ends.exact).any():
+            axes.plot(line.x, line.ends.exact, **EXPECTED)
+    in_the_data = [line for line in axes.lines if line.get_transform() is axes.transData]
+    set_ticks(axes, [x for line in in_the_data for x in np.ravel(line.get_xdata()).tolist()])
 
 
-def _final_values(series: Series, ordinate: Ordinate, diverges: np.ndarray) -> np.ndarray:
-    """Rows of the trials' mean, their best and their worst; NaN where a curve diverges."""
-    finals = [ordinate.trials(view)[:, -1] for view in series.views]
-    with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
-        by_curve = np.array([[final.mean(), final.min(), final.max()] for final in finals])
-    return np.where(diverges, np.nan, by_curve.T)
+def _fix_y_limits(axes: Axes, headroom: float) -> None:
+    """Before the theory is drawn, since a horizon of 0 must not flatten the curves."""
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    top = low + (high - low) / (1 - headroom)
+    axes.set_ylim(*scale.inverted().transform(np.array([low, top])))
+
+
+def _draw_points(
+    axes: Axes, x: np.ndarray, ends: _Ends, style: LineStyle, cross_height: float
+) -> None:
+    axes.plot(x, ends.mean, **style)
+    if ends.is_moving.any():
+        hollow = _MOVING | {"marker": style["marker"], "color": style["color"]}
+        axes.plot(x[ends.is_moving], ends.mean[ends.is_moving], **hollow)
+    if ends.diverges.any():
+        heights = np.where(ends.diverges, cross_height, np.nan)
+        axes.plot(x, heights, transform=axes.get_xaxis_transform(), **_crosses(style))
+
+
+def _crosses(style: LineStyle) -> LineStyle:
+    """Joined by their line's own dashes."""
+    return DIVERGED | {"color": style["color"], "linestyle": style.get("linestyle", "-")}
+
+
+def _draw_level(axes: Axes, ends: _Ends, style: LineStyle, cross_height: float) -> None:
+    """One that diverges has no height, and is a short piece between two crosses at the top."""
+    colour = style["color"]
+    if ends.diverges[0]:
+        heights = [cross_height] * len(_LEVEL_CROSSES)
+        axes.plot(_LEVEL_CROSSES, heights, transform=axes.transAxes, **(style | _crosses(style)))
+        return
+    axes.axhline(ends.mean[0], **style)
+    if ends.is_moving[0]:
+        heights = [ends.mean[0]] * len(_LEVEL_MARKS)
+        across = axes.get_yaxis_transform()
+        axes.plot(_LEVEL_MARKS, heights, color=colour, transform=across, **_MOVING)

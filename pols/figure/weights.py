@@ -12,7 +12,8 @@ from pols.display.text import printable
 from pols.figure.style import save, styled
 
 MOST_SHOWN = 60  # weights, which fill a page
-_WIDTH_INCHES = 9
+_WIDTH_INCHES = 6.2  # without the names
+_CHARACTER_INCHES = 0.07
 _MARGIN_INCHES = 1.3
 _LINE_INCHES = 0.27
 # A longer name keeps its start and its end, where a survey's questions differ.
@@ -39,15 +40,16 @@ def draw_weights(weights: WeightsAndHoles) -> Figure:
     shown = _clearest(weights)
     lines = [*shown, -1]
     height = _MARGIN_INCHES + _LINE_INCHES * len(lines)
-    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
+    labels = [_shortened(weights.names[j]) for j in lines]
+    labels[-1] += " (target)"
+    width = _WIDTH_INCHES + _CHARACTER_INCHES * max(map(len, labels))
+    figure = Figure(figsize=(width, height), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     _draw_intervals(left, weights.value[shown], weights.low[shown], weights.high[shown])
     _draw_holes(right, weights.holes[lines], weights.rows)
 
     for axes in (left, right):
         axes.set_ylim(len(lines) - 0.5, -0.5)
-    labels = [_shortened(weights.names[j]) for j in lines]
-    labels[-1] += " (target)"
     left.set_yticks(range(len(lines)), labels, **_AS_TYPED)
     if len(shown) < len(weights.value):
         left.set_title(f"the {len(shown)} clearest of {len(weights.value):,} weights")

@@ -12,6 +12,7 @@ from pols.runner.backends import open_backend
 from pols.runner.execute import execute
 from pols.runner.planning import preview
 from pols.runner.planning.configs import Config, read_experiment, require_former_reads
+from pols.runner.planning.figure import require_fitting_figure
 from pols.runner.planning.memory import require_room
 from pols.runner.planning.plan import Plan, make_plan
 from pols.runner.work.cache import Cache
@@ -43,6 +44,7 @@ class Study:
             for source in plan.inputs.sources():
                 if not source.is_known:
                     self._cache.recall_problem(source)
+            require_fitting_figure(plan, overrides)
             require_room(plan, self._jobs)
 
     def dry_run(self) -> str:

@@ -1,5 +1,6 @@
 """One curve of a trace, with its labels and its verdict."""
 
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +38,21 @@ class CurveView:
     @property
     def settings(self) -> dict[str, Any]:
         return self.meta["settings"]
+
+    @property
+    def written(self) -> dict[str, Any]:
+        """The settings, with `tau: n` and `ell: m` as words, which hold whatever the size."""
+        config = self.trace.meta["config"]
+        panel, curve = self.index
+        layers = ChainMap(config["curves"][curve], config["panels"][panel], config, {"tau": "n"})
+        sizes = {key: layers.get(key) for key in ("ell", "tau")}
+        return self.settings | {key: size for key, size in sizes.items() if isinstance(size, str)}
+
+    @property
+    def own_label(self) -> str | None:
+        """The label that the config gives it, if any."""
+        _, curve = self.index
+        return self.trace.meta["config"]["curves"][curve].get("label")
 
     @property
     def label(self) -> str:

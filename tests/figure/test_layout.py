@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 import pols
-from support.common import SMALL
+from support.common import SMALL, write
 from support.figures import LABELS
 
 
@@ -21,3 +21,12 @@ def test_many_curves_get_a_colour_bar():
     figure = pols.plot(pols.run(SMALL | {"curves": curves}))
     figure.savefig(io.BytesIO())
     assert (len(figure.legends), len(figure.axes)) == (0, 2)
+
+
+def test_a_style_sets_the_width_and_the_panels_are_stacked_to_fit(tmp_path):
+    trace = pols.run(SMALL | {"panels": {"q": [0.5, 0.7, 0.9]}})
+    for width, shape in ((3.4, (3, 1)), (7, (1, 3))):
+        style = write(tmp_path / "column.mplstyle", f"figure.figsize: {width}, 2\nfont.size: 8")
+        figure = pols.plot(trace, style=style)
+        assert figure.get_figwidth() == width
+        assert figure.axes[0].get_gridspec().get_geometry() == shape

@@ -22,3 +22,9 @@ def extent_at(band, x):
     points = np.concatenate([path.vertices for path in band.get_paths()])
     heights = points[points[:, 0] == x, 1]
     return heights.min(), heights.max()
+
+
+def lines_with_points(axes):
+    """Those of a sweep that join final values, without its levels and marks."""
+    in_the_data = [line for line in axes.lines if line.get_transform() is axes.transData]
+    return [line for line in in_the_data if "None" not in (line.get_marker(), line.get_linestyle())]

@@ -209,6 +209,11 @@ AVERAGE = replace(
     resolve=_resolve_average,
     example="`average: true`, or `average: {after: 1000}` to begin after that step",
 )
+_NAME = Form(Annotated[str, Field(min_length=1)], is_text=True)
+FIGURE = replace(
+    mapping("Figure", {"x": _NAME, "y": _NAME, "log_x": FLAG}, x=None, y=None, log_x=None),
+    example="`figure: {x: alpha, y: risk, log_x: true}`, or any part of that",
+)
 _DATA_ENTRIES = {
     "A": ARRAY,
     "b": ARRAY,
