@@ -80,7 +80,7 @@ def _write_results(
     trace: "Trace", experiment: "Experiment", out: Path, formats: tuple[str, ...]
 ) -> None:
     from pols.runner.reporting.output import save_trace, warn_of_old_figures
-    from pols.trace.report import summary
+    from pols.trace.summary import summary
 
     def path(kind: str) -> Path:
         return out / f"{experiment.name}.{kind}"

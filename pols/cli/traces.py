@@ -108,21 +108,49 @@ def check(trace: Path, reference: Path) -> None:
 @click.argument("path", metavar="TRACE", type=_FILE)
 @click.option("--json", "as_json", is_flag=True, help="Print the same as JSON, with the config.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the curves as a tidy table.")
-def show(path: Path, as_json: bool, as_csv: bool) -> None:
+@click.option("--latex", "as_latex", is_flag=True, help="Print the summary as a booktabs table.")
+@click.option(
+    "--reach",
+    "reach_text",
+    metavar="ERROR",
+    help="Add each curve's mean steps and seconds until its first record at or below this error.",
+)
+def show(path: Path, as_json: bool, as_csv: bool, as_latex: bool, reach_text: str | None) -> None:
     """Print a trace's summary and provenance.
 
     \b
     Example:
       pols show results/fig1.npz --csv > fig1.csv
+      pols show results/fig3.npz --reach 1e-3 --latex > table.tex
     """
     from pols.trace import load, report
+    from pols.trace.summary import latex_summary, summary
 
-    if as_json and as_csv:
-        raise InputError("choose one of --json and --csv")
+    if as_json + as_csv + as_latex > 1:
+        raise InputError("choose one of --json, --csv and --latex")
+    if as_csv and reach_text is not None:
+        raise InputError(
+            "--csv prints the whole curves; use --reach alone, or with --json or --latex"
+        )
+    reach = None if reach_text is None else _error_to_reach(reach_text)
     trace = load(path)
     if as_csv:
         report.write_csv(trace, sys.stdout)
     elif as_json:
-        print_json(report.as_json(trace))
+        print_json(report.as_json(trace, reach))
+    elif as_latex:
+        click.echo(latex_summary(trace, reach))
     else:
-        click.echo(f"{report.summary(trace)}\n\n{report.provenance(trace)}")
+        click.echo(f"{summary(trace, reach)}\n\n{report.provenance(trace)}")
+
+
+def _error_to_reach(text: str) -> float:
+    from pols.config.keys.numbers import parse_number
+
+    try:
+        error = parse_number(text)
+    except ValueError:
+        raise InputError(f"--reach {text}: give one number, such as 1e-8 or 10^-4.5") from None
+    if error < 0:
+        raise InputError(f"--reach {text}: a squared error is never negative")
+    return error

@@ -83,6 +83,15 @@ class CurveView:
         """The error or another metric: trials × points."""
         return self.error if metric == "error" else self.trace.metrics[metric][self.index]
 
+    def final(self, metric: str) -> float:
+        """The mean over the trials."""
+        with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
+            return self.measured(metric)[:, -1].mean()
+
+    def final_prediction(self, name: str) -> float | None:
+        values = self.optional(name)
+        return None if values is None else values[-1]
+
     def is_own_metric(self, name: str) -> bool:
         """A user's function may have the name of a built-in one."""
         return any(record["name"] == name for record in self.trace.meta.get("metrics", ()))

@@ -1,0 +1,128 @@
+"""A trace's final numbers as a table, for the terminal or for a paper."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pols.display.latex import latex_number, latex_table, latex_text
+from pols.display.text import printable, text_table
+from pols.errors import listing
+from pols.trace.curves import PREDICTIONS, CurveView, curves_of
+from pols.trace.format import Trace
+from pols.trace.reach import reach_of
+
+_MOST_LIMITS = 20  # listed in a summary
+
+
+class _Notations(NamedTuple):
+    """How a number is written as text and as LaTeX."""
+
+    text: Callable[[float], str]
+    latex: Callable[[float], str]
+
+
+def _plain(number: float) -> str:
+    """Three digits, without a power of ten."""
+    return format(Decimal(f"{number:.2e}"), "f")
+
+
+_COUNT = _Notations(lambda count: f"{count:.0f}", lambda count: f"{count:,.0f}")
+_SECONDS = _Notations(_plain, _plain)
+_MEASURE = _Notations(lambda number: f"{number:.2e}", latex_number)
+
+
+class _Figures(NamedTuple):
+    """A column of the table."""
+
+    title: str
+    numbers: list[float | None]  # one for each curve
+    notations: _Notations = _MEASURE
+    if_none: str = ""
+
+    def as_text(self) -> list[str]:
+        return [self.if_none if n is None else self.notations.text(n) for n in self.numbers]
+
+    def as_latex(self) -> list[str]:
+        return [self.if_none if n is None else self.notations.latex(n) for n in self.numbers]
+
+
+def summary(trace: Trace, reach: float | None = None) -> str:
+    curves = list(curves_of(trace))
+    columns = _columns(trace, curves, reach)
+    header = ["panel", "curve", *(column.title for column in columns)]
+    cells = zip(curves, *(column.as_text() for column in columns), strict=True)
+    rows = [[curve.panel_label, curve.label, *numbers] for curve, *numbers in cells]
+    table = text_table(header, rows, names=2)
+    return "\n".join([_title(trace, reach), table, *_remarks(curves, reach)])
+
+
+def latex_summary(trace: Trace, reach: float | None = None) -> str:
+    """A booktabs `tabular`, with the title and the remarks as comments."""
+    curves = list(curves_of(trace))
+    columns = [column for column in _columns(trace, curves, reach) if any(column.as_text())]
+    header = ["curve", *(latex_text(column.title) for column in columns)]
+    cells = zip(curves, *(column.as_latex() for column in columns), strict=True)
+    groups = []
+    for panel, in_panel in groupby(cells, key=lambda row: row[0].index[0]):
+        rows = [[_latex_label(curve.meta), *numbers] for curve, *numbers in in_panel]
+        groups.append((_latex_label(trace.meta["panels"][panel]), rows))
+    comments = [_title(trace, reach), *_remarks(curves, reach), r"It needs \usepackage{booktabs}."]
+    lines = [f"% {printable(comment)}" for comment in comments]
+    return "\n".join([*lines, latex_table(header, groups)])
+
+
+def _latex_label(labelled: dict[str, Any]) -> str:
+    """pols' own labels are mathematics, and a user's are text."""
+    return labelled["math"] or latex_text(labelled["label"])
+
+
+def _title(trace: Trace, reach: float | None) -> str:
+    trials = trace.error.shape[2]
+    title = f"{trace.meta['name']}: final relative squared error over {trials} trials"
+    if reach is None:
+        return title
+    return f"{title}, and their means until the first record at or below {reach:g}"
+
+
+def _columns(trace: Trace, curves: list[CurveView], reach: float | None) -> list[_Figures]:
+    columns = [
+        _Figures("steps", [curve.iteration[-1] for curve in curves], _COUNT),
+        _Figures("mean", [curve.final("error") for curve in curves]),
+        _Figures("min", [curve.error[:, -1].min() for curve in curves]),
+        _Figures("max", [curve.error[:, -1].max() for curve in curves]),
+    ]
+    for name in PREDICTIONS:
+        columns.append(_Figures(name, [curve.final_prediction(name) for curve in curves]))
+    for name in trace.metrics:
+        columns.append(_Figures(name, [curve.final(name) for curve in curves]))
+    if reach is not None:
+        reaches = [reach_of(curve, reach) for curve in curves]
+        columns.append(_Figures("reach steps", [r.steps for r in reaches], _COUNT, if_none="never"))
+        if trace.seconds is not None:
+            seconds = [r.seconds for r in reaches]
+            columns.append(_Figures("reach seconds", seconds, _SECONDS, if_none="never"))
+    return columns
+
+
+def _remarks(curves: list[CurveView], reach: float | None) -> list[str]:
+    remarks = []
+    for curve in curves:
+        notes = [curve.divergence, _describe_limits(curve), *curve.meta["notes"]]
+        trials = len(curve.error)
+        if reach is not None and 0 < (arrived := reach_of(curve, reach).trials) < trials:
+            notes.append(f"only {arrived} of {trials} trials get to {reach:g}")
+        remarks += [f"{curve.name}: {note}" for note in notes if note]
+    return remarks
+
+
+def _describe_limits(curve: CurveView) -> str | None:
+    limits = curve.optional("limit")
+    if limits is None:
+        return None
+    if np.isinf(limits).all():
+        return "no trial has a limit point: the masked normal matrix is not positive definite"
+    errors = (f"{error:.2g}" if np.isfinite(error) else "none" for error in limits)
+    return f"error of each trial's limit point: {listing(errors, most=_MOST_LIMITS)}"
