@@ -26,6 +26,13 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def told_apart(first: float, second: float, digits: int = 2) -> tuple[str, str]:
+    """Both numbers with these digits, or with as many more as it takes to see them differ."""
+    while first != second and f"{first:.{digits}g}" == f"{second:.{digits}g}":
+        digits += 1
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
 def inert(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
     text = text.replace("\r", "\n")

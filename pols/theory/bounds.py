@@ -12,6 +12,7 @@ from numpy.linalg import norm
 
 from pols.choices.metrics import relative_error
 from pols.config.settings import Settings
+from pols.display.text import told_apart
 from pols.problem.model import Problem
 from pols.problem.own import least_squares_of
 from pols.problem.pieces import row_blocks
@@ -102,4 +103,5 @@ class Theorem3:
             return "Theorem 3 bounds the distance to A†b, and the problem's own x is another point"
         if alpha < self.alpha_max:
             return None
-        return f"α = {alpha:.3g} is outside Theorem 3's range, α < {self.alpha_max:.3g}"
+        given, most = told_apart(alpha, self.alpha_max, digits=3)
+        return f"α = {given} is outside Theorem 3's range, α < {most}"

@@ -53,10 +53,10 @@ def _power(match: re.Match[str]) -> float:
 
 
 def _remedy(text: str) -> str:
-    if text.startswith("["):
+    if text.startswith("[") or ("," in text and text.count(".") > 1):
         return "it must be one number; to try several, list them under `curves`"
     if text.endswith("%"):
         return "write a share as a fraction of 1, such as 0.9"
-    if re.fullmatch(r"[-+\d,. eE]+", text) and "," in text:
+    if re.fullmatch(r"[-+]?[\d,. ]+([eE][-+]?\d+)?", text) and "," in text:
         return "write it with a decimal point and no thousands separator"
     return "it must be a number, such as 0.9, 2e5, 1/300 or 10^-4.5"

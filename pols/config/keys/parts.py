@@ -21,8 +21,12 @@ from pols.usercode.parameters import Role
 def _built_in_or_own(role: Role, names: Collection[str]) -> Form:
     """One of these names in any letter case, or a function of the user's."""
 
+    def is_one(text: str) -> bool:
+        return text.strip().casefold() in names or bool(re.match(FUNCTION_PATTERN, text))
+
     def validate(value: object) -> str:
-        if isinstance(value, list):
+        items = value.split(",") if isinstance(value, str) else []
+        if isinstance(value, list) or (len(items) > 1 and all(map(is_one, items))):
             raise ValueError(
                 f"it must be one {role.noun}; to try several, list them under `curves`"
             )

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 from pols.config.keys.forms import STRICT
 from pols.config.sections.named_inputs import named_inputs
 from pols.config.sections.section import Location, Section
+from pols.config.sections.several import advice_for, several_values
 from pols.config.settings import CURVE_KEYS, KEYS, form_of, rivals_of, source_for
 from pols.errors import InputError, excerpt, suggest
 
@@ -104,7 +105,20 @@ def _explain(error: ErrorDetails, section: Section, is_top_level: bool) -> Input
     fault = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if example and not is_entry:
         fault = f"write {example}"
+    if values := several_values(path, value, accepts=_accepts):
+        fault = advice_for(".".join(path), value, values, place)
     return place.error(f"{name}: {excerpt(value)} is not valid: {fault}")
+
+
+def _accepts(path: list[str], value: object) -> bool:
+    """Whether the key or the entry at this path could have this value."""
+    for name in reversed(path):
+        value = {name: value}
+    try:
+        model_for(is_top_level=True).model_validate(value)
+    except ValidationError as failure:
+        return all(error["type"] == "missing" for error in failure.errors())
+    return True
 
 
 def _follow(path: tuple[int | str, ...], section: Section) -> tuple[Location, object]:

@@ -48,7 +48,7 @@ def apply_overrides(document: Section, overrides: Mapping[str, object]) -> None:
 
 
 def _place_of(dotted: str) -> Location:
-    return Location(f"--set {dotted}", Path())
+    return Location(f"--set {dotted}", Path(), overridden=dotted)
 
 
 def _reach(document: Section, path: list[str], place: Location) -> Section | list[object]:

@@ -14,6 +14,7 @@ class Location(NamedTuple):
 
     name: str
     folder: Path
+    overridden: str | None = None  # the dotted key, if the value came from `--set`
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.name}: {message}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pols.choices.methods import OwnRule
+from pols.display.text import told_apart
 from pols.errors import clauses, listing
 from pols.problem.source import ProblemSource
 from pols.runner.planning.plan import Curve, Plan
@@ -31,7 +32,8 @@ def _verdict(curve: Curve, view: CurveView) -> str | None:
     if divergence := view.divergence:
         return clauses(divergence, _badly_scaled_columns(curve.source))
     if end > _RISEN * start:
-        verdict = f"it ends at {end:.2g}, above its starting error of {start:.2g}"
+        end_text, start_text = told_apart(end, start)
+        verdict = f"it ends at {end_text}, above its starting error of {start_text}"
         return clauses(verdict, _badly_scaled_columns(curve.source))
     if isinstance(curve.settings.method, OwnRule) and abs(end - start) <= _UNMOVED * start:
         return "the rule never moved x; change it in place, as in `x -= step.alpha * g`"

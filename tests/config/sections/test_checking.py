@@ -16,7 +16,7 @@ from support.configs import BASE
         ("p: 0", 5, "in (0, 1]"),
         ("p: 0,9", 5, "decimal point"),
         ("p:", 5, "has no value"),
-        ("p: [0.5, 0.9]", 5, "under `curves`"),
+        ("p: [0.5, 0.9]", 5, "`curves: {p: [0.5, 0.9]}`"),
         ("q: .nan", 5, "must be a number"),
         ("ell: 2.5", 5, "whole number"),
         ("ell: 41", 5, "more than m = 40"),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,12 @@ def test_a_diverging_curve_is_a_result(cli):
     assert np.isinf(trace.error[0, 1, :, -1]).all()
     assert np.isinf(trace.expected[0, 1, -1])
     assert "diverges" in [text.get_text() for text in pols.plot(trace).legends[0].get_texts()]
+
+
+def test_an_end_just_above_the_start_is_shown_to_differ(caplog):
+    def backwards(x, step):
+        x += 1e-6 * step.A[0] * (step.A[0] @ x - step.b[0])
+
+    trace = pols.run({"m": 30, "n": 4, "alpha": 1, "iterations": 8, "method": backwards})
+    (end,) = re.findall(r"it ends at (\S+), above its starting error of 1\n", caplog.text)
+    assert float(end) - 1 == pytest.approx(trace.error[..., -1].mean() - 1, rel=0.5)
