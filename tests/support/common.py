@@ -1,6 +1,7 @@
 """The project's folder, its command, and a config that runs at once."""
 
 import sys
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -14,3 +15,10 @@ ROUNDING_FLOOR = 1e-24
 def write(name, text):
     Path(name).write_text(text, encoding="utf-8")
     return name
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

@@ -34,7 +34,7 @@ class Cluster:
         self._address = address
         self._client = client
         self._is_suitable: dict[str, bool] = {}  # by a worker's address
-        self._is_waiting = False
+        self._has_waited = False
 
     def threads(self) -> int:
         with self._explaining_loss():
@@ -79,9 +79,9 @@ class Cluster:
             self._examine(new)
         if threads and not any(self._is_suitable.get(address, True) for address in threads):
             raise PolsError(f"--scheduler {self._address}: every worker {_OTHER_CODE}")
-        if not threads and not self._is_waiting:
+        if not threads and not self._has_waited:
+            self._has_waited = True
             log.warning(f"the cluster at {self._address} has no workers; waiting for one")
-        self._is_waiting = not threads
         return {address: n for address, n in threads.items() if self._is_suitable.get(address)}
 
     def _examine(self, workers: list[str]) -> None:

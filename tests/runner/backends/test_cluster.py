@@ -5,7 +5,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,16 +15,9 @@ import pols
 from pols.runner.backends import cluster
 from pols.runner.study import Study
 from pols.runner.work import identity
-from support.common import POLS, SMALL, SMALL_YAML, write
+from support.common import POLS, SMALL, SMALL_YAML, wait_for, write
 from support.enumeration import tiny_problem
 from support.own_rules import first_entries, write_files
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.fixture(scope="module")
