@@ -11,6 +11,7 @@ import pytest
 
 import pols
 from support.common import ROOT, write
+from support.figures import legend_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -29,8 +30,7 @@ def checkout(tmp_path_factory):
 def test_examples(page, checkout, cli, monkeypatch):
     """`console` blocks also show their output, and a block that starts with a file's name is saved.
 
-    Blocks that need a cluster are left to its tests, and the gallery's runs are cut short. The
-    tutorial starts in an empty folder.
+    Blocks that need a cluster are left to its tests. The tutorial starts in an empty folder.
     """
     if page.stem != "tutorial":
         monkeypatch.chdir(checkout)
@@ -40,7 +40,7 @@ def test_examples(page, checkout, cli, monkeypatch):
     ):
         if "scheduler" in block:
             continue
-        if named := re.match(r"# (\w+\.(py|yaml))\n", block):
+        if named := re.match(r"# (\w+\.(py|yaml|mplstyle))\n", block):
             write(named[1], block)
         elif language == "python":
             exec(block, names)
@@ -52,18 +52,33 @@ def test_examples(page, checkout, cli, monkeypatch):
         elif language == "sh":
             for command in re.findall(r"^pols ([^>\n]*)", block, re.M):
                 arguments = shlex.split(command, comments=True)
-                if page.stem == "gallery" and arguments[0] == "run":
-                    arguments += ["--set", "iterations=8", "--set", "trials=2", "--no-plot"]
                 assert "warning: the " not in cli(*arguments).stderr
     if page.stem == "tutorial":
-        curves = pols.load("results/compare.npz").meta["panels"][0]["curves"]
-        assert [curve["label"] for curve in curves] == ["Algorithm 2", "skip", "clipped"]
-        assert Path("results/compare.png").exists()
-        robust = pols.load("results/robust.npz")
-        clean, with_outliers = robust.error[..., -1].mean(axis=2)
-        assert clean[0] < clean[1]
-        assert with_outliers[0] > 3 * with_outliers[1]
-        assert list(robust.metrics) == ["risk", "worst_weight"]
+        assert_that_the_tutorial_describes_its_figures()
+
+
+def final_errors(trace):
+    return trace.error[..., -1].mean(axis=2)
+
+
+def assert_that_the_tutorial_describes_its_figures():
+    ((debiased, skip, clipped),) = final_errors(pols.load("compare/first.npz"))
+    assert skip < debiased < clipped
+    assert Path("compare/first.png").exists()
+
+    limits = pols.load("results/limits.npz")
+    assert (np.diff(final_errors(limits)) < 0).all()
+    assert "still moving" not in legend_of(pols.plot(limits))
+    too_short = pols.run("limits.yaml", overrides={"iterations": 2e4})
+    assert final_errors(too_short)[0, 0] < final_errors(too_short)[0, 1]
+    _, hollow = pols.plot(too_short).axes[0].lines
+    assert 10 in hollow.get_xdata()
+
+    robust = pols.load("results/robust.npz")
+    clean, with_outliers = final_errors(robust)
+    assert clean[0] < clean[1]
+    assert with_outliers[0] > 3 * with_outliers[1]
+    assert list(robust.metrics) == ["worst_weight"]
 
 
 @every_page

@@ -4,7 +4,11 @@ Row by row, `reference.gradient` is  g = Σ_i r_i â_i − c (Σ_i â_i²) ∘ x
 r_i = â_i·x / p² − b̂_i / (pq) and the correction c = (1 − p) / p². Neither â_i nor Σ_i â_i² depends
 on the curve. So rows are masked once, two at a time, and each curve reads them from the cache.
 
-A curve's arithmetic is the same on every path here, which makes it independent of its group.
+A curve's arithmetic is the same on every path here, which makes it independent of its group. So
+a shortcut may leave out nothing but a multiplication by 1.
+
+Curves are moved one at a time: two in one loop are faster with AVX-512, but slower with AVX2 and on
+a large A. Curves with different p do not share their rows, since that would slow down lone curves.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""A user's function with all that it can reach, frozen. Each trial works on a copy of it."""
+"""A user's function with all that it can reach, frozen. Each trial works on a copy of it.
+
+The same pickle goes to a cluster's workers, and the same walk through the objects gives the
+fingerprint for the cache and for the machine code. So a trial runs on nothing that its key lacks.
+"""
 
 import importlib
 import io

@@ -54,6 +54,7 @@ class Trials:
 
     @property
     def may_use_scipy(self) -> bool:
+        """Code that uses SciPy's BLAS must say so, or its threads would change the rounding."""
         settings = self.settings
         is_automatic = settings.stages is None
         return is_automatic or settings.mask.is_fixed or bool(settings.functions())

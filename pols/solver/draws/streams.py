@@ -2,6 +2,7 @@
 
 SplitMix64 picks blocks and masks b: its k-th output needs no state, so the kernel can look a step
 ahead. Eight xoshiro256++ generators, one a lane, mask A. All shifts and factors are the authors'.
+Changing the order in which the streams are read changes every seed's curves.
 
 Steele, Lea and Flood, "Fast splittable pseudorandom number generators", 2014,
 https://doi.org/10.1145/2660193.2660195
