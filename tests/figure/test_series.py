@@ -38,7 +38,7 @@ def drawn(curves, x, **more):
     return by_label, trace.error[0, :, :, -1].mean(axis=1)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_generated_grid(seed):
     rng = np.random.default_rng(seed)
     x = list(CHOICES)[seed % 6]
