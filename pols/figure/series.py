@@ -6,6 +6,7 @@ it, as q does in a sweep of p = q. The line's label says so.
 
 from collections import Counter, defaultdict
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from pols.choices.axes import MISSING_RATES, entry_by_entry, is_number, swept_value
@@ -44,22 +45,25 @@ def series_of(curves: list[PanelCurve], key: str) -> list[Series]:
     if not points:
         return levels
 
-    names = differing([point.curve.view.written for point in points])
     entries = _varying(points)
-    bearers = Counter((point.curve.origin, point.curve.view.own_label) for point in points)
-    lines = []
-    for on_a_line in _lines(points, entries, swept_key):
-        ascending = sorted(on_a_line, key=lambda point: point.value)
-        first = ascending[0].curve
-        own_labels = {point.curve.view.own_label for point in ascending}
-        is_named = own_labels == {first.label.text}
-        if is_named and bearers[first.origin, first.label.text] == len(ascending):
-            label = first.full_label
-        else:
-            label = _label_of(ascending, names | set(entries), swept_key)
-        views = [point.curve.view for point in ascending]
-        lines.append(Series(label, views, values=[point.value for point in ascending]))
-    return lines + levels
+    distinguishing = differing([curve.view.written for curve in curves]) | set(entries)
+    lines = [sorted(line, key=attrgetter("value")) for line in _lines(points, entries, swept_key)]
+    given = [_given_label(line) for line in lines]
+    bearers = Counter((line[0].curve.origin, name) for line, name in zip(lines, given, strict=True))
+    if_nameless = Label("mean of the trials")
+    if levels:
+        if_nameless = joined([Label.of_words("varying"), symbol_of(swept_key)], " ")
+
+    all_series = []
+    for line, name in zip(lines, given, strict=True):
+        origin = line[0].curve.origin
+        if not name.text or bearers[origin, name] > 1:
+            name = joined([name, _label_of(line, distinguishing, swept_key)], ", ")
+        label = joined([origin, name], ": ")
+        views = [point.curve.view for point in line]
+        values = [point.value for point in line]
+        all_series.append(Series(label if label.text else if_nameless, views, values))
+    return all_series + levels
 
 
 def _lines(points: list[_Swept], varying: list[str], swept_key: str) -> list[list[_Swept]]:
@@ -129,14 +133,16 @@ def _hashable(value: object) -> object:
     return repr(value) if isinstance(value, list) else value  # a schedule is a list
 
 
+def _given_label(points: list[_Swept]) -> Label:
+    """The user's own, if all these curves have the same."""
+    texts = {point.curve.view.own_label or "" for point in points}
+    return Label(texts.pop()) if len(texts) == 1 else NO_LABEL
+
+
 def _label_of(points: list[_Swept], distinguishing: set[str], swept_key: str) -> Label:
-    """From its settings, for a line that has no label of the user's to itself."""
-    first = points[0].curve
     moving = _varying(points)
-    parts = [_steady_settings(first.view, distinguishing, changing={swept_key, *moving})]
-    parts += [_how_it_moves(points, name, swept_key) for name in moving]
-    label = joined([first.origin, joined(parts, ", ")], ": ")
-    return label if label.text else Label("mean of the trials")
+    steady = _steady_settings(points[0].curve.view, distinguishing, changing={swept_key, *moving})
+    return joined([steady, *(_how_it_moves(points, name, swept_key) for name in moving)], ", ")
 
 
 def _steady_settings(view: CurveView, distinguishing: set[str], changing: set[str]) -> Label:

@@ -70,7 +70,8 @@ def test_step_sizes_that_differ_between_two_blocks():
     curves += [{"ell": 20, "alpha": alpha} for alpha in (0.001, 0.002, 0.003)]
     expected = {r"$\ell = 1$": [0.01, 0.02, 0.03], r"$\ell = 20$": [0.001, 0.002, 0.003]}
     assert x_by_label(curves, "alpha") == expected
-    assert x_by_label([curve | {"label": "same"} for curve in curves], "alpha") == expected
+    labelled = x_by_label([curve | {"label": "mine"} for curve in curves], "alpha")
+    assert labelled == {f"mine, {label}": values for label, values in expected.items()}
 
 
 def test_a_line_says_what_moves_with_the_swept_setting():
@@ -99,3 +100,11 @@ def test_a_label_names_a_line_only_if_all_its_curves_bear_it():
     curves = [{"alpha": 0.01, "label": "small"}, {"alpha": 0.02, "label": "large"}]
     curves += [{"alpha": alpha, "method": "skip", "label": "rival"} for alpha in (0.01, 0.02)]
     assert list(x_by_label(curves, "alpha")) == ["debiased", "rival"]
+
+
+@pytest.mark.parametrize(
+    ("level", "label"), [({}, r"varying $\alpha$"), ({"method": "skip"}, "debiased")]
+)
+def test_a_line_is_told_from_a_level_beside_it(level, label):
+    curves = [{"alpha": 0.01}, {"alpha": 0.02}, {"alpha": "auto"} | level]
+    assert x_by_label(curves, "alpha") == {label: [0.01, 0.02]}
