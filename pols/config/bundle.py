@@ -35,3 +35,9 @@ def copy_bundle(folder: Path) -> Iterator[tuple[Path, bool]]:
             with atomic_write(copy) as file:
                 file.write(original.read_bytes())
         yield copy, is_new
+
+
+def is_copy_of_bundled(copy: Path, original: Path) -> bool:
+    """Whether the one file is still as `copy_bundle` wrote it from the other."""
+    is_bundled = original.resolve().parent == bundle_folder().resolve() and original.is_file()
+    return is_bundled and copy.is_file() and copy.read_bytes() == original.read_bytes()

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from pols.config.bundle import is_copy_of_bundled
 from pols.errors import InputError, listing
 from pols.trace import Trace, load
 
@@ -15,14 +16,16 @@ log = logging.getLogger(__name__)
 def save_trace(trace: Trace, config_file: Path | None, path: Path) -> None:
     """The trace records its config's file, relative to itself, so that both may move together."""
     if config_file is not None:
+        recorded = config_file
         with suppress(ValueError):  # on another drive
-            config_file = Path(os.path.relpath(config_file.resolve(), path.resolve().parent))
+            recorded = Path(os.path.relpath(config_file.resolve(), path.resolve().parent))
         with suppress(InputError):  # there is no earlier trace
             earlier = load(path).meta.get("config_file")
-            if earlier not in (None, config_file.as_posix()):
+            if earlier not in (None, recorded.as_posix()):
                 other = os.path.normpath(path.parent / earlier)
-                log.warning(f"{path} came from another config, {other}, and is replaced")
-        trace = replace(trace, meta=trace.meta | {"config_file": config_file.as_posix()})
+                if not is_copy_of_bundled(config_file, original=Path(other)):
+                    log.warning(f"{path} came from another config, {other}, and is replaced")
+        trace = replace(trace, meta=trace.meta | {"config_file": recorded.as_posix()})
     trace.save(path)
 
 
