@@ -1,6 +1,6 @@
 """What a figure's x axis can show: the course of a run, or a setting that is swept."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 RUN_AXES = {"iterations": "iteration $k$", "rows": "rows read", "seconds": "seconds"}  # with labels
@@ -23,8 +23,14 @@ def swept_value(settings: Mapping[str, Any], key: str) -> float | None:
     """The setting, if the curve has it and it is a number."""
     if key in MISSING_RATES:
         return 1 - settings[MISSING_RATES[key]]
-    value = entry_by_entry(settings).get(key)
+    outer, _, entry = key.partition(".")
+    entries = settings.get(outer)
+    value = entries.get(entry) if isinstance(entries, Mapping) else settings.get(key)
     return value if is_number(value) else None
+
+
+def swept_values(curves: Iterable[Mapping[str, Any]], key: str) -> set[float]:
+    return {value for settings in curves if (value := swept_value(settings, key)) is not None}
 
 
 def is_number(value: object) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pols.choices.axes import MISSING_RATES, RUN_AXES, entry_by_entry, swept_value
+from pols.choices.axes import MISSING_RATES, RUN_AXES, entry_by_entry, is_number, swept_values
 from pols.config.labels import comparable
 from pols.config.settings import SPELLINGS
 from pols.errors import suggest
@@ -14,13 +14,17 @@ def axis_fault(x: str, log_x: bool, curves: Sequence[Mapping[str, Any]]) -> str 
     if x in RUN_AXES:
         return None
     key = SPELLINGS.get(x, x)
-    choices = dict.fromkeys([*RUN_AXES, *MISSING_RATES])
-    for curve in curves:
-        names = entry_by_entry(comparable(curve))
-        choices |= dict.fromkeys(name for name in names if swept_value(curve, name) is not None)
-    if key not in choices:
-        return f"{key!r} is no numeric setting here; {suggest(key, choices)}"
-    least = min(value for curve in curves if (value := swept_value(curve, key)) is not None)
-    if log_x and least <= 0:
-        return f"{key} takes the value {least:g}, which a log axis cannot show"
+    values = swept_values(curves, key)
+    if not values:
+        return f"{key!r} is no numeric setting here; {suggest(key, _possible_axes(curves))}"
+    if log_x and min(values) <= 0:
+        return f"{key} takes the value {min(values):g}, which a log axis cannot show"
     return None
+
+
+def _possible_axes(curves: Sequence[Mapping[str, Any]]) -> list[str]:
+    axes = dict.fromkeys([*RUN_AXES, *MISSING_RATES])
+    for curve in curves:
+        settings = entry_by_entry(comparable(curve))
+        axes |= dict.fromkeys(name for name, value in settings.items() if is_number(value))
+    return list(axes)

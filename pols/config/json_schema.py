@@ -1,16 +1,15 @@
 """The config's JSON Schema, for editors. `make schema` writes it to configs/schema.json."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
+from pols.config.keys.key import Key
 from pols.config.sections.checking import model_for
-from pols.config.settings import CURVE_KEYS, SPELLINGS
+from pols.config.settings import CURVE_KEYS, KEYS, SPELLINGS
 
 Schema = dict[str, Any]
 
-_MAPPINGS = [name for name, key in CURVE_KEYS.items() if key.form.is_mapping]
-_TOP_DOTTED_KEYS: Schema = {r"^figure\.": {}}
-_DOTTED_KEYS: Schema = {rf"^({'|'.join(_MAPPINGS)})\.": {}}
 _ANCHOR_KEYS: Schema = {r"^\.": {}}
 
 
@@ -36,7 +35,7 @@ def json_schema() -> Schema:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "pols config",
         **_mapping(top | layer),
-        "patternProperties": _DOTTED_KEYS | _TOP_DOTTED_KEYS | _ANCHOR_KEYS,
+        "patternProperties": _dotted(KEYS) | _ANCHOR_KEYS,
         "$defs": definitions,
     }
 
@@ -53,10 +52,21 @@ def _overrides(layer: Schema) -> Schema:
     for name, value in layer.items():
         one = [value, _reference("Range")]
         grid[name] = {"anyOf": [*one, _list_of({"anyOf": one})]}
-    for name in _MAPPINGS:  # their entries can be swept too: `params: {beta: [0, 0.9]}`
+    for name in _mappings_among(
+        CURVE_KEYS
+    ):  # their entries can be swept too: `params: {beta: [0, 0.9]}`
         grid[name]["anyOf"].append({"type": "object"})
-    dotted = {"patternProperties": _DOTTED_KEYS}
+    dotted = {"patternProperties": _dotted(CURVE_KEYS)}
     return {"anyOf": [_list_of(_mapping(layer) | dotted), _mapping(grid) | dotted]}
+
+
+def _mappings_among(keys: Mapping[str, Key]) -> list[str]:
+    return [name for name, key in keys.items() if key.form.is_mapping]
+
+
+def _dotted(keys: Mapping[str, Key]) -> Schema:
+    """Their entries, written as in `decay.after`."""
+    return {rf"^({'|'.join(_mappings_among(keys))})\.": {}}
 
 
 def _reference(name: str) -> Schema:

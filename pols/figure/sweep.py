@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from pols.choices.axes import MISSING_RATES, swept_value
+from pols.choices.axes import MISSING_RATES, swept_value, swept_values
 from pols.config.figure import axis_fault
 from pols.config.settings import KEYS, SPELLINGS
 from pols.errors import InputError
@@ -65,10 +65,11 @@ class _SweepLine(NamedTuple):
 def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     key = SPELLINGS.get(request.x, request.x)
     views = [curve.view for panel in panels for curve in panel.curves]
-    if fault := axis_fault(key, bool(request.log_x), [view.settings for view in views]):
+    all_settings = [view.settings for view in views]
+    if fault := axis_fault(key, bool(request.log_x), all_settings):
         raise InputError(f"x: {fault}")
     ordinate = ordinate_of(request.y, views)
-    values = {value for view in views if (value := swept_value(view.settings, key)) is not None}
+    values = swept_values(all_settings, key)
     log_x = request.log_x
     if log_x is None:
         log_x = min(values) > 0 and max(values) >= LOG_SPAN * min(values)
