@@ -41,7 +41,7 @@ doc-figures: $(VENV)/.installed
 		--plot docs/figures/weights.png
 
 schema: $(VENV)/.installed
-	$(BIN)/python -m pols.config.json_schema > configs/schema.json
+	$(BIN)/python -m pols.config.schema > configs/schema.json
 
 clean:
 	rm -rf $(VENV) results/.cache

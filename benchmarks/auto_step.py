@@ -6,10 +6,10 @@ import numpy as np
 from measure import print_table
 
 import pols
-from pols.config.keys.inputs import Inputs, Scope
+from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.problem.gaussian import gaussian_problem
-from pols.problem.own import solve_own
+from pols.problem.solve import solve_own
 from pols.theory.moments import Moments
 
 M, N = 1000, 200

@@ -24,7 +24,7 @@ from measure import (
 from speed import ALPHA, PROBLEM, ROOT, A, M, N, Timer, b, sgd_regressor, write
 from threadpoolctl import threadpool_limits
 
-from pols.config.keys.inputs import Inputs, Scope
+from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem

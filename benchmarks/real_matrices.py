@@ -12,7 +12,7 @@ import numpy as np
 from measure import print_table
 
 import pols
-from pols.problem.data import DataSource
+from pols.problem.own import DataSource
 
 SHARES, STEPS, TRIALS = (1.0, 0.9, 0.7), 200_000, 100
 MOST_DENSE_ENTRIES = 1_400_000

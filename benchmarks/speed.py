@@ -29,11 +29,11 @@ from sklearn.linear_model import SGDRegressor
 from threadpoolctl import threadpool_limits
 
 import pols
-from pols.config.keys.inputs import Inputs, Scope
+from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem
-from pols.problem.own import Generated, solve_own
+from pols.problem.solve import Generated, solve_own
 from pols.rules.checkpoints import Checkpoints
 from pols.runner.work.tasks import Monitor, Trials
 from pols.solver.auto.plan import automatic_plan

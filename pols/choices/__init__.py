@@ -1,1 +1,1 @@
-"""The interchangeable parts of a study. Each is one object, which the rest of pols only asks."""
+"""The built-in methods, masks, samplings and metrics, and how a user's own take their place."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from pols.compilation.layout import LANES, padded_length, vectors
+from pols.problem.chunks import Chunks, chunks_of, row_ranges, scaled
 from pols.problem.model import Matrix, Problem
-from pols.problem.pieces import Pieces, pieces_of, row_ranges, scaled
 from pols.usercode.function import UserFunction, kind_of
 from pols.usercode.parameters import Role
 
@@ -36,6 +36,8 @@ class Observation:
 
 @dataclass(frozen=True)
 class Mask(ABC):
+    """A way of hiding entries of A and b."""
+
     name: ClassVar[str]  # in a config
     is_fixed: ClassVar[bool]  # one observation lasts a whole trial
 
@@ -111,7 +113,7 @@ class OwnMask(Mask):
 
 
 def _flags(function: UserFunction, name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:
-    """A copy, which the function cannot change afterwards."""
+    """Check a mask that the user's function has returned, and copy it so that it cannot change."""
     expected = f"it must be an array of shape {shape}, with True where an entry is seen"
     try:
         array = np.asarray(value)
@@ -130,15 +132,15 @@ def _flags(function: UserFunction, name: str, value: object, shape: tuple[int, .
 MASKS: dict[str, Mask] = {mask.name: mask for mask in (Fresh(), Fixed())}
 
 
-def observe(A: Matrix, observation: Observation | None, ell: int = 1) -> Pieces:
-    """Â, or without an observation A itself. The pieces are dense or sparse, as A is."""
-    for rows, piece in pieces_of(A, ell):
+def observe(A: Matrix, observation: Observation | None, ell: int = 1) -> Chunks:
+    """Yield Â in chunks of rows, or A itself without an observation. A sparse A stays sparse."""
+    for rows, chunk in chunks_of(A, ell):
         if observation is None:
-            yield rows, piece
+            yield rows, chunk
         elif isinstance(A, np.ndarray):
-            yield rows, np.where(observation.of_dense(rows, A.shape[1]), piece, 0.0)
+            yield rows, np.where(observation.of_dense(rows, A.shape[1]), chunk, 0.0)
         else:
             byte, bit = divmod(int(A.indptr[rows.start]), 8)
             bits = observation.A_bits[byte:]
-            seen = np.unpackbits(bits, count=bit + piece.size, bitorder="little")
-            yield rows, scaled(piece, seen[bit:])
+            seen = np.unpackbits(bits, count=bit + chunk.size, bitorder="little")
+            yield rows, scaled(chunk, seen[bit:])

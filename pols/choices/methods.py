@@ -34,6 +34,8 @@ class MeanFactors(NamedTuple):
 
 @dataclass(frozen=True)
 class Method(ABC):
+    """A way of stepping, given by the shares p and q that it corrects for."""
+
     name: ClassVar[str]  # in a config
     title: ClassVar[str]  # in a sentence
     skips_rows: ClassVar[bool] = False  # it passes over the rows whose b is missing
@@ -80,7 +82,7 @@ class Debiased(Method):
 
 
 class Naive(Method):
-    """It treats Â and b̂ as complete data, and is biased."""
+    """The update that treats Â and b̂ as complete data, which is biased."""
 
     name = "naive"
     title = "the naive update"

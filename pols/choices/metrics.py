@@ -1,17 +1,19 @@
 """The metrics, which say at each record how good the estimate is."""
 
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pols.errors import PolsError, suggest
-from pols.problem.misfit import misfit_of
-from pols.problem.model import Problem
+from pols.problem.chunks import row_ranges
+from pols.problem.model import Matrix, Problem
 from pols.usercode.function import UserCodeError, UserFunction, kind_of
 from pols.usercode.parameters import Role
 
@@ -27,9 +29,12 @@ LEAST_SQUARES = r"\mathbf{A}^\dagger \mathbf{b}"
 DIVERGED = 1e100  # from where a trial's error passes this, all its metrics are inf
 _RUNAWAY = 1e4  # times the first error: a metric that fails there, as exp() may, is not at fault
 
+_MOST_COLUMNS = 1000  # with more, the factorisation costs more than a curve's products with A
+_ROWS_AT_A_TIME = 4 * _MOST_COLUMNS  # so that it needs no copy of A, and repeats little work
+
 
 class Estimates(NamedTuple):
-    """A trial at some of its records."""
+    """A trial's estimates of x at some of its records."""
 
     steps: np.ndarray
     x: np.ndarray  # a row for each
@@ -42,7 +47,7 @@ class Metric(ABC):
 
     @abstractmethod
     def measure(self, estimates: Estimates, problem: Problem, calls: "Calls") -> np.ndarray:
-        """A number for each estimate."""
+        """Compute the metric for each estimate."""
 
 
 @dataclass(frozen=True)
@@ -83,12 +88,12 @@ class OwnMetric(Metric):
 
 
 def relative_error(x: np.ndarray, problem: Problem) -> np.ndarray:
-    """It is exactly 1 at x = 0."""
+    """‖x − x*‖² / ‖x*‖², which is exactly 1 at x = 0."""
     return np.square(x - problem.x_star).sum(axis=-1) / np.square(problem.x_star).sum()
 
 
 def _relative_misfit(x: np.ndarray, problem: Problem, with_r: bool) -> np.ndarray:
-    """Over its value at x = 0, which is ‖Ax*‖² or, with r, ‖b‖²."""
+    """‖A(x − x*)‖² over ‖Ax*‖² or, `with_r`, ‖Ax − b‖² over ‖b‖²."""
     points = np.vstack([x, np.zeros(problem.n)])
     *squares, at_zero = misfit_of(problem).squares(points - problem.x_star, with_r)
     if at_zero == 0:
@@ -119,9 +124,56 @@ METRICS: dict[str, BuiltInMetric] = {metric.name: metric for metric in (ERROR, _
 
 
 def metric_fault(name: str, beside_the_error: Iterable[str]) -> str | None:
-    """What to say of a run that records these metrics, if this one is not among them."""
+    """Say why a run with these metrics cannot show this one, or return None if it can."""
     recorded = [ERROR.name, *beside_the_error]
     if name in recorded:
         return None
     remedy = f"run it with `metrics: [{name}]`" if name in METRICS else suggest(name, recorded)
     return f"has no metric {name!r}; {remedy}"
+
+
+class Misfit(NamedTuple):
+    """Computes ‖A(x − x*)‖² and ‖Ax − b‖² for many x at a time.
+
+    Both are squared lengths of [A | r] (x − x*, c), with r = Ax* − b and c = 0 or 1. The triangle R
+    of that matrix's QR factors gives the same lengths, at a cost that no longer depends on m.
+    """
+
+    A: Matrix
+    r: np.ndarray
+
+    def squares(self, differences: np.ndarray, with_r: bool) -> np.ndarray:
+        """The squared length for each row x − x* of `differences`."""
+        squares = np.zeros(len(differences))
+        for rows in row_ranges(len(self.r), row_length=len(differences)):
+            products = self.A[rows] @ differences.T
+            if with_r:
+                products += self.r[rows, None]
+            squares += np.einsum("ik,ik->k", products, products)
+        return squares
+
+
+_shared = WeakKeyDictionary[Problem, Misfit]()
+_factorising = threading.Lock()
+
+
+def misfit_of(problem: Problem) -> Misfit:
+    """The `Misfit` of a problem, which is made once for all its trials."""
+    with _factorising:
+        if problem not in _shared:
+            misfit = Misfit(problem.A, problem.A @ problem.x_star - problem.b)
+            is_tall = problem.m > problem.n
+            if is_tall and problem.n <= _MOST_COLUMNS and not problem.is_sparse:
+                misfit = _reduced(misfit)
+            _shared[problem] = misfit
+        return _shared[problem]
+
+
+def _reduced(misfit: Misfit) -> Misfit:
+    m, n = misfit.A.shape
+    R = np.empty((0, n + 1))
+    for first in range(0, m, _ROWS_AT_A_TIME):
+        rows = slice(first, first + _ROWS_AT_A_TIME)
+        chunk = np.column_stack([misfit.A[rows], misfit.r[rows]])
+        R = np.asarray(np.linalg.qr(np.vstack([R, chunk]), mode="r"))
+    return Misfit(R[:, :n], R[:, n])

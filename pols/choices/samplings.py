@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from pols.problem.chunks import Blocks, Chunks, places_of
 from pols.problem.model import Matrix
-from pols.problem.pieces import Blocks, Pieces, places_of
 
 _FAINTEST = 1e-100  # of the heaviest block: a fainter one's gain could overflow
 
 
 class Order(Enum):
-    """Of the row blocks. The block of columns is drawn anew at every step in any case."""
+    """The order of the row blocks. The block of columns is drawn anew at every step anyway."""
 
     INDEPENDENT = auto()
     CYCLIC = auto()
@@ -34,7 +34,7 @@ class BlockChances:
         self.gains = weights.sum() / blocks.st / weights[drawn]
 
     def gains_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Of the blocks that hold these entries of A, and 0 for a block that is never drawn."""
+        """The gains of the blocks that hold these entries of A; 0 for one that is never drawn."""
         numbers = self._blocks.number_of(rows, columns)
         if not len(self.numbers):
             return np.zeros(numbers.shape)
@@ -56,11 +56,11 @@ class Sampling:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether it is the paper's."""
+        """Whether blocks are drawn as in the paper."""
         return self.has_equal_chances and self.is_independent
 
-    def chances(self, pieces: Pieces, blocks: Blocks) -> BlockChances | None:
-        """From what a trial sees of A. None if all blocks have the same chance."""
+    def chances(self, chunks: Chunks, blocks: Blocks) -> BlockChances | None:
+        """The blocks' chances, from what a trial sees of A. None if they are all equal."""
         return None
 
 
@@ -96,8 +96,8 @@ class ByNorm(Sampling):
     title = "sampling by norm"
     has_equal_chances = False
 
-    def chances(self, pieces: Pieces, blocks: Blocks) -> BlockChances:
-        found = [_block_squares(piece, rows.start, blocks) for rows, piece in pieces]
+    def chances(self, chunks: Chunks, blocks: Blocks) -> BlockChances:
+        found = [_block_squares(chunk, rows.start, blocks) for rows, chunk in chunks]
         numbers = np.concatenate([numbers for numbers, _ in found])
         squares = np.concatenate([squares for _, squares in found])
         return BlockChances(blocks, *_sums_by_block(numbers, squares))
@@ -108,14 +108,14 @@ SAMPLINGS: dict[str, Sampling] = {
 }
 
 
-def _block_squares(piece: Matrix, top: int, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of the blocks in a piece that starts at row `top`, and their squares there."""
-    if not isinstance(piece, np.ndarray):
-        rows, columns = places_of(piece)
-        return _sums_by_block(blocks.number_of(top + rows, columns), piece.data**2)
-    first_rows = np.arange(0, len(piece), blocks.ell)
+def _block_squares(chunk: Matrix, top: int, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the blocks in a chunk that starts at row `top`, and their squares there."""
+    if not isinstance(chunk, np.ndarray):
+        rows, columns = places_of(chunk)
+        return _sums_by_block(blocks.number_of(top + rows, columns), chunk.data**2)
+    first_rows = np.arange(0, len(chunk), blocks.ell)
     first_columns = np.arange(0, blocks.n, blocks.tau)
-    by_row = np.add.reduceat(piece * piece, first_columns, axis=1)
+    by_row = np.add.reduceat(chunk * chunk, first_columns, axis=1)
     squares = np.add.reduceat(by_row, first_rows)
     return blocks.number_of(top + first_rows[:, None], first_columns).ravel(), squares.ravel()
 

@@ -47,7 +47,7 @@ def run(
     Example:
       pols run fig1 --set trials=3 --out quick
     """
-    from pols.config.sections.overrides import parse_assignments
+    from pols.config.load import parse_assignments
     from pols.host.files import require_distinct, require_writable
     from pols.runner import Study
     from pols.trace.curves import require_drawable
@@ -109,7 +109,7 @@ def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
     Example:
       pols theory fig2
     """
-    from pols.config.sections.overrides import parse_assignments
+    from pols.config.load import parse_assignments
     from pols.runner.planning.preview import theory_rows, theory_table
 
     rows = theory_rows(config, parse_assignments(assignments))

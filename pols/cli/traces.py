@@ -145,7 +145,7 @@ def show(path: Path, as_json: bool, as_csv: bool, as_latex: bool, reach_text: st
 
 
 def _error_to_reach(text: str) -> float:
-    from pols.config.keys.numbers import parse_number
+    from pols.config.numbers import parse_number
 
     try:
         error = parse_number(text)

@@ -1,17 +1,21 @@
 """How numba is used: no GIL, no allocation, and machine code cached on disk where possible."""
 
+import hashlib
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted
 
 from pols.compilation.numba_internals import Options, jit_enabled, lean_options, on_compilation
 from pols.compilation.store import CodeStore, Signature
-from pols.host.digests import PACKAGE, source_digest
+from pols.host.files import PACKAGE, source_digest
 
 log = logging.getLogger(__name__)
 
@@ -34,17 +38,18 @@ class compiled:
     """An entry point that is compiled at its first call, or loaded from the disk cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        # numba watches only the function's own file. Its cache files are named after the
-        # function, so a digest in the name makes an edit to an inlined helper count too.
-        digest = digest_of_helpers(_part_of_pols(Path(function.__code__.co_filename)))
-        function.__qualname__ += "_" + digest[:_DIGEST_LENGTH]
         self._function = function
+        self._name = function.__qualname__
         self._versions: dict[object, Callable[..., Any]] = {}
 
     def compile_for(self, *arguments: object, version: object = None) -> Callable[..., Any]:
         """The machine code. Callers with other types of argument ask for another `version`."""
         with _compiling:
             if version not in self._versions:
+                # numba watches only the function's own file. Its cache files are named after the
+                # function, so a digest in the name makes an edit to an inlined helper count too.
+                digest = digest_of_compiled(self._function.__module__)
+                self._function.__qualname__ = f"{self._name}_{digest[:_DIGEST_LENGTH]}"
                 signature = tuple(map(numba.typeof, arguments))
                 self._versions[version] = _compile(self._function, signature)
         return self._versions[version]
@@ -53,16 +58,25 @@ class compiled:
         return self.compile_for(*arguments)(*arguments)
 
 
-def _part_of_pols(file: Path) -> str | None:
-    """The name of the folder right under pols/ that holds the file."""
-    return file.relative_to(PACKAGE).parts[0] if file.is_relative_to(PACKAGE) else None
-
-
 @cache
-def digest_of_helpers(part: str | None) -> str:
-    """Compiled code takes its helpers from its own part of pols, and from these."""
-    parts = {"compilation", "solver", part}
-    return source_digest(PACKAGE / name for name in parts if name)
+def digest_of_compiled(module: str) -> str:
+    """A digest of all that can go into the machine code of this module's functions.
+
+    That is the files of its compiled helpers, and the numbers and named tuples that they import.
+    """
+    files = {PACKAGE / "compilation"}
+    constants = []
+    modules = [module]
+    for name in modules:  # the list grows as helpers are found
+        namespace = vars(sys.modules[name])
+        files.add(Path(namespace["__file__"]))
+        for key, value in namespace.items():
+            if is_jitted(value) and value.py_func.__module__ not in modules:
+                modules.append(value.py_func.__module__)
+            elif isinstance(value, Number) or hasattr(value, "_fields"):
+                constants.append(f"{name}.{key} {getattr(value, '_fields', value)}")
+    described = f"{source_digest(files)} {sorted(constants)}"
+    return hashlib.sha256(described.encode()).hexdigest()
 
 
 def _compile(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:

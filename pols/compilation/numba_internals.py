@@ -14,7 +14,7 @@ import numba
 from numba import types
 from numba.extending import lower_builtin, overload, type_callable
 
-from pols.compilation.views import lend, view
+from pols.compilation.layout import lend, view
 
 Options: TypeAlias = Any  # keyword arguments of `numba.njit`, whose annotations lack these
 

@@ -1,17 +1,15 @@
-"""From a document to every curve's keys: top level, then panel, then curve."""
+"""Resolving a config into every curve's keys: the top level, then the panel, then the curve."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pols.config.keys.phrases import Label
+from pols.config.grid import expand, require_few_curves, require_few_stages
 from pols.config.labels import differing, make_labels
-from pols.config.sections.checking import checked
-from pols.config.sections.grid import expand, require_few_curves, require_few_stages
-from pols.config.sections.named_inputs import named_inputs
-from pols.config.sections.overrides import apply_overrides, warn_if_shadowed
-from pols.config.sections.section import Section
+from pols.config.load import Section, apply_overrides, warn_if_shadowed
+from pols.config.phrases import Label
 from pols.config.settings import CURVE_KEYS, FUNCTION_KEYS, KEYS, source_for, total_iterations
+from pols.config.validate import checked, named_inputs
 from pols.readers.references import is_lost
 
 _ALWAYS_STATED = ("trials", "points", "seed")  # in a trace's config, where its readers expect them
@@ -20,6 +18,8 @@ _STEP_KEYS = {"alpha", "schedule"}  # label curves that differ in nothing
 
 @dataclass(frozen=True)
 class Experiment:
+    """A checked config, with the keys and labels of each curve in each panel."""
+
     name: str
     config: Section  # checked and in standard spelling: it resolves to this experiment again
     written: list[list[Section]]  # by panel and curve: every key that applies, with its place
@@ -77,14 +77,14 @@ def _layers(document: Section, kind: str) -> list[Section]:
 
 
 def _merged(*layers: Section) -> Section:
-    """Later layers override earlier ones, and defaults fill in the rest."""
+    """Merge layers so that later ones override earlier ones, and defaults fill in the rest."""
     merged = Section(layers[-1].place)
     for layer in layers:
         merged.pop("label", None)  # only the last layer's own counts
         for name, value in layer.items():
             if name not in CURVE_KEYS:
                 continue
-            if CURVE_KEYS[name].form.has_free_names:
+            if CURVE_KEYS[name].value_type.has_free_names:
                 value = merged.get(name, {}) | value
             merged.override(name, value, layer.places[name])
     stays_unset = source_for(merged).keys_without_default

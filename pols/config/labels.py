@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pols.config.keys.phrases import Label, equation
+from pols.config.phrases import Label, equation
 from pols.config.settings import LABELLED_KEYS
 
 Written = Mapping[str, Any]  # a curve's keys, in a config or in a trace
@@ -18,7 +18,7 @@ def comparable(written: Written) -> dict[str, Any]:
     for name, key in LABELLED_KEYS.items():
         if name not in written:
             continue
-        if key.form.has_free_names:
+        if key.value_type.has_free_names:
             shown |= {f"{name}.{entry}": value for entry, value in written[name].items()}
         else:
             shown[name] = written[name]
@@ -31,7 +31,7 @@ def differing(curves: Sequence[Written]) -> set[str]:
 
 
 def make_labels(curves: Sequence[Written], names: set[str]) -> list[Label]:
-    """One label each: its own `label`, or its values of these keys, numbered if need be."""
+    """Give each curve its own `label`, or else its values of these keys, numbered if need be."""
     labels = []
     seen = Counter[str]()
     for written in curves:
@@ -46,7 +46,7 @@ def make_labels(curves: Sequence[Written], names: set[str]) -> list[Label]:
 
 
 def describe(settings: Mapping[str, Any], names: set[str]) -> Label:
-    """Those of the comparable settings that have these names."""
+    """A label from those of the comparable settings that have these names."""
     values = {name: value for name, value in settings.items() if name in names}
     if "p" in values and values["p"] == values.get("q"):
         del values["q"]
@@ -65,7 +65,7 @@ def describe(settings: Mapping[str, Any], names: set[str]) -> Label:
 
 
 def symbol_of(name: str) -> Label:
-    """Of a key or of one of its entries. Params go by the names that the user gave them."""
+    """The symbol of a key or of one of its entries. Params keep the names that the user gave."""
     if name not in LABELLED_KEYS:
         return Label(name.removeprefix("params."))
     symbol = LABELLED_KEYS[name].symbol

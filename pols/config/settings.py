@@ -6,8 +6,8 @@ and the theory then read it as `settings.NAME`.
 """
 
 from collections import ChainMap
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,27 +15,48 @@ import numpy as np
 from pols.choices.masks import MASKS, Mask, OwnMask
 from pols.choices.methods import METHODS, Method, OwnRule
 from pols.choices.metrics import Metric, OwnMetric
-from pols.choices.recording import SPACINGS, Average, Spacing
 from pols.choices.samplings import SAMPLINGS, Sampling
-from pols.choices.schedule import Decay, Stage, fit_stages
-from pols.config.keys import forms, parts, phrases
-from pols.config.keys.inputs import Scope, Start
-from pols.config.keys.key import Key
-from pols.config.keys.phrases import Label
+from pols.choices.schedule import SPACINGS, Average, Decay, Spacing, Stage, fit_stages
+from pols.config import phrases, types
+from pols.config.inputs import Scope, Start
+from pols.config.phrases import Label
+from pols.config.types import ValueType
 from pols.errors import SettingError
-from pols.problem.data import DataSource, has_own_b
+from pols.problem.chunks import Blocks
 from pols.problem.gaussian import GaussianSource
-from pols.problem.made import FunctionSource
-from pols.problem.pieces import Blocks
+from pols.problem.own import DataSource, FunctionSource, has_own_b
 from pols.problem.source import ProblemSource
 from pols.usercode.function import UserFunction
 
 _BURN_IN_PARTS = 10  # with given step sizes, the average leaves out the first of so many parts
 
+
+@dataclass(frozen=True)
+class Key:
+    """The declaration of a config key: its type, its default, and how labels show it."""
+
+    value_type: ValueType
+    description: str  # which editors show
+    _: KW_ONLY
+    default: object = None  # as it would be written
+    top_level_only: bool = False
+    spellings: tuple[str, ...] = ()  # other names for it
+
+    replaces: tuple[str, ...] = ()  # keys that it takes the place of, and cannot stand beside
+    value_replaces: Callable[[Any], tuple[str, ...]] = lambda value: ()  # for some values, more
+    source: type[ProblemSource] | None = None  # of the problem; it replaces other such keys
+
+    label: Callable[[Any], Label] | None = None  # for a value; by default `NAME = VALUE`
+    symbol: str | None = None  # in mathematics, for that default and for an axis
+    axis_label: str | None = None  # of a sweep, if the symbol is too little
+    label_if_unset: Label | None = None  # for a curve that differs only by lacking it
+    default_goes_unsaid: bool = False  # in a label that has something else to say
+
+
 # These make the problem. A source receives those that it lists in its `keys`.
 _PROBLEM_KEYS = {
     "data": Key(
-        forms.DATA,
+        types.DATA,
         "Your own complete problem; files are relative to the config",
         source=DataSource,
         replaces=("m", "n"),
@@ -43,7 +64,7 @@ _PROBLEM_KEYS = {
         label=phrases.data,
     ),
     "problem": Key(
-        parts.OWN_PROBLEM,
+        types.OWN_PROBLEM,
         "Your function FILE.py:NAME that returns A, b and perhaps x",
         source=FunctionSource,
         value_replaces=lambda reference: ("rhs",),
@@ -51,16 +72,16 @@ _PROBLEM_KEYS = {
         label_if_unset=Label.of_words("Gaussian problem"),
     ),
     "m": Key(
-        forms.COUNT, "Rows of the Gaussian problem, or of your own", replaces=("data",), symbol="m"
+        types.COUNT, "Rows of the Gaussian problem, or of your own", replaces=("data",), symbol="m"
     ),
     "n": Key(
-        forms.COUNT,
+        types.COUNT,
         "Columns of the Gaussian problem, or of your own",
         replaces=("data",),
         symbol="n",
     ),
     "rhs": Key(
-        forms.word("consistent", "inconsistent"),
+        types.word("consistent", "inconsistent"),
         "Whether b lies in the range of A",
         default="consistent",
         label=phrases.rhs,
@@ -68,9 +89,11 @@ _PROBLEM_KEYS = {
 }
 
 
-def _setting(form: forms.Form, description: str, *, via_stages: bool = False, **more: Any) -> Any:
-    """A field with its `Key`. One that acts only via `stages` is no part of a curve's identity."""
-    key = Key(form, description, **more)
+def _setting(
+    value_type: ValueType, description: str, *, via_stages: bool = False, **more: Any
+) -> Any:
+    """Declare a field with its `Key`. One that acts only via `stages` is never compared."""
+    key = Key(value_type, description, **more)
     return field(metadata={"key": key}, repr=not via_stages, compare=not via_stages)
 
 
@@ -82,45 +105,45 @@ class Settings:
     """
 
     ell: int = _setting(
-        forms.block_size("ell", of="m"),
+        types.block_size("ell", of="m"),
         "Rows in a block, or m",
         default=1,
         spellings=("ℓ", "l"),
         symbol=r"\ell",
     )
     tau: int = _setting(
-        forms.block_size("tau", of="n"),
+        types.block_size("tau", of="n"),
         "Columns in a block, or n",
         default="n",
         spellings=("τ",),
         symbol=r"\tau",
     )
-    p: float = _setting(forms.SHARE, "Share of A that is observed", default=1.0, symbol="p")
-    q: float = _setting(forms.SHARE, "Share of b that is observed", default=1.0, symbol="q")
+    p: float = _setting(types.SHARE, "Share of A that is observed", default=1.0, symbol="p")
+    q: float = _setting(types.SHARE, "Share of b that is observed", default=1.0, symbol="q")
     method: Method = _setting(
-        parts.METHOD,
+        types.METHOD,
         "Algorithm 2, a built-in rival, or your rule as FILE.py:NAME",
         default="debiased",
         label=lambda name: phrases.built_in_or_own(name, METHODS),
     )
     params: tuple[tuple[str, float], ...] | None = _setting(
-        forms.PARAMS, "Keyword arguments of your functions; each gets those that it names"
+        types.PARAMS, "Keyword arguments of your functions; each gets those that it names"
     )
     sampling: Sampling = _setting(
-        forms.choice(SAMPLINGS),
+        types.choice(SAMPLINGS),
         "Draw blocks equally often or by their squared norms, or pass over the rows",
         default="uniform",
         label=lambda name: Label.of_words(f"{name} sampling"),
         default_goes_unsaid=True,
     )
     mask: Mask = _setting(
-        parts.MASK_CHOICE,
+        types.MASK_CHOICE,
         "A new mask at every step, one for each trial, or your own as FILE.py:NAME",
         default="fresh",
         label=lambda name: phrases.mask(name, MASKS),
     )
     alpha: float | Literal["auto"] | None = _setting(
-        forms.STEP_OR_AUTO,
+        types.STEP_OR_AUTO,
         "Constant step size, or auto",
         spellings=("α",),
         replaces=("schedule",),
@@ -130,61 +153,61 @@ class Settings:
         via_stages=True,
     )
     schedule: tuple[Stage, ...] | None = _setting(
-        forms.SCHEDULE,
+        types.SCHEDULE,
         "Stages of constant step size",
         replaces=("alpha",),
         label=phrases.schedule,
         via_stages=True,
     )
     decay: Decay | None = _setting(
-        forms.DECAY,
+        types.DECAY,
         "Multiply step k by (1 + k/after)^-power",
         label=phrases.decay,
         label_if_unset=Label.of_words("no decay"),
     )
     x0: Start | None = _setting(
-        forms.START,
+        types.START,
         "File of the starting point, which is otherwise 0",
         label=phrases.start,
         label_if_unset=Label("x0 = 0", "$x^0 = 0$"),
     )
     average: Average | None = _setting(
-        forms.AVERAGE,
+        types.AVERAGE,
         "Report the tail average of the iterates: true, or {after: STEP}",
         default=False,
         label=phrases.average,
         default_goes_unsaid=True,
     )
     iterations: int = _setting(
-        forms.COUNT,
+        types.COUNT,
         "Number of steps; by default a schedule's total",
         label=lambda steps: Label(f"{steps} steps", f"{steps:,} steps"),
     )
     metrics: tuple[Metric, ...] | None = _setting(
-        parts.METRIC_LIST,
+        types.METRIC_LIST,
         "What to record beside the error: risk, residual, or your own as FILE.py:NAME",
         top_level_only=True,
     )
     points: int = _setting(
-        forms.whole(least=2),
+        types.whole(least=2),
         "Records, from step 0 to the end",
         default=201,
         top_level_only=True,
     )
     spacing: Spacing = _setting(
-        forms.choice(SPACINGS),
+        types.choice(SPACINGS),
         "Space the records evenly in the steps, or in their logarithm",
         default="linear",
         top_level_only=True,
     )
     seed: int = _setting(
-        forms.whole(least=0, most=None),
+        types.whole(least=0, most=None),
         "Seed of the problem and the trials",
         default=0,
         top_level_only=True,
     )
     keep_x: bool = _setting(
-        forms.FLAG,
+        types.FLAG,
         "Keep each trial's final estimate in the trace",
         default=False,
         top_level_only=True,
@@ -202,15 +225,15 @@ class Settings:
 
     @classmethod
     def of(cls, written: Mapping[str, Any], scope: Scope) -> Self:
-        """From values that have been checked. Raises SettingError if one does not fit the scope."""
+        """Resolve checked values for a problem. Raises SettingError if one does not fit it."""
         resolved: dict[str, Any] = {}
         for name, key in _SETTING_KEYS.items():
             value = written.get(name, key.default)
-            resolved[name] = None if value is None else key.form.resolve(value, scope)
+            resolved[name] = None if value is None else key.value_type.resolve(value, scope)
         return cls(**resolved)
 
     def for_any_trial(self) -> Self:
-        """Without what neither the theory nor the choice of step sizes depends on."""
+        """These settings without what neither the theory nor the automatic step depends on."""
         method = OwnRule(None) if isinstance(self.method, OwnRule) else self.method
         mask = OwnMask(None) if isinstance(self.mask, OwnMask) else self.mask
         return replace(
@@ -218,7 +241,7 @@ class Settings:
         )
 
     def functions(self) -> list[UserFunction]:
-        """Those of the user's that a trial calls."""
+        """The user's functions that a trial calls."""
         chosen = (self.method, self.mask, *(self.metrics or ()))
         own = [part for part in chosen if isinstance(part, OwnRule | OwnMask | OwnMetric)]
         return [part.function for part in own if part.function]
@@ -259,20 +282,20 @@ class Settings:
 
 # These say what is computed and shown, and change no trial.
 _OUTPUT_KEYS = {
-    "theory": Key(forms.FLAG, "Also compute and draw the exact expected error", default=False),
-    "bound": Key(forms.FLAG, "Also compute and draw Theorem 3's bound", default=False),
-    "label": Key(forms.LABEL, "Names a curve or a panel; at the top level, the figure"),
+    "theory": Key(types.FLAG, "Also compute and draw the exact expected error", default=False),
+    "bound": Key(types.FLAG, "Also compute and draw Theorem 3's bound", default=False),
+    "label": Key(types.LABEL, "Names a curve or a panel; at the top level, the figure"),
     "figure": Key(
-        forms.FIGURE,
+        types.FIGURE,
         "The axes that `pols run` draws, which are also the defaults of `pols plot`",
         top_level_only=True,
     ),
-    "trials": Key(forms.whole(least=1), "Trials of each curve", default=10, top_level_only=True),
+    "trials": Key(types.whole(least=1), "Trials of each curve", default=10, top_level_only=True),
     "panels": Key(
-        forms.LAYERS, "One subplot each: a list of overrides, or a grid", top_level_only=True
+        types.LAYERS, "One subplot each: a list of overrides, or a grid", top_level_only=True
     ),
     "curves": Key(
-        forms.LAYERS,
+        types.LAYERS,
         "One line each, in every panel: a list of overrides, or a grid",
         top_level_only=True,
     ),
@@ -281,21 +304,21 @@ _OUTPUT_KEYS = {
 _SETTING_KEYS: dict[str, Key] = {f.name: f.metadata["key"] for f in fields(Settings) if f.init}
 KEYS = _PROBLEM_KEYS | _SETTING_KEYS | _OUTPUT_KEYS
 CURVE_KEYS = {name: key for name, key in KEYS.items() if not key.top_level_only}
-FUNCTION_KEYS = {name: key for name, key in KEYS.items() if key.form.role}
+FUNCTION_KEYS = {name: key for name, key in KEYS.items() if key.value_type.role}
 LABELLED_KEYS = {name: key for name, key in CURVE_KEYS.items() if name not in _OUTPUT_KEYS}
 SPELLINGS = {spelling: name for name, key in KEYS.items() for spelling in key.spellings}
 
-_ENTRY_FORMS = ChainMap(*(dict(key.form.entries) for key in CURVE_KEYS.values()))
+_ENTRY_TYPES = ChainMap(*(dict(key.value_type.entries) for key in CURVE_KEYS.values()))
 
 
-def form_of(name: str) -> forms.Form:
-    """Of a key, or of an entry of one, such as `data.A` or just A."""
+def type_of(name: str) -> ValueType:
+    """The type of a key, or of an entry of one, such as `data.A` or just A."""
     if name in KEYS:
-        return KEYS[name].form
+        return KEYS[name].value_type
     outer, _, entry = name.partition(".")
     if outer in KEYS:
-        return KEYS[outer].form.entries.get(entry, forms.UNKNOWN)
-    return _ENTRY_FORMS.get(name, forms.UNKNOWN)
+        return KEYS[outer].value_type.entries.get(entry, types.UNKNOWN)
+    return _ENTRY_TYPES.get(name, types.UNKNOWN)
 
 
 def rivals_of(name: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
-from pols.config.keys.phrases import Label
+from pols.config.phrases import Label
 
 LineStyle = dict[str, Any]  # keyword arguments of `Axes.plot`
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from pols.choices.axes import RUN_AXES
+from pols.config.axes import RUN_AXES
 from pols.errors import InputError
 from pols.figure.chart import (
     BAND,

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from pols.arithmetic import ceil_div
-from pols.config.keys.phrases import Label
+from pols.config.phrases import Label
 from pols.display.text import printable
 from pols.errors import InputError
 from pols.figure.chart import Chart, LineStyle, Subplot

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pols.config.keys.phrases import Label
+from pols.config.phrases import Label
 from pols.errors import InputError
 from pols.trace import Trace
 from pols.trace.curves import CurveView

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pols.choices.axes import DEFAULT_AXIS, RUN_AXES
 from pols.choices.metrics import ERROR
+from pols.config.axes import DEFAULT_AXIS, RUN_AXES
 from pols.errors import InputError
 from pols.figure import convergence
 from pols.figure.chart import Chart, ChartRequest

@@ -9,9 +9,9 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from pols.choices.axes import MISSING_RATES, entry_by_entry, is_number, swept_value
-from pols.config.keys.phrases import Label
+from pols.config.axes import MISSING_RATES, entry_by_entry, is_number, swept_value
 from pols.config.labels import comparable, describe, differing, symbol_of
+from pols.config.phrases import Label
 from pols.figure.panels import NO_LABEL, PanelCurve, joined
 from pols.trace.curves import CurveView
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from pols.choices.axes import DEFAULT_AXIS
 from pols.choices.metrics import ERROR
+from pols.config.axes import DEFAULT_AXIS
 from pols.errors import PolsError, listing, reason
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from pols.choices.axes import MISSING_RATES, swept_value, swept_values
-from pols.config.figure import axis_fault
+from pols.config.axes import MISSING_RATES, axis_fault, swept_value, swept_values
 from pols.config.settings import KEYS, SPELLINGS
 from pols.errors import InputError
 from pols.figure.chart import (

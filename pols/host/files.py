@@ -1,15 +1,28 @@
-"""Reading and writing files, with errors that name the file."""
+"""Reading, writing, decoding and hashing files, with errors that name the file."""
 
+import codecs
 import errno
+import hashlib
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO
 
 from pols.errors import InputError, PolsError, reason
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark is its first half
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+PACKAGE = Path(__file__).parents[1]
+_BUNDLED = "bundled"  # the folder of sample configs, which only a wheel has
 
 
 @contextmanager
@@ -32,7 +45,7 @@ def atomic_write(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
 
 
 def require_writable(folder: Path) -> None:
-    """Fail before the work rather than after it."""
+    """Fail before the work rather than after it, if the folder cannot be written to."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -61,3 +74,43 @@ def read_at_most(path: Path, limit: int, what: str) -> bytes:
     if len(raw) > limit:
         raise InputError(f"{path}: over {limit:,} bytes, too large for {what}")
     return raw
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of a text that starts with `head`: marked, UTF-16, UTF-8, else Windows-1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+
+    # In UTF-16 each Latin character has one zero byte, always on the same side.
+    leading_zeros = head[0::2].count(0)
+    trailing_zeros = head[1::2].count(0)
+    characters = len(head) // 2
+    if abs(leading_zeros - trailing_zeros) > characters // 2:
+        return "utf-16-be" if leading_zeros > trailing_zeros else "utf-16-le"
+
+    # One stray byte does not make a UTF-8 file a legacy one: most must be invalid.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = text.count("\ufffd")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "cp1252" if invalid > beyond_ascii / 2 else "utf-8"
+
+
+def decode(raw: bytes) -> str:
+    return raw.decode(detect_encoding(raw), errors="replace")
+
+
+def file_digest(path: Path) -> str:
+    with open_input(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def source_digest(parts: Iterable[Path]) -> str:
+    """A digest of the Python files in these parts of pols, whatever their line endings."""
+    digest = hashlib.sha256()
+    for part in sorted(parts):
+        files = part.rglob("*.py") if part.is_dir() else [part]
+        for file in sorted(files):
+            if file.parent.name != _BUNDLED:
+                digest.update(file.read_text("utf-8").encode())
+    return digest.hexdigest()

@@ -1,18 +1,30 @@
-"""Facts about the machine: memory, processor, and the versions that results depend on."""
+"""The machine: its memory, its processor, its threads, and the versions of its libraries."""
 
 import math
 import os
 import platform
-from collections.abc import Iterator
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from pols.errors import InputError
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+
+Returned = TypeVar("Returned")
+
+# A thread's processor time leaves out its waits for a core and for the GIL. Windows counts it in
+# ticks of 16 ms, which is too coarse.
+step_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
 class MemoryLimit(NamedTuple):
@@ -94,3 +106,34 @@ def library_versions() -> dict[str, str]:
     from importlib.metadata import version
 
     return {name: version(name) for name in ("numpy", "scipy", "numba")}
+
+
+def one_blas_thread(may_use_scipy: bool = True) -> threadpool_limits:
+    """Limit BLAS to one thread, since more change the rounding and the cores are busy anyway.
+
+    No other thread may be importing: searching and loading libraries can deadlock.
+    """
+    if may_use_scipy:
+        import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
+
+    return threadpool_limits(1, user_api="blas")
+
+
+def interruptibly(
+    compute: Callable[[], Returned],
+    meanwhile: Callable[[], object] = lambda: None,
+    may_use_scipy: bool = True,
+) -> Returned:
+    """Compute on another thread, since Python hears Ctrl-C on the main one only."""
+    future: Future[Returned] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(compute())
+        except BaseException as error:
+            future.set_exception(error)
+
+    with one_blas_thread(may_use_scipy):
+        threading.Thread(target=work, daemon=True).start()
+        meanwhile()
+        return future.result()

@@ -8,7 +8,7 @@ import numpy as np
 
 from pols.compilation.layout import aligned_zeros, padded_length
 from pols.errors import SettingError
-from pols.problem.direct import SMALL_MATRIX, Householder
+from pols.problem.least_squares import SMALL_MATRIX, Householder
 from pols.problem.model import Problem
 from pols.problem.source import ProblemSource, problem_generator
 

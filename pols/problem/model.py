@@ -1,5 +1,6 @@
 """A complete problem, with the solution that its curves are measured against."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self, TypeAlias
 
@@ -45,7 +46,7 @@ class Problem:
         return replace(self, stored_A=padded(self.stored_A.toarray()))
 
     def read_only(self) -> Self:
-        """For a user's function. It shares the memory."""
+        """A view that a user's function cannot write to."""
         A = self.stored_A
         if isinstance(A, np.ndarray):
             A = read_only(A)
@@ -54,7 +55,7 @@ class Problem:
         return replace(self, stored_A=A, b=read_only(self.b), x_star=read_only(self.x_star))
 
     def facts(self) -> dict[str, bool]:
-        """All that it holds beside its arrays."""
+        """The fields that are not arrays."""
         return {"full_rank": self.full_rank, "has_own_x": self.has_own_x}
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -69,3 +70,24 @@ def read_only(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def arrays_of(problems: Sequence[Problem]) -> dict[str, np.ndarray]:
+    """The arrays of problems that share their A, for a cluster. b and x get a row for each."""
+    b = np.stack([problem.b for problem in problems])
+    x_star = np.stack([problem.x_star for problem in problems])
+    return problems[0].arrays() | {"b": b, "x_star": x_star}
+
+
+def from_arrays(arrays: dict[str, np.ndarray], facts: Sequence[dict[str, bool]]) -> list[Problem]:
+    """Undo `arrays_of`. The arrays are copied, since they may arrive unaligned or read-only."""
+    b = np.array(arrays["b"])
+    x_star = np.array(arrays["x_star"])
+    if "A" in arrays:
+        A = padded(arrays["A"])
+    else:
+        from scipy.sparse import csr_array
+
+        parts = tuple(np.array(arrays[name]) for name in CSR_PARTS)
+        A = csr_array(parts, shape=(b.shape[1], x_star.shape[1]))
+    return [Problem(A, b[j], x_star[j], **own) for j, own in enumerate(facts)]

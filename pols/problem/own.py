@@ -1,124 +1,258 @@
-"""A user's own A, with their b or with one that is generated as in the paper."""
+"""The sources of a user's own problems: the config keys `data` and `problem`.
 
-from typing import NamedTuple
+Both solve their problem while the run is planned.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pols.arithmetic import EPS
-from pols.compilation.layout import padded
-from pols.errors import InputError
-from pols.problem.checks import real_matrix, real_vector
-from pols.problem.direct import DirectSolver
-from pols.problem.iterative import IterativeSolver, shows_full_rank
-from pols.problem.model import Matrix, Problem
-from pols.problem.source import problem_generator
+from pols.errors import InputError, SettingError
+from pols.host.machine import format_bytes, require_memory
+from pols.problem.chunks import chunks_of, column_squares
+from pols.problem.model import Problem
+from pols.problem.solve import Generated, Names, Solved, real_matrix, solve_own, solve_with
+from pols.problem.source import FLOAT_BYTES, SPARSE_VECTORS, ProblemSource, problem_generator
+from pols.readers.arrays import require_same_index
+from pols.readers.matrices.contents import TextFormat, Values
+from pols.readers.matrices.files import contents_of
+from pols.readers.references import array_digest, digest_of
+from pols.usercode.function import UserCodeError, UserFunction, kind_of
+from pols.usercode.parameters import Role
 
-_ROUNDING = 8 * EPS  # times √m ‖b‖, a projection of b this short is rounding
-_NOTHING_LEFT = 1e-6  # of a standard normal vector, if the range of A is the whole space
+DENSE_COPIES = 3  # as given, as float64, and factorised or padded
+_GIVEN_ENTRY_BYTES = 40.0  # a sparse entry as given, in CSR form, and while it is sorted
+_ROUGH = 1e-8  # an A†b with under half of float64's digits is worth a warning
 
-Solver = DirectSolver | IterativeSolver
+PROBLEM = Role("problem", arguments=("rng", "m", "n"), is_known_by_its_result=True)
 
 
-class Generated(NamedTuple):
-    """Stands for b = Ax, plus a vector orthogonal to range(A) if inconsistent.
+class SolvedSource(ProblemSource):
+    """A source whose problem is solved at once, so that its faults show before any work."""
 
-    x is the given one, or else randn(n).
+    keys_without_default = ("rhs",)  # a b of the user's counts for more than a default
+    is_held = True
+    copies = 0
+
+    def take_note_of(self, solved: Solved, name: str) -> None:
+        A = solved.problem.A
+        self.m, self.n = A.shape
+        self.nonzeros = None if isinstance(A, np.ndarray) else A.nnz
+        self.column_norms = np.sqrt(column_squares(chunks_of(A)))
+        self.accuracy = solved.accuracy
+        self.has_own_x = solved.problem.has_own_x
+        self.warnings = _warnings(solved, name)
+
+
+def dense_bytes(A: object) -> float:
+    return FLOAT_BYTES * math.prod(getattr(A, "shape", ()))
+
+
+def require_room_for(A: object, name: str, sparse: bool, remedy: str) -> None:
+    shape = getattr(A, "shape", ())
+    size = "×".join(map(str, shape))
+    if sparse:
+        vector_bytes = FLOAT_BYTES * SPARSE_VECTORS * sum(shape)
+        entry_bytes = _GIVEN_ENTRY_BYTES * getattr(A, "nnz", 0)
+        require_memory(vector_bytes + entry_bytes, f"{name}: a sparse {size} problem", remedy)
+    else:
+        require_memory(DENSE_COPIES * dense_bytes(A), f"{name}: a dense {size} problem", remedy)
+
+
+def _warnings(solved: Solved, name: str) -> tuple[str, ...]:
+    m, n = solved.problem.A.shape
+    warnings = []
+    if not solved.problem.full_rank:
+        if m < n:
+            fault = f"is wide ({m}×{n})"
+        elif solved.rank is None:
+            fault = "is rank-deficient or nearly so"
+        else:
+            fault = f"is rank-deficient (rank {solved.rank} of {n})"
+        solution = "the minimum-norm solution A†b"
+        if solved.problem.has_own_x:
+            solution = "your x, which A and b may not determine"
+        warnings.append(
+            f"{name}: A {fault}, so the paper's assumption of full column rank does not "
+            f"hold; errors are measured against {solution}"
+        )
+    if solved.accuracy and solved.accuracy > _ROUGH:
+        warnings.append(
+            f"{name}: A†b is only accurate to about {solved.accuracy:.0e}, so that errors below "
+            f"{solved.accuracy**2:.0e} mean nothing"
+        )
+    return tuple(warnings)
+
+
+def has_own_b(data: object) -> bool:
+    return isinstance(data, Mapping) and ("b" in data or "target" in data)
+
+
+class DataSource(SolvedSource):
+    """The key `data`: a user's A, b and x, from files or from Python."""
+
+    keys = ("data", "rhs")
+    rows_key = "data"
+    columns_key = "data"
+
+    def __init__(self, values: Mapping[str, Any], seed: int) -> None:
+        super().__init__(values, seed)
+        data = values["data"]
+        sparse = data.get("sparse", False)
+        text = TextFormat(data.get("target"), data.get("decimal"))
+        references = {part: data[part] for part in Names._fields if part in data}
+        self.digests = {reference: digest_of(reference) for reference in references.values()}
+
+        A_name, A_contents = contents_of(data["A"], "A", text, 1 if sparse else DENSE_COPIES)
+        A = A_contents.values
+        runs_dense = hasattr(A, "nnz") and not sparse
+        remedy = "add `sparse: true` under `data`" if runs_dense else "use a part of it"
+        require_room_for(A, A_name, sparse, remedy)
+        notices = [f"{A_name}: {notice}" for notice in A_contents.notices]
+        if runs_dense:
+            notices.append(
+                f"{A_name} is sparse and runs as a dense matrix of {format_bytes(dense_bytes(A))}"
+                "; with `sparse: true` under `data`, a step costs only its nonzeros"
+            )
+
+        def read_vector(part: str) -> tuple[str, Values]:
+            name, contents = contents_of(data[part], part, text._replace(target=None))
+            notices.extend(f"{name}: {notice}" for notice in contents.notices)
+            return name, contents.values
+
+        b = A_contents.b
+        b_name = f"the b of {A_name} (or set `rhs` to generate one)"
+        generated = None
+        if "b" in data:
+            b_name, b = read_vector("b")
+            require_same_index(A, b)
+        elif b is None or "rhs" in values:
+            generated = Generated(values.get("rhs", "consistent"), seed)
+
+        names = Names(A_name, b_name)
+        x = None
+        if "x" in data:
+            x_name, x = read_vector("x")
+            names = names._replace(x=x_name)
+
+        solved = solve_own(A, generated or b, x, names, sparse)
+        self._problem = solved.problem
+        self.take_note_of(solved, A_name)
+        digests = {part: self.digests[reference] for part, reference in references.items()}
+        self.identity = f"data {digests} {sparse} {text} {generated}"
+        self.matrix_identity = f"data {digests['A']} {sparse} {text}"
+        self.column_names = A_contents.names
+        self.notices = tuple(notices)
+
+    @classmethod
+    def require_consistent(cls, written: Mapping[str, Any]) -> None:
+        data = written["data"]
+        if "rhs" in written and has_own_b(data):
+            message = "rhs generates b, so it and the b of `data` exclude each other; remove one"
+            raise SettingError(message, key="rhs")
+        if "b" in data and "target" in data:
+            raise SettingError("b and target exclude each other; remove one", key="data")
+
+    def build(self) -> Problem:
+        return self._problem
+
+
+class FunctionSource(SolvedSource):
+    """The key `problem`: what a function of the user's returns.
+
+    The numbers that it returns are the problem's identity. The cache so cannot be stale, whatever
+    the function reads, and outlives an edit to its file.
     """
 
-    rhs: str
-    seed: int
+    keys = (PROBLEM.noun, "m", "n")
+    role = PROBLEM
+
+    def __init__(self, values: Mapping[str, Any], seed: int) -> None:
+        """Here `values` has the function itself, and the `params` that it takes."""
+        super().__init__(values, seed)
+        self.m = values["m"]
+        self.n = values["n"]
+        self.function: UserFunction = values[PROBLEM.noun]
+        self.recipe = f"{type(self).__name__} {seed} {values}"
+        self.identity = self.recipe
+        self.matrix_identity = self.recipe
+        self._problem: Problem | None = None
+        self.is_known = self.function.loaded is not None
+        if self.is_known:
+            solved = self._make()
+            self._problem = solved.problem
+            self.identity, self.matrix_identity = _identities_of(solved.problem)
+            self.take_note_of(solved, self.function.title)
+
+    @classmethod
+    def require_consistent(cls, written: Mapping[str, Any]) -> None:
+        if "rhs" in written:
+            message = "rhs generates b, so it and your own problem exclude each other; remove one"
+            raise SettingError(message, key="rhs")
+
+    @classmethod
+    def require_complete(cls, written: Mapping[str, Any]) -> None:
+        if "m" not in written or "n" not in written:
+            message = "your problem needs m and n, the numbers of rows and columns of its A"
+            raise SettingError(message, key=PROBLEM.noun)
+
+    def release(self) -> None:
+        self._problem = None
+        self.is_held = False
+        # One more is that of a problem with the same A, which is built before.
+        self.copies = DENSE_COPIES + 1
+
+    def build(self) -> Problem:
+        if self._problem:
+            return self._problem
+        problem = self._make().problem
+        if _identities_of(problem) != (self.identity, self.matrix_identity):
+            raise self.function.fault(
+                "returns other numbers the second time; the problems are too large to keep all, "
+                "so each is made again in its turn, and must draw from `rng` alone"
+            )
+        return problem
+
+    def _make(self) -> Solved:
+        from pols.usercode.calls import Calls
+
+        function = self.function
+        calls = Calls(self.values["params"], entropy=[self.seed])
+        callee = calls.callee(function, is_alone=True)
+        when = f"with m = {self.m} and n = {self.n}"
+        returned = callee(problem_generator(self.seed), self.m, self.n, when=when)
+        self.digests = calls.late_reads().get(function, {})
+        if not (isinstance(returned, tuple | list) and len(returned) in (2, 3)):
+            raise function.fault(f"returns {kind_of(returned)}; it must return A, b or A, b, x")
+        try:
+            return self._solved(*returned)
+        except InputError as error:
+            raise UserCodeError(f"{function.place}: {error}") from None
+
+    def _solved(self, A: Any, b: Any, x: Any = None) -> Solved:
+        function = self.function
+        names = Names(*(f"the {part} that {function.name} returns" for part in Names._fields))
+        shapes = {"A": (self.m, self.n), "b": (self.m,), "x": (self.n,)}
+        parts = {"A": A, "b": b} | ({} if x is None else {"x": x})
+        for part, value in parts.items():
+            if not (getattr(value, "ndim", 0) or isinstance(value, list | tuple)):
+                expected = f"it must be an array of shape {shapes[part]}"
+                raise function.fault(f"returns {kind_of(value)} as {part}; {expected}")
+
+        require_same_index(A, b)
+        sparse = hasattr(A, "nnz")
+        require_room_for(A, names.A, sparse, remedy="lower m or n")
+        A = real_matrix(A, names.A, sparse)
+        if A.shape != shapes["A"]:
+            expected = f"the config's m and n ask for {shapes['A']}"
+            raise function.fault(f"returns an A of shape {A.shape}, and {expected}")
+        return solve_with(A, b, x, names)
 
 
-class Solved(NamedTuple):
-    problem: Problem
-    rank: int | None  # None if it is only known to be less than n
-    accuracy: float | None  # of A†b, if an iteration found it
-
-
-class Names(NamedTuple):
-    """Of the parts, in messages."""
-
-    A: str = "A"
-    b: str = "b"
-    x: str = "x"
-
-
-def solve_own(
-    given_A: "ArrayLike | Matrix",
-    given_b: "ArrayLike | Matrix | Generated",
-    given_x: "ArrayLike | Matrix | None" = None,
-    names: Names = Names(),  # noqa: B008  (it is immutable)
-    sparse: bool = False,
-) -> Solved:
-    """Check the parts and, unless x is given, find A†b."""
-    return solve_with(real_matrix(given_A, names.A, sparse), given_b, given_x, names)
-
-
-def solve_with(
-    A: Matrix,
-    given_b: "ArrayLike | Matrix | Generated",
-    given_x: "ArrayLike | Matrix | None",
-    names: Names,
-) -> Solved:
-    """The same for an A that `real_matrix` has returned."""
-    m, n = A.shape
-    sparse = not isinstance(A, np.ndarray)
-    if not isinstance(given_b, Generated):
-        b = real_vector(given_b, m, names.b, "row")
-    x = None if given_x is None else real_vector(given_x, n, names.x, "column")
-    entries = A if isinstance(A, np.ndarray) else A.data
-    if not entries.any():
-        raise InputError(f"{names.A}: every entry of A is 0")
-    if x is not None and not x.any():
-        raise InputError(f"{names.x}: x is 0, so that the relative error is undefined")
-
-    if sparse and x is not None and not isinstance(given_b, Generated):  # nothing is to be solved
-        problem = Problem(A, b, x, shows_full_rank(A), has_own_x=True)
-        return Solved(problem, rank=n if problem.full_rank else None, accuracy=None)
-
-    solver: Solver = IterativeSolver(A, names.A) if sparse else DirectSolver(A)
-    if isinstance(given_b, Generated):
-        b = _generate(A, x, solver, given_b, names.A)
-    x_star = _least_squares(A, b, solver, names.b) if x is None else x
-
-    full_rank = solver.full_rank
-    rank = solver.rank
-    accuracy = solver.accuracy if x is None else None
-    del solver  # its factors are as large as A, and so is the padded copy
-    stored_A = A if sparse else padded(A)
-    return Solved(Problem(stored_A, b, x_star, full_rank, has_own_x=x is not None), rank, accuracy)
-
-
-def least_squares_of(problem: Problem) -> np.ndarray:
-    """A†b of a dense problem, also if it has an x of its own."""
-    return DirectSolver(problem.A).solve(problem.b) if problem.has_own_x else problem.x_star
-
-
-def _least_squares(A: Matrix, b: np.ndarray, solver: Solver, b_name: str) -> np.ndarray:
-    x = solver.solve(b)
-    if np.linalg.norm(A @ x) <= _ROUNDING * np.sqrt(len(b)) * np.linalg.norm(b):
-        raise InputError(
-            f"{b_name}: A†b = 0, so that the relative error is undefined; b needs a component in "
-            "the range of A, as `rhs: consistent` gives it"
-        )
-    return x
-
-
-def _generate(
-    A: Matrix, x: np.ndarray | None, solver: Solver, wanted: Generated, name: str
-) -> np.ndarray:
-    m, n = A.shape
-    rng = problem_generator(wanted.seed)
-    b = A @ (rng.standard_normal(n) if x is None else x)
-    if wanted.rhs == "consistent":
-        return b
-    outside = rng.standard_normal(len(b))
-    for _ in range(2):  # the second pass removes what rounding left
-        outside -= A @ solver.solve(outside)
-        if solver.rank == m or np.linalg.norm(outside) < _NOTHING_LEFT:
-            raise InputError(f"{name}: the rank of A is m, so that no b is inconsistent")
-    # The paper's vector has the squared norm m − rank, which this one has on average.
-    if solver.rank is not None:
-        outside *= np.sqrt(m - solver.rank) / np.linalg.norm(outside)
-    return b + outside
+def _identities_of(problem: Problem) -> tuple[str, str]:
+    """The digests of the whole problem, and of its A alone."""
+    digests = {name: array_digest(array) for name, array in problem.arrays().items()}
+    of_A = [digest for name, digest in digests.items() if name not in ("b", "x_star")]
+    return f"made {digests} {problem.facts()}", f"made {problem.A.shape} {of_A}"

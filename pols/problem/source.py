@@ -1,4 +1,4 @@
-"""Where a curve's problem comes from: `gaussian.py`, `data.py` and `made.py` each hold a source."""
+"""Where a curve's problem comes from. `gaussian.py` and `own.py` hold the sources."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pols.compilation.layout import padded_length
-from pols.host.threads import interruptibly
+from pols.host.machine import interruptibly
 from pols.problem.model import Problem
 from pols.usercode.function import UserFunction
 from pols.usercode.parameters import Role
@@ -21,7 +21,7 @@ _DENSE_VECTORS = 2  # of length m
 
 
 class ProblemSource(ABC):
-    """It knows a problem's size and identity from the start, so that a run can be planned."""
+    """Builds a problem, whose size and identity it knows beforehand for planning the run."""
 
     keys: ClassVar[tuple[str, ...]]  # of the config, whose values it is made from
     keys_without_default: ClassVar[tuple[str, ...]] = ()  # it must know if they were left unset
@@ -92,7 +92,7 @@ class ProblemSource(ABC):
 def build_interruptibly(
     sources: Sequence[ProblemSource], meanwhile: Callable[[], object] = lambda: None
 ) -> list[Problem]:
-    """They have the same `matrix_identity`."""
+    """Build problems that share their A, on a thread that leaves this one to hear Ctrl-C."""
     build = partial(type(sources[0]).build_family, sources)
     if sources[0].function:  # nothing else should be importing while a user's function runs
         return interruptibly(build)
@@ -100,5 +100,5 @@ def build_interruptibly(
 
 
 def problem_generator(seed: int) -> np.random.Generator:
-    """Spawn key 0 belongs to the problem, and 1 to the trials."""
+    """The problem's random numbers. Spawn key 0 belongs to it, and 1 to the trials."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))

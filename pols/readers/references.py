@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pols.errors import InputError
-from pols.host.digests import file_digest
+from pols.host.files import file_digest
 from pols.readers.formats.parts import parts_of
 
 FUNCTION_PATTERN = r"^(.+\.[pP][yY]):\s*([^:\s/\\]+)$"  # FILE.py:NAME

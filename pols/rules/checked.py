@@ -14,7 +14,7 @@ from pols.rules.comparison import Arrays, Nudge, Way, differ
 from pols.rules.loop import Loop
 from pols.rules.stepper import Saved, Stepper
 from pols.rules.terms import Difference
-from pols.solver.state import Readings
+from pols.solver.state import Records
 from pols.usercode.function import UserFunction, describe
 from pols.usercode.helpers import wrap_with_helpers
 from pols.usercode.loading import Instance
@@ -47,13 +47,13 @@ class CheckedLoop:
         self._saved: Saved | None = None
         self._next_save = 0.0  # in `seconds`
 
-    def advance(self, readings: Readings, both_ways: bool) -> None:
+    def advance(self, records: Records, both_ways: bool) -> None:
         """Go to the last stop. That is one step away, if Python is to take the step too."""
         start = self._start(must_be_now=both_ways)
         if both_ways:
-            self._both_ways(start, readings)
+            self._both_ways(start, records)
         else:
-            self._compiled(start, readings)
+            self._compiled(start, records)
         if not self.has_blown_up and not self._is_sound():
             self.has_blown_up = True
             self._examine_blow_up(start)
@@ -67,11 +67,11 @@ class CheckedLoop:
             self._next_save = self.seconds + (time.perf_counter() - started) / _SHARE_OF_SAVING
         return self._saved
 
-    def _compiled(self, start: Saved, readings: Readings) -> None:
+    def _compiled(self, start: Saved, records: Records) -> None:
         stepper = self._stepper
         started = time.perf_counter()
         try:
-            stepper.in_machine_code(self._loop, readings)
+            stepper.in_machine_code(self._loop, records)
         except Exception as error:
             # Machine code does not know its lines. Go back, and take the failing step in Python.
             k = stepper.k
@@ -81,10 +81,10 @@ class CheckedLoop:
                     take_step(stepper, self._rule, self._in_python)
                 finding = f"only the machine code raises {describe(error)}"
                 raise self._difference(k, finding) from None
-            stepper.give_up(readings.stops[-1])
+            stepper.give_up(records.stops[-1])
         self.seconds += time.perf_counter() - started
 
-    def _both_ways(self, start: Saved, readings: Readings) -> None:
+    def _both_ways(self, start: Saved, records: Records) -> None:
         """The compiled result is the one that is kept, so that comparing changes no curve."""
         stepper = self._stepper
         k = stepper.k
@@ -92,7 +92,7 @@ class CheckedLoop:
         failure = self._try_in_python(start)
         in_python = stepper.results()
         self._rewind_for_machine_code(start)
-        self._compiled(start, readings)
+        self._compiled(start, records)
         if failure:
             finding = f"only Python raises {describe(failure)}, at {self._rule.place_of(failure)}"
             raise self._difference(k, finding)

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from pols.compilation.jit import digest_of_helpers
+from pols.compilation.jit import digest_of_compiled
+from pols.compilation.layout import lend
 from pols.compilation.numba_internals import Options, jit_is_disabled, rule_options
 from pols.compilation.store import CodeStore, Signature
-from pols.compilation.views import lend
 from pols.errors import reason
-from pols.host.digests import PACKAGE, source_digest
+from pols.host.files import PACKAGE, source_digest
 from pols.rules.complaints import complaint_of, use_of
 from pols.rules.loop import BlockShape, Loop, LoopArguments, loop_around
 from pols.rules.state import StateForm
@@ -194,4 +194,4 @@ def _digest(*parts: object) -> str:
 def _software() -> tuple[str, ...]:
     """numba itself tells its own versions apart, and those of Python and the processor."""
     preparing_the_rule = source_digest([PACKAGE / "usercode"])
-    return digest_of_helpers("rules"), preparing_the_rule, np.__version__
+    return digest_of_compiled("pols.rules.loop"), preparing_the_rule, np.__version__

@@ -16,9 +16,9 @@ from pols.rules.state import leaves_of
 from pols.rules.step import Buffers
 from pols.rules.stepper import Stepper
 from pols.rules.terms import Terms
-from pols.solver.group import Member
-from pols.solver.solo import SoloDescent
-from pols.solver.state import Readings, Sampler, System
+from pols.solver.group import CurveParameters
+from pols.solver.single import SingleDescent
+from pols.solver.state import Records, Sampler, System
 from pols.usercode.function import UserCodeError, UserFunction
 from pols.usercode.loading import Instance
 from pols.usercode.parameters import BoundParams
@@ -43,11 +43,11 @@ class RuleInTrial(NamedTuple):
     state: object
 
 
-class RuleDescent(SoloDescent):
+class RuleDescent(SingleDescent):
     def __init__(
         self,
         system: System,
-        member: Member,
+        curve: CurveParameters,
         sampler: Sampler,
         *,
         own: RuleInTrial,
@@ -56,7 +56,7 @@ class RuleDescent(SoloDescent):
         trial: int,
         notify: Callable[[str], object],
     ) -> None:
-        super().__init__(system, member, sampler)
+        super().__init__(system, curve, sampler)
         self._own = own
         self._rule = own.rule
         self._instance = own.instance
@@ -74,7 +74,7 @@ class RuleDescent(SoloDescent):
         self._is_at_a_checkpoint = False
         self._comparison_seconds = 0.0
 
-    def _stretch_length(self) -> int:
+    def _chunk_length(self) -> int:
         if self.k < _PYTHON_STEPS:
             return min(self._length, _PYTHON_STEPS - self.k)
         if self.k == _PYTHON_STEPS:
@@ -86,17 +86,17 @@ class RuleDescent(SoloDescent):
         self._is_at_a_checkpoint = steps_to_go == 0
         return max(1, min(self._length, steps_to_go))
 
-    def _advance(self, readings: Readings) -> None:
+    def _advance(self, records: Records) -> None:
         if self.k == 0:
-            self._begin(readings)
-        end = int(readings.stops[-1])
-        readings.distances[:] = np.inf
+            self._begin(records)
+        end = int(records.stops[-1])
+        records.distances[:] = np.inf
         with np.errstate(all="ignore"):  # a diverging trial is a result
             try:
                 if self._loop:
-                    seconds = self._in_machine_code(self._loop, readings)
+                    seconds = self._in_machine_code(self._loop, records)
                 else:
-                    seconds = self._in_python(readings)
+                    seconds = self._in_python(records)
             except UserCodeError:
                 if abs(self._stepper.x).max() < _OVERFLOWING:
                     raise
@@ -107,7 +107,7 @@ class RuleDescent(SoloDescent):
         self.seconds += seconds
         self._size_next_stretch(end - self.k, seconds)
 
-    def _begin(self, readings: Readings) -> None:
+    def _begin(self, records: Records) -> None:
         self._arguments = LoopArguments(
             system=self._system,
             sampler=self._sampler,
@@ -115,14 +115,14 @@ class RuleDescent(SoloDescent):
             sizes=self._sizes,
             buffers=self._buffers,
             progress=np.zeros(1, np.int64),
-            readings=readings,
+            records=records,
             parameters=unchangeable(self._own.params.in_order),
             rng=self._own.rng,
             leaves=tuple(leaves_of(self._own.state)),
         )
         self._stepper = Stepper(self._arguments, self._own.params.by_name, self._own.state)
-        self._target = readings.target[: self._n]
-        self._largest_distance = DIVERGED * np.square(readings.target).sum()
+        self._target = records.target[: self._n]
+        self._largest_distance = DIVERGED * np.square(records.target).sum()
 
     def _size_next_stretch(self, steps: int, seconds: float) -> None:
         """A rule may cost anything, so the time of this stretch decides."""
@@ -159,28 +159,28 @@ class RuleDescent(SoloDescent):
             cost = self._comparison_seconds + _RETURN_SECONDS
             self._checkpoints.allow(self._terms.comparison_seconds, step_seconds, cost)
 
-    def _in_machine_code(self, loop: CheckedLoop, readings: Readings) -> float:
+    def _in_machine_code(self, loop: CheckedLoop, records: Records) -> float:
         seconds_before = loop.seconds
         started = time.perf_counter()
-        loop.advance(readings, both_ways=self._is_at_a_checkpoint)
+        loop.advance(records, both_ways=self._is_at_a_checkpoint)
         if self._is_at_a_checkpoint:
             self._comparison_seconds = time.perf_counter() - started
         self._allow_comparisons(loop.seconds / (self._stepper.k - _PYTHON_STEPS))
         return loop.seconds - seconds_before
 
-    def _in_python(self, readings: Readings) -> float:
+    def _in_python(self, records: Records) -> float:
         stepper = self._stepper
         if self._draws and self._is_at_a_checkpoint:
             self._draws.restart(self.k)
         with lent(self._draws), self._instance.running():
             started = time.perf_counter()
-            for record, stop in enumerate(readings.stops.tolist()):
+            for record, stop in enumerate(records.stops.tolist()):
                 for _ in range(stepper.k, stop):
                     take_step(stepper, self._rule, self._instance.function)
                 estimate = self.estimate(0, stop)
-                readings.distances[record] = self._distance_of(estimate)
-                if record < len(readings.estimates):
-                    readings.estimates[record] = estimate
+                records.distances[record] = self._distance_of(estimate)
+                if record < len(records.estimates):
+                    records.estimates[record] = estimate
             return time.perf_counter() - started
 
     def _distance_of(self, estimate: np.ndarray) -> float:

@@ -9,10 +9,9 @@ from numba import types
 from numba.extending import overload
 
 from pols.compilation.jit import inlined
-from pols.compilation.views import lend, view
+from pols.compilation.layout import lend, view
 from pols.rules.step import Buffers, Drawn, draw_step, make_step
-from pols.solver.iterates import add_to_tail, take_record
-from pols.solver.state import Iterate, Readings, Sampler, StepSizes, System
+from pols.solver.state import Iterate, Records, Sampler, StepSizes, System, add_to_tail, take_record
 
 Loop = Callable[..., None]
 
@@ -26,7 +25,7 @@ class LoopArguments(NamedTuple):
     sizes: StepSizes
     buffers: Buffers
     progress: np.ndarray  # its one entry is k, which so outlives an error
-    readings: Readings
+    records: Records
     parameters: tuple[object, ...]
     rng: np.random.Generator
     leaves: tuple[object, ...]  # of the rule's state
@@ -72,7 +71,7 @@ def _loop(
     sizes: StepSizes,
     buffers: Buffers,
     progress: np.ndarray,
-    readings: Readings,
+    records: Records,
     parameters: tuple[object, ...],
     rng: np.random.Generator,
     leaves: tuple[object, ...],
@@ -84,7 +83,7 @@ def _loop(
     n = max(system.n, 1)
     generator = lend(rng)
     state = STATE(leaves)  # noqa: F821
-    for record, stop in enumerate(readings.stops):
+    for record, stop in enumerate(records.stops):
         for k in range(progress[0], stop):
             drawn = draw_step(system, sampler, sizes, buffers, k)
             rows = HEIGHT or drawn.rows  # noqa: F821
@@ -97,7 +96,7 @@ def _loop(
                 raise ValueError("the rule returns a value")
             add_to_tail(iterate, k + 1)
             progress[0] = k + 1
-        take_record(iterate, stop, readings, record)
+        take_record(iterate, stop, records, record)
 
 
 def _is_nothing_or(x: np.ndarray, returned: object) -> bool:

@@ -44,16 +44,16 @@ def data_of(
 
 
 def _masked(problem: Problem, observation: Observation) -> Problem:
-    pieces = observe(problem.A, observation)
+    chunks = observe(problem.A, observation)
     if problem.is_sparse:
         from scipy.sparse import vstack
 
-        A = vstack([piece for _, piece in pieces], format="csr")
+        A = vstack([chunk for _, chunk in chunks], format="csr")
         A.eliminate_zeros()  # a stored zero would show where an entry is hidden
     else:
         A = np.empty((problem.m, problem.n))
-        for rows, piece in pieces:
-            A[rows] = piece
+        for rows, chunk in chunks:
+            A[rows] = chunk
     return Problem(A, np.where(observation.b_seen, problem.b, 0.0), np.zeros(problem.n))
 
 

@@ -8,20 +8,19 @@ from numba import types
 from numba.extending import overload
 
 from pols.compilation.jit import INLINED, compiled, inlined
-from pols.compilation.layout import LANES, aligned_zeros
+from pols.compilation.layout import LANES, aligned_zeros, view
 from pols.compilation.simd import at, load, prefetch, splat, store, store_flags, where
-from pols.compilation.views import view
-from pols.solver.draws.sampler import (
+from pols.solver.sampling import (
     b_is_seen,
     count_blocks,
     draw_block,
     mask_of_entries,
     mask_of_rows,
     seen_bit,
+    uniform,
 )
-from pols.solver.draws.streams import uniform
+from pols.solver.schedule import decay_at, stage_at
 from pols.solver.state import DenseSystem, Sampler, SparseSystem, StepSizes, System
-from pols.solver.steps import decay_at, stage_at
 
 MEMORY_ROWS = 4  # of `step.memory`, as documented
 _ALL_SEEN = np.uint8(0b1111_1111)

@@ -9,7 +9,7 @@ from pols.rules.comparison import Arrays, Nudge
 from pols.rules.loop import Loop, LoopArguments
 from pols.rules.state import leaves_of
 from pols.rules.step import Drawn, Step, draw_step_for_python, make_step
-from pols.solver.state import Readings
+from pols.solver.state import Records
 
 _REAL_KINDS = "buif"  # of NumPy's types: Boolean, unsigned, integer and floating
 
@@ -69,13 +69,13 @@ class Stepper:
         self._arguments.iterate.tail_sum[:] = np.nan
         self._arguments.progress[0] = end
 
-    def in_machine_code(self, loop: Loop, readings: Readings) -> None:
-        loop(*self._arguments._replace(readings=readings))
+    def in_machine_code(self, loop: Loop, records: Records) -> None:
+        loop(*self._arguments._replace(records=records))
 
-    def only_to(self, stop: int) -> Readings:
+    def only_to(self, stop: int) -> Records:
         """For a run to one step, whose record is thrown away."""
-        readings = self._arguments.readings
-        return Readings(np.array([stop]), readings.target, np.empty(1), readings.estimates[:0])
+        records = self._arguments.records
+        return Records(np.array([stop]), records.target, np.empty(1), records.estimates[:0])
 
     def in_python(self, function: Callable[..., Any], nudge: Nudge | None = None) -> object:
         """Take one step, and return what the rule returns."""

@@ -6,7 +6,7 @@ from functools import partial
 from pols.rules.descent import RuleDescent, RuleInTrial
 from pols.rules.state import data_of, set_up
 from pols.rules.terms import Terms
-from pols.solver.draws.seeds import rule_generator
+from pols.solver.sampling import rule_generator
 from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
 from pols.usercode.function import UserFunction
 
@@ -20,7 +20,7 @@ def run_trial(
     on_steps: OnSteps,
     notify: Callable[[str], object],
 ) -> TrialRecord:
-    problem, settings = simulation.cases[0]
+    problem, settings = simulation.curves[0]
     (calls,) = trial.calls
     instance = calls.instance(rule, terms.is_alone)
     params = rule.bind(instance.function, calls.params)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pols.config.experiment import Experiment
-from pols.config.keys.inputs import Load
+from pols.config.inputs import Load
 from pols.errors import InputError
 from pols.host.machine import cpu_count
 from pols.runner.backends import open_backend

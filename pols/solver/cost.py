@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 _ROW_OVERHEAD = 100  # drawing a row and its mask costs about as much as this many entries
-_SHARED_PERCENT = 65  # of a lone curve's step: drawing, loading and masking its rows
-_STRETCH = 2**26  # between two returns to Python: some tens of milliseconds
+_SHARED_PERCENT = 65  # of a single curve's step: drawing, loading and masking its rows
+_CHUNK_COST = 2**26  # of the steps between two returns to Python: some tens of milliseconds
 _WAITING_ENTRIES = 2**18  # 2 MB
 
 
@@ -13,19 +13,20 @@ def rows_cost(rows: int, row_length: int) -> int:
 
 
 def shared_part(cost: int) -> int:
+    """The part of a curve's cost that a group pays only once."""
     return cost * _SHARED_PERCENT // 100
 
 
 def cost_together(costs: Sequence[int]) -> int:
-    """Of curves that would have these costs alone."""
+    """The cost of a group whose curves would have these costs if each ran by itself."""
     own_parts = sum(cost - shared_part(cost) for cost in costs)
     return shared_part(max(costs)) + own_parts
 
 
-def steps_in_a_stretch(step_cost: int) -> int:
-    return max(1, _STRETCH // step_cost)
+def steps_in_a_chunk(step_cost: int) -> int:
+    return max(1, _CHUNK_COST // step_cost)
 
 
 def waiting_estimates(n: int, points: int) -> int:
-    """How many of a curve's estimates are measured together, if it has metrics."""
+    """How many of a curve's estimates are buffered before its metrics are computed on them."""
     return min(points, max(1, _WAITING_ENTRIES // n))

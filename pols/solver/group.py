@@ -1,41 +1,41 @@
 """Curves that advance together, and the arrays in which the dense kernel finds them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pols.choices.methods import Weights
 from pols.compilation.jit import inlined
 from pols.compilation.layout import aligned_zeros, padded, padded_length
+from pols.solver.schedule import StepPlan
 from pols.solver.state import Iterate, StepSizes
-from pols.solver.steps import StepPlan
 
-_ANY_TICKET = np.inf
+_USES_EVERY_ROW = np.inf
 MASKED_VECTORS = 3  # for eight columns: those of the two rows, and their summed squares
 
 
-class Member(NamedTuple):
-    """All in which one curve of a group may differ from the others."""
+class CurveParameters(NamedTuple):
+    """The parameters in which one curve of a group may differ from the others."""
 
     plan: StepPlan
     start: np.ndarray
     weights: Weights
-    side: int = 0  # its column of b
+    rhs: int = 0  # its column of b
     q: float = 1.0
     skips_rows: bool = False
 
 
-Numbers: TypeAlias = Any  # an item of this type, whose fields compiled code reads as attributes
+# A curve's scalars. Compiled code reads the fields of such a record as attributes.
 _NUMBERS = np.dtype(
     [
         ("alpha", float),  # of the present step
         ("weight_A", float),
         ("weight_b", float),
         ("correction", float),
-        ("side", int),
+        ("rhs", int),
         ("q", float),
-        ("uses_rows_below", float),  # it skips a row whose b has this ticket or more
+        ("uses_rows_below", float),  # it skips a row whose uniform draw is not below
         ("tail_start", int),
         ("stage_alpha", float),
         ("after", float),
@@ -45,7 +45,7 @@ _NUMBERS = np.dtype(
 
 
 class Group(NamedTuple):
-    """Curve j has item j, or row j, of each array in the first part."""
+    """The state of all curves. In the arrays up to `stage_alphas`, row j belongs to curve j."""
 
     numbers: np.ndarray
     starts: np.ndarray
@@ -58,7 +58,7 @@ class Group(NamedTuple):
 
     order: np.ndarray  # of the curves; those that skip most rows come last
     running: np.ndarray  # at its front are those that still take steps, in that order
-    masked: np.ndarray  # the buffer of `masked.py`
+    masked: np.ndarray  # the rows that are being read, as `kernel.py` lays them out
     column_correction: np.ndarray  # multiplies every curve's c
 
     # These let the kernel leave out what would change nothing.
@@ -69,16 +69,19 @@ class Group(NamedTuple):
 
     @classmethod
     def of(
-        cls, members: Sequence[Member], ell: int, column_correction: np.ndarray | None = None
+        cls,
+        curves: Sequence[CurveParameters],
+        ell: int,
+        column_correction: np.ndarray | None = None,
     ) -> Self:
-        n = len(members[0].start)
-        starts = padded(np.array([member.start for member in members]))
+        n = len(curves[0].start)
+        starts = padded(np.array([curve.start for curve in curves]))
         x = padded(starts)
         x_next = x if ell <= 2 else padded(starts)
-        column_scale = np.array([member.plan.column_scale for member in members])
-        numbers = aligned_zeros(len(members), dtype=_NUMBERS)
-        numbers[:] = [_numbers_of(member) for member in members]
-        stage_ends, stage_alphas = _stages_of(members)
+        column_scale = np.array([curve.plan.column_scale for curve in curves])
+        numbers = aligned_zeros(len(curves), dtype=_NUMBERS)
+        numbers[:] = [_numbers_of(curve) for curve in curves]
+        stage_ends, stage_alphas = _stages_of(curves)
         by_column = column_correction is not None or bool((column_scale != 1).any())
         if column_correction is None:
             column_correction = np.ones(n)
@@ -92,13 +95,13 @@ class Group(NamedTuple):
             stage_ends=stage_ends,
             stage_alphas=stage_alphas,
             order=np.argsort(-numbers["uses_rows_below"], kind="stable"),
-            running=aligned_zeros(len(members), dtype=np.int64),
+            running=aligned_zeros(len(curves), dtype=np.int64),
             masked=aligned_zeros(MASKED_VECTORS * padded_length(n)),
             column_correction=padded(column_correction),
             by_column=by_column,
-            some_skip=any(member.skips_rows for member in members),
-            some_decay=any(member.plan.decay.power for member in members),
-            first_tail_start=min(member.plan.tail_start for member in members),
+            some_skip=any(curve.skips_rows for curve in curves),
+            some_decay=any(curve.plan.decay.power for curve in curves),
+            first_tail_start=min(curve.plan.tail_start for curve in curves),
         )
 
     def restart(self) -> None:
@@ -107,17 +110,17 @@ class Group(NamedTuple):
         self.tail_sum[:] = 0.0
 
 
-def _numbers_of(member: Member) -> tuple[float, ...]:
-    decay = member.plan.decay
+def _numbers_of(curve: CurveParameters) -> tuple[float, ...]:
+    decay = curve.plan.decay
     by_name = {
         "alpha": 0.0,
-        "weight_A": member.weights.A,
-        "weight_b": member.weights.b,
-        "correction": member.weights.correction,
-        "side": member.side,
-        "q": member.q,
-        "uses_rows_below": member.q if member.skips_rows else _ANY_TICKET,
-        "tail_start": member.plan.tail_start,
+        "weight_A": curve.weights.A,
+        "weight_b": curve.weights.b,
+        "correction": curve.weights.correction,
+        "rhs": curve.rhs,
+        "q": curve.q,
+        "uses_rows_below": curve.q if curve.skips_rows else _USES_EVERY_ROW,
+        "tail_start": curve.plan.tail_start,
         "stage_alpha": 0.0,
         "after": decay.after,
         "power": decay.power,
@@ -125,13 +128,13 @@ def _numbers_of(member: Member) -> tuple[float, ...]:
     return tuple(by_name[name] for name in _NUMBERS.names or ())
 
 
-def _stages_of(members: Sequence[Member]) -> tuple[np.ndarray, np.ndarray]:
-    """Their ends and their step sizes. Short plans are filled up with stages of no length."""
-    shape = len(members), max(len(member.plan.stages) for member in members)
+def _stages_of(curves: Sequence[CurveParameters]) -> tuple[np.ndarray, np.ndarray]:
+    """The ends and step sizes of all stages. Short schedules get stages of no length added."""
+    shape = len(curves), max(len(curve.plan.stages) for curve in curves)
     lengths = np.zeros(shape, np.int64)
     alphas = np.zeros(shape)
-    for j, member in enumerate(members):
-        stages = member.plan.stages
+    for j, curve in enumerate(curves):
+        stages = curve.plan.stages
         alphas[j, : len(stages)], lengths[j, : len(stages)] = zip(*stages, strict=True)
     return lengths.cumsum(axis=1), alphas
 

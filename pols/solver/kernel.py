@@ -2,16 +2,17 @@
 
 Row by row, `reference.gradient` is  g = Σ_i r_i â_i − c (Σ_i â_i²) ∘ x,  with the residual
 r_i = â_i·x / p² − b̂_i / (pq) and the correction c = (1 − p) / p². Neither â_i nor Σ_i â_i² depends
-on the curve. So rows are masked once, two at a time, and each curve reads them from the cache.
+on the curve. So rows are masked once, two at a time, into a buffer that all curves read. For each
+vector of eight columns, it holds the two rows and then their summed squares.
 
 A curve's arithmetic is the same on every path here, which makes it independent of its group. So
 a shortcut may leave out nothing but a multiplication by 1.
 
 Curves are moved one at a time: two in one loop are faster with AVX-512, but slower with AVX2 and on
-a large A. Curves with different p do not share their rows, since that would slow down lone curves.
+a large A. Curves with different p do not share their rows, since that would slow a single curve.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,26 +23,85 @@ from pols.compilation.simd import (
     at,
     load,
     multiply_add,
+    prefetch,
     splat,
     stay_rolled,
     store,
     total,
     where,
 )
-from pols.solver.group import Group
-from pols.solver.masked import (
-    DrawnRows,
-    Pair,
-    keep_squares,
-    kept_squares,
-    mask_rows,
-    masked_rows,
-    prefetch_row,
-    squares_of,
-)
+from pols.solver.group import MASKED_VECTORS, Group
 from pols.solver.state import Sampler, SharedSystem
 
+Pair: TypeAlias = tuple[Floats, Floats]  # one for each of the two rows
+
+_UPPER, _LOWER, _SQUARES = range(MASKED_VECTORS)
+
 _LEAD = 2  # a curve's dot products are formed while the curve this many places before it moves
+
+
+class DrawnRows(NamedTuple):
+    """Row i, and row i + 1 if `two`, with all that was drawn for them."""
+
+    i: int
+    two: bool
+    mask: int  # where it starts in the sampler's bits
+    uniforms: tuple[float, float]  # each row's b is observed if its draw is below q
+    left: int  # the column block J is left:right
+    right: int
+    gain: float  # 1/(stπ)
+    ahead: int  # the row that is read next
+    is_plain: bool  # they are a whole block, and every column's scale and correction is 1
+
+
+@inlined
+def mask_rows(
+    system: SharedSystem, sampler: Sampler, group: Group, rows: DrawnRows, v: int
+) -> Pair:
+    """Mask vector v of the rows, and keep the result in the group's buffer."""
+    width = system.A.shape[1] // LANES
+    upper = _where_seen(sampler, rows.mask + v, load(system.A, rows.i * width + v))
+    store(group.masked, MASKED_VECTORS * v + _UPPER, upper)
+    if not rows.two:
+        return upper, splat(0.0)
+    lower = _where_seen(sampler, rows.mask + width + v, load(system.A, (rows.i + 1) * width + v))
+    store(group.masked, MASKED_VECTORS * v + _LOWER, lower)
+    return upper, lower
+
+
+@inlined
+def masked_rows(group: Group, rows: DrawnRows, v: int) -> Pair:
+    upper = load(group.masked, MASKED_VECTORS * v + _UPPER)
+    lower = load(group.masked, MASKED_VECTORS * v + _LOWER) if rows.two else splat(0.0)
+    return upper, lower
+
+
+@inlined
+def squares_of(group: Group, rows: DrawnRows, a: Pair, v: int) -> Floats:
+    squares = a[0] * a[0]
+    if rows.two:
+        squares = multiply_add(a[1], a[1], squares)
+    return squares if rows.is_plain else squares * load(group.column_correction, v)
+
+
+@inlined
+def keep_squares(group: Group, v: int, squares: Floats) -> None:
+    store(group.masked, MASKED_VECTORS * v + _SQUARES, squares)
+
+
+@inlined
+def kept_squares(group: Group, v: int) -> Floats:
+    return load(group.masked, MASKED_VECTORS * v + _SQUARES)
+
+
+@inlined
+def prefetch_row(system: SharedSystem, i: int, v: int) -> None:
+    prefetch(system.A, i * (system.A.shape[1] // LANES) + v)
+
+
+@inlined
+def _where_seen(sampler: Sampler, byte: int, a: Floats) -> Floats:
+    return a if sampler.complete else where(at(sampler.bits, byte), a, splat(0.0))
 
 
 class Move(NamedTuple):
@@ -68,7 +128,7 @@ def subtract_rows(
 def _in_one_curve(
     system: SharedSystem, sampler: Sampler, group: Group, rows: DrawnRows, j: int
 ) -> None:
-    """v counts vectors of eight columns, and `a` is that vector of each row of Â."""
+    """Update a single curve. v counts vectors of eight columns, and `a` is one of each row."""
     dots = _no_products()
     for v in _vectors_of_a_row(system):
         a = mask_rows(system, sampler, group, rows, v)
@@ -87,7 +147,7 @@ def _in_one_curve(
 def _in_several_curves(
     system: SharedSystem, sampler: Sampler, group: Group, rows: DrawnRows, places: range
 ) -> None:
-    """The same operations, in an order that keeps the processor busy.
+    """Update several curves with the same operations, in an order that keeps the processor busy.
 
     A dot product waits for each of its additions, so it is formed in the loop of other work: that
     of masking the rows for the first two curves, and that of an earlier curve's move for the rest.
@@ -145,18 +205,16 @@ def _add_products(dots: Pair, a: Pair, group: Group, j: int, v: int) -> Pair:
 def _move_of(system: SharedSystem, group: Group, rows: DrawnRows, j: int, dots: Pair) -> Move:
     curve = at(group.numbers, j)
     alpha = curve.alpha * rows.gain
-    upper = _residual(system, group, j, rows.i, rows.tickets[0], dots[0])
-    lower = _residual(system, group, j, rows.i + 1, rows.tickets[1], dots[1]) if rows.two else 0.0
+    upper = _residual(system, group, j, rows.i, rows.uniforms[0], dots[0])
+    lower = _residual(system, group, j, rows.i + 1, rows.uniforms[1], dots[1]) if rows.two else 0.0
     return Move(j, splat(-alpha * upper), splat(-alpha * lower), splat(alpha * curve.correction))
 
 
 @inlined
-def _residual(
-    system: SharedSystem, group: Group, j: int, i: int, ticket: float, dot: Floats
-) -> float:
+def _residual(system: SharedSystem, group: Group, j: int, i: int, u: float, dot: Floats) -> float:
     curve = at(group.numbers, j)
-    b = system.b[np.uint64(i), np.uint64(curve.side)]
-    seen = int(ticket < curve.q)  # as a factor, since a branch on it would be a gamble
+    b = system.b[np.uint64(i), np.uint64(curve.rhs)]
+    seen = int(u < curve.q)  # as a factor, since a branch on it would be a gamble
     return curve.weight_A * total(dot) - curve.weight_b * b * seen
 
 
@@ -189,7 +247,7 @@ def _apply(
 
 @inlined
 def _place_of(group: Group, j: int, v: int) -> int:
-    """Of vector v of curve j."""
+    """The index of curve j's vector v in the group's arrays."""
     return j * (group.x.shape[1] // LANES) + v
 
 

@@ -1,8 +1,15 @@
-"""What the kernels are handed. Arrays of length n are laid out by `layout.padded`."""
+"""The data and the state that the kernels are handed, and the tail average of a dense iterate.
+
+Arrays of length n are laid out by `layout.padded`.
+"""
 
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+
+from pols.compilation.jit import inlined
+from pols.compilation.layout import LANES
+from pols.compilation.simd import load, multiply_add, splat, store, total
 
 
 class SparseRows(NamedTuple):
@@ -54,7 +61,7 @@ class BlockTable(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """The shuffled pass that was last asked for. It follows from its number, so none is lost."""
+    """The latest shuffled pass over the rows. An earlier one can be made again from its number."""
 
     number: np.ndarray  # its one entry is −1 at first
     row_blocks: np.ndarray  # in their order; empty for other ways of sampling
@@ -94,10 +101,39 @@ class Iterate(NamedTuple):
     tail_start: int
 
 
-class Readings(NamedTuple):
-    """Where a stretch of steps is to stop, and room for what it notes there."""
+class Records(NamedTuple):
+    """The steps at which a chunk stops for a record, and room for those records."""
 
     stops: np.ndarray
     target: np.ndarray
     distances: np.ndarray  # ‖estimate − target‖²
     estimates: np.ndarray  # a row of length n for each of the first stops, or for none
+
+
+def dense_estimate(iterate: Iterate, k: int) -> np.ndarray:
+    """A copy of x after k steps, or the tail average once it has begun."""
+    averaged = k - iterate.tail_start
+    return iterate.tail_sum / averaged if averaged > 0 else iterate.x.copy()
+
+
+@inlined
+def add_to_tail(iterate: Iterate, k: int) -> None:
+    if k > iterate.tail_start:
+        for v in range(len(iterate.x) // LANES):
+            store(iterate.tail_sum, v, load(iterate.tail_sum, v) + load(iterate.x, v))
+
+
+@inlined
+def take_record(iterate: Iterate, k: int, records: Records, record: int) -> None:
+    """Record the estimate after k steps, which is x, or the tail average once it has begun."""
+    x = iterate.tail_sum if k > iterate.tail_start else iterate.x
+    averaged = max(k - iterate.tail_start, 1)
+    scale = splat(1 / averaged)
+    squares = splat(0.0)
+    for v in range(len(x) // LANES):
+        difference = load(x, v) * scale - load(records.target, v)
+        squares = multiply_add(difference, difference, squares)
+    records.distances[record] = total(squares)
+    if record < len(records.estimates):
+        for j in range(records.estimates.shape[1]):
+            records.estimates[record, j] = x[j] / averaged

@@ -1,35 +1,54 @@
-"""Trials of the paper's experiment: mask complete data, descend, and record the metrics."""
+"""One trial of the paper's experiment: mask complete data, run SGD, and record the metrics."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pols.choices.masks import Observation
-from pols.choices.samplings import Order
+from pols.choices.masks import Observation, observe
+from pols.choices.samplings import BlockChances, Order
 from pols.config.settings import Settings
-from pols.solver.descent import Descent, kernel_for, load
-from pols.solver.draws.sampler import make_sampler, reseeded
-from pols.solver.draws.seeds import kernel_seed, mask_generator
-from pols.solver.group import Group, Member
-from pols.solver.preparation import Case, prepare
-from pols.solver.recording import Recorder
-from pols.solver.solo import SoloDescent, SparseDescent
+from pols.problem.model import Problem
+from pols.solver.dense import DenseDescent, kernel_for, preload
+from pols.solver.group import CurveParameters, Group
+from pols.solver.history import Recorder
+from pols.solver.sampling import (
+    UNIFORM,
+    alias_table,
+    kernel_seed,
+    make_sampler,
+    mask_generator,
+    reseeded,
+)
+from pols.solver.schedule import NO_DECAY, StepPlan
+from pols.solver.single import SingleDescent
+from pols.solver.sparse import SparseDescent
 from pols.solver.state import BlockTable, Sampler, SharedSystem, SparseRows, System
-from pols.solver.stopwatch import Stopwatch
-from pols.usercode.calls import Calls
+from pols.solver.timing import Stopwatch
 
+if TYPE_CHECKING:
+    from pols.usercode.calls import Calls
+
+Curves = Sequence[tuple[Problem, Settings]]
 OnSteps = Callable[[int], object]  # hears of progress many times a second; it may raise to stop
-MakeDescent = Callable[[System, Member, Sampler], SoloDescent]
+MakeDescent = Callable[[System, CurveParameters, Sampler], SingleDescent]
+
+# So many are kept for each problem. Trials come group by group, and a table may be as large as A.
+_RECENT_PLANS = 100
+_RECENT_TABLES = 3
+
+Kept = TypeVar("Kept")
 
 
 class Trial(NamedTuple):
-    """One trial as it starts."""
+    """A trial as it starts: its number, its fixed mask, and its copies of the user's functions."""
 
     number: int
     observation: Observation | None  # if the mask is fixed
-    calls: Sequence[Calls]  # of each curve
+    calls: Sequence["Calls"]  # of each curve
 
 
 class TrialRecord(NamedTuple):
@@ -38,8 +57,8 @@ class TrialRecord(NamedTuple):
     seconds: float  # that its steps take when it runs alone
 
 
-class _Lineup(NamedTuple):
-    """What the dense kernel runs on. Without a fixed mask it serves one trial after another."""
+class _Workspace(NamedTuple):
+    """What the dense kernel runs on. With fresh masks, one trial after another reuses it."""
 
     system: SharedSystem
     group: Group
@@ -48,18 +67,18 @@ class _Lineup(NamedTuple):
 
 
 class Simulation:
-    """The trials of curves that have one A, and draw the same blocks and masks of it.
+    """Runs the trials of curves that have one A, and draw the same blocks and masks of it.
 
-    Those with a rule or a sparse A come one at a time.
+    A curve with a rule or a sparse A comes by itself.
     """
 
-    def __init__(self, cases: Sequence[Case]) -> None:
-        self.cases = cases
-        self._problem, self._settings = cases[0]  # for what they have in common
-        self._problems = list(dict.fromkeys(case.problem for case in cases))
-        self._lengths = [case.settings.iterations for case in cases]
-        self._recorder = Recorder(cases)
-        self._lineup: _Lineup | None = None
+    def __init__(self, curves: Curves) -> None:
+        self.curves = curves
+        self._problem, self._settings = curves[0]  # for what they have in common
+        self._problems = list(dict.fromkeys(problem for problem, _ in curves))
+        self._lengths = [settings.iterations for _, settings in curves]
+        self._recorder = Recorder(curves)
+        self._workspace: _Workspace | None = None
 
         A = self._problem.stored_A
         self._rows: np.ndarray | SparseRows
@@ -70,11 +89,9 @@ class Simulation:
             starts = A.indptr.astype(np.int64)
             self._rows = SparseRows(starts, A.indices.astype(np.int32, copy=False), A.data)
             self._longest_row = int(np.diff(starts).max())
-            block_lengths = np.diff(starts[:: self._settings.ell], append=starts[-1])
-            self._on_sparse_rows = partial(SparseDescent, int(block_lengths.max()))
 
-    def start(self, number: int, calls: Sequence[Calls]) -> Trial:
-        """The first curve draws the mask."""
+    def start(self, number: int, calls: Sequence["Calls"]) -> Trial:
+        """Begin a trial by drawing its mask, if that is fixed. The first curve draws it."""
         settings = self._settings
         observation = None
         if settings.has_fixed_holes:
@@ -83,72 +100,73 @@ class Simulation:
         return Trial(number, observation, calls)
 
     def run(self, trial: Trial, on_steps: OnSteps = lambda steps: None) -> list[TrialRecord]:
-        """On the kernel that suits A."""
+        """Run a trial of built-in methods, on the kernel that suits A."""
         if isinstance(self._rows, SparseRows):
-            return [self.run_alone(trial, on_steps, self._on_sparse_rows)]
-        lineup = self._lineup or self._line_up(self._rows, trial)
+            return [self.run_alone(trial, on_steps, SparseDescent)]
+        workspace = self._workspace or self._make_workspace(self._rows, trial)
         if trial.observation is None:
-            self._lineup = lineup
-        system, group, sampler, stopwatch = lineup
+            self._workspace = workspace
+        system, group, sampler, stopwatch = workspace
 
         group.restart()
         seed = kernel_seed(self._settings.seed, trial.number)
-        descent = Descent(system, group, reseeded(sampler, seed))
-        self._descend(descent, trial, on_steps, after_stretch=stopwatch.tick)
+        descent = DenseDescent(system, group, reseeded(sampler, seed))
+        self._descend(descent, trial, on_steps, after_chunk=stopwatch.tick)
         records = []
-        for j in range(len(self.cases)):
+        for j in range(len(self.curves)):
             seconds = stopwatch.seconds(j, self._recorder.steps_taken(j))
             records.append(self._record_of(j, descent, seconds))
         return records
 
     def run_alone(self, trial: Trial, on_steps: OnSteps, make_descent: MakeDescent) -> TrialRecord:
-        (member,), table = self._prepare(trial)
+        """Run a trial of the only curve, whose steps the result of `make_descent` takes."""
+        (curve,), table = self._prepare(trial)
         system = System(
             A=self._rows,
             b=self._problem.b,
             n=self._problem.n,
             ell=self._settings.ell,
             tau=self._settings.tau,
-            weight_A=member.weights.A,
-            weight_b=member.weights.b,
-            correction=member.weights.correction,
-            skip=member.skips_rows,
+            weight_A=curve.weights.A,
+            weight_b=curve.weights.b,
+            correction=curve.weights.correction,
+            skip=curve.skips_rows,
         )
         seed = kernel_seed(self._settings.seed, trial.number)
-        sampler = self._samplers(trial, table)(seed, q=member.q)
-        descent = make_descent(system, member, sampler)
+        sampler = self._samplers(trial, table)(seed, q=curve.q)
+        descent = make_descent(system, curve, sampler)
         self._descend(descent, trial, on_steps)
         return self._record_of(0, descent, descent.seconds)
 
-    def _line_up(self, A: np.ndarray, trial: Trial) -> _Lineup:
+    def _make_workspace(self, A: np.ndarray, trial: Trial) -> _Workspace:
         settings = self._settings
         b = np.column_stack([problem.b for problem in self._problems])
         system = SharedSystem(A, b, self._problem.n, settings.ell, settings.tau)
-        members, table = self._prepare(trial)
+        parameters, table = self._prepare(trial)
         make = self._samplers(trial, table)
         hides_A = trial.observation.hides_A if trial.observation else settings.p < 1
-        stopwatch = Stopwatch(self.cases[0], system, members, make, hides_A)
-        lowest_q = min(member.q for member in members)
+        stopwatch = Stopwatch(self._problem, settings, system, parameters, make, hides_A)
+        lowest_q = min(curve.q for curve in parameters)
         sampler = make(kernel_seed(settings.seed, trial.number), q=lowest_q)
-        return _Lineup(system, Group.of(members, settings.ell), sampler, stopwatch)
+        return _Workspace(system, Group.of(parameters, settings.ell), sampler, stopwatch)
 
-    def _prepare(self, trial: Trial) -> tuple[list[Member], BlockTable]:
-        plans, table = prepare(self.cases, trial.observation)
-        members = []
-        for (problem, settings), plan in zip(self.cases, plans, strict=True):
-            member = Member(
+    def _prepare(self, trial: Trial) -> tuple[list[CurveParameters], BlockTable]:
+        plans, table = prepare(self.curves, trial.observation)
+        parameters = []
+        for (problem, settings), plan in zip(self.curves, plans, strict=True):
+            curve = CurveParameters(
                 plan=plan,
                 start=settings.start(problem.n),
                 weights=settings.method.weights(settings.p, settings.q),
-                side=self._problems.index(problem),
+                rhs=self._problems.index(problem),
                 q=settings.q,
                 skips_rows=settings.method.skips_rows,
             )
-            members.append(member)
-        return members, table
+            parameters.append(curve)
+        return parameters, table
 
     def _samplers(self, trial: Trial, table: BlockTable) -> Callable[..., Sampler]:
-        """From a seed and q. It does not hold `self`, since a cycle would keep A in memory."""
+        """A function from a seed and q to a sampler. Holding `self` would keep A in memory."""
         settings = self._settings
         return partial(
             make_sampler,
@@ -162,24 +180,26 @@ class Simulation:
 
     def _descend(
         self,
-        descent: Descent | SoloDescent,
+        descent: DenseDescent | SingleDescent,
         trial: Trial,
         on_steps: OnSteps,
-        after_stretch: Callable[[int], object] = lambda steps: None,
+        after_chunk: Callable[[int], object] = lambda steps: None,
     ) -> None:
         recorder = self._recorder
         recorder.restart(trial.calls)
         reported = 0
         while (pause := recorder.next_pause()) is not None:
-            descent.stretch(recorder.logbook, pause)
+            descent.run_chunk(recorder.history, pause)
             done = sum(min(descent.k, length) for length in self._lengths)
-            after_stretch(done - reported)
+            after_chunk(done - reported)
             on_steps(done - reported)
             reported = done
-            recorder.measure_complete_lots()
+            recorder.measure_full_buffers()
         on_steps(sum(self._lengths) - reported)
 
-    def _record_of(self, j: int, descent: Descent | SoloDescent, seconds: float) -> TrialRecord:
+    def _record_of(
+        self, j: int, descent: DenseDescent | SingleDescent, seconds: float
+    ) -> TrialRecord:
         recorder = self._recorder
         if recorder.has_diverged(j):
             x = np.full(self._problem.n, np.inf)
@@ -189,9 +209,74 @@ class Simulation:
 
 
 def load_kernel(settings: Settings, m: int, n: int) -> None:
-    """The dense one that these settings are likely to need, before there is a problem."""
+    """Load the dense kernel that these settings are likely to need, before there is a problem."""
     sampling = settings.sampling
     needs_table = not sampling.has_equal_chances or sampling.order is Order.SHUFFLED
     is_automatic = settings.stages is None
     is_plain = not (needs_table or is_automatic or settings.method.skips_rows)
-    load(kernel_for(settings.blocks(m, n), is_plain))
+    preload(kernel_for(settings.blocks(m, n), is_plain))
+
+
+class _Recent(Generic[Kept]):
+    """The latest values that were made for each problem, which all its trials share."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._by_problem = WeakKeyDictionary[Problem, dict[Hashable, Kept]]()
+        self._making = threading.Lock()
+
+    def get(self, problem: Problem, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        with self._making:
+            recent = self._by_problem.setdefault(problem, {})
+            if key not in recent:
+                if len(recent) == self._count:
+                    oldest = next(iter(recent))
+                    del recent[oldest]
+                recent[key] = make()
+            return recent[key]
+
+
+_plans = _Recent[StepPlan](_RECENT_PLANS)
+_tables = _Recent[tuple[BlockChances | None, BlockTable]](_RECENT_TABLES)
+
+
+def prepare(curves: Curves, observation: Observation | None) -> tuple[list[StepPlan], BlockTable]:
+    """Settle each curve's step sizes, and the chances of the blocks that they all draw.
+
+    Neither depends on an entry that a fixed mask hides. Fresh masks hide no entry for long, so
+    with them the complete data are read.
+    """
+    problem, settings = curves[0]  # for what they have in common
+    chances, table = _block_chances(problem, settings, observation)
+    plans = [_step_plan(problem, settings, observation, chances) for problem, settings in curves]
+    return plans, table
+
+
+def _block_chances(
+    problem: Problem, settings: Settings, observation: Observation | None
+) -> tuple[BlockChances | None, BlockTable]:
+    if settings.sampling.has_equal_chances:
+        return None, UNIFORM
+    blocks = settings.blocks(problem.m, problem.n)
+
+    def make() -> tuple[BlockChances | None, BlockTable]:
+        chances = settings.sampling.chances(observe(problem.A, observation, settings.ell), blocks)
+        return chances, alias_table(chances)
+
+    return make() if observation else _tables.get(problem, (settings.sampling, blocks), make)
+
+
+def _step_plan(
+    problem: Problem,
+    settings: Settings,
+    observation: Observation | None,
+    chances: BlockChances | None,
+) -> StepPlan:
+    decay = settings.decay or NO_DECAY
+    if settings.stages is not None:
+        return StepPlan(settings.stages, np.ones(problem.n), settings.tail_start, decay)
+    from pols.solver.auto.plan import automatic_plan
+
+    make = partial(automatic_plan, problem, settings, observation, chances)
+    plan = make() if observation else _plans.get(problem, settings.for_any_trial(), make)
+    return plan._replace(decay=decay)

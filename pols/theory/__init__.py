@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from pols.choices.methods import METHODS
 from pols.choices.samplings import SAMPLINGS
-from pols.config.keys.inputs import Inputs, Scope
+from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.errors import InputError, one_of
 from pols.problem.model import Problem
-from pols.problem.own import solve_own
+from pols.problem.solve import solve_own
 from pols.readers.references import InMemory
 from pols.theory.bounds import Theorem3, gradient_bound
 from pols.theory.limits import require_tractable

@@ -13,9 +13,9 @@ from numpy.linalg import norm
 from pols.choices.metrics import relative_error
 from pols.config.settings import Settings
 from pols.display.text import told_apart
+from pols.problem.chunks import row_blocks
 from pols.problem.model import Problem
-from pols.problem.own import least_squares_of
-from pols.problem.pieces import row_blocks
+from pols.problem.solve import least_squares_of
 
 _SAME_POINT = 1e-12  # relative: what rounding leaves between a planted x and A†b, if b = Ax
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pols.choices.metrics import relative_error
 from pols.config.settings import Settings
+from pols.problem.chunks import chunks_of, row_blocks
 from pols.problem.model import Problem
-from pols.problem.own import least_squares_of
-from pols.problem.pieces import pieces_of, row_blocks
+from pols.problem.solve import least_squares_of
 
 
 class Moments:
@@ -62,7 +62,7 @@ class Moments:
         A = self._A
         squares = self._squares
         m, n, ell, tau = self._blocks
-        chances = settings.sampling.chances(pieces_of(A, ell), self._blocks)
+        chances = settings.sampling.chances(chunks_of(A, ell), self._blocks)
         gains = chances.gains_at(np.arange(m)[:, None], np.arange(n)) if chances else 1.0
         self._gained_A = gains * A
         self._gained_squares = gains * squares

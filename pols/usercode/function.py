@@ -10,8 +10,7 @@ from types import FunctionType
 from typing import TYPE_CHECKING, Any, Self
 
 from pols.errors import InputError, PolsError, describe_failure, suggest
-from pols.host.encoding import decode
-from pols.host.files import read_at_most
+from pols.host.files import decode, read_at_most
 from pols.usercode import syntax
 from pols.usercode.helpers import plain_with_attributes
 from pols.usercode.ownership import is_library_file

@@ -17,7 +17,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import NamedTuple
 
-from pols.host.encoding import decode
+from pols.host.files import decode
 from pols.usercode.ownership import SCRIPT, is_library_file, own_modules
 
 # Held while a user's code has something of the whole process to itself.

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
-from pols.host.digests import file_digest
+from pols.host.files import file_digest
 from pols.usercode.helpers import plain_with_attributes
 from pols.usercode.importing import Imports
 from pols.usercode.ownership import own_modules

@@ -10,7 +10,7 @@ from types import ModuleType
 
 import numpy as np
 
-from pols.host.digests import PACKAGE
+from pols.host.files import PACKAGE
 
 SCRIPT = "__pols_script__"  # the name of the module in which a user's file is executed
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}  # a cluster may put others on PYTHONPATH

@@ -5,9 +5,9 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from pols.compilation import jit
 from support.sources import PACKAGE
 
 SCRIPT = """
@@ -66,28 +66,32 @@ def test_a_damaged_compilation_cache_is_repaired(damage, compiles, tmp_path):
     assert [compiles(), compiles()] == [True, False]
 
 
-@pytest.mark.parametrize(
-    ("file", "helper"),
-    [
-        ("solver/kernel.py", "solver/draws/streams.py"),
-        ("rules/step.py", "solver/draws/sampler.py"),
-        ("fit/inference/information.py", "fit/methods/imputation.py"),
-        ("fit/inference/information.py", "compilation/simd.py"),
-    ],
-)
-def test_an_edit_to_a_helper_in_another_folder_renames_the_code(
-    file, helper, tmp_path, monkeypatch
-):
-    copy = shutil.copytree(PACKAGE, tmp_path / "pols", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(jit, "PACKAGE", copy)
-    monkeypatch.setattr(jit, "digest_of_helpers", jit.digest_of_helpers.__wrapped__)
+DIGESTS = """
+import importlib, sys
+from pols.compilation.jit import digest_of_compiled
 
-    def name_on_disk():
-        function = eval(compile("lambda: 1", str(copy / file), "eval"))
-        jit.compiled(function)
-        return function.__qualname__
+for name in sys.argv[1:]:
+    print(digest_of_compiled(importlib.import_module(name).__name__))
+"""
+KERNELS = ["solver.dense", "solver.sparse", "rules.step", "fit.inference.information"]
 
-    before = name_on_disk()
-    assert name_on_disk() == before
-    (copy / helper).write_text("# edited")
-    assert name_on_disk() != before
+
+def test_only_an_edit_to_what_is_compiled_renames_the_code(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "pols", ignore=shutil.ignore_patterns("*.nb?"))
+
+    def digests_after(*edits):
+        for file, line in edits:
+            with (copy / file).open("a") as source:
+                source.write(f"{line}\n")
+        command = [sys.executable, "-c", DIGESTS, *(f"pols.{name}" for name in KERNELS)]
+        return np.array(subprocess.check_output(command, cwd=tmp_path).split())
+
+    first = digests_after()
+    not_compiled = ["solver/auto/grid.py", "solver/trial.py", "solver/reference.py"]
+    second = digests_after(*((file, "# edited") for file in not_compiled))
+    assert (second == first).all()
+    third = digests_after(("solver/sampling.py", "# edited"))
+    assert (third != second).tolist() == [True, True, True, False]
+    reordered = "History._fields = History._fields[::-1]"
+    fourth = digests_after(("solver/history.py", reordered), ("fit/methods/imputation.py", "#"))
+    assert (fourth != third).tolist() == [True, False, False, True]

@@ -11,7 +11,7 @@ import pytest
 
 import pols
 from pols.compilation import numba_internals
-from pols.compilation.views import view
+from pols.compilation.layout import view
 from support.common import SMALL, SMALL_YAML, write
 from support.sources import SOURCES, imports_of
 

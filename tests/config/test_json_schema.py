@@ -4,7 +4,7 @@ import jsonschema
 import pytest
 import yaml
 
-from pols.config.json_schema import json_schema
+from pols.config.schema import json_schema
 from support.common import ROOT
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pols.problem import direct
+from pols.problem import least_squares
 from pols.problem.gaussian import gaussian_problem
 
 
@@ -18,7 +18,7 @@ def test_right_hand_sides():
 
 @pytest.mark.parametrize("small_matrix", [0, 10**6], ids=["SciPy", "NumPy"])
 def test_the_inconsistent_part_is_the_papers(small_matrix, monkeypatch):
-    monkeypatch.setattr(direct, "SMALL_MATRIX", small_matrix)
+    monkeypatch.setattr(least_squares, "SMALL_MATRIX", small_matrix)
     problem = gaussian_problem(4, 50, 9, "inconsistent")
     Q, _ = np.linalg.qr(problem.A, mode="complete")
     outside = problem.b - problem.A @ problem.x_star

@@ -10,8 +10,8 @@ import pytest
 from scipy import sparse
 
 import pols
-from pols.config.keys import inputs
-from pols.problem import iterative
+from pols.config import inputs
+from pols.problem import least_squares
 from support.common import SMALL, SMALL_YAML, write
 from support.own_rules import A, b
 from support.runs import computed
@@ -162,8 +162,8 @@ def test_the_keys_that_go_with_it(cli):
 
 
 def test_with_its_own_x_a_sparse_problem_need_not_be_solved(caplog, monkeypatch):
-    monkeypatch.setattr(iterative, "_ITERATION_OVERHEAD", np.inf)  # LSMR gives up early
-    monkeypatch.setattr(iterative, "_MIN_ITERATIONS", 5)
+    monkeypatch.setattr(least_squares, "_ITERATION_OVERHEAD", np.inf)  # LSMR gives up early
+    monkeypatch.setattr(least_squares, "_MIN_ITERATIONS", 5)
     config = SMALL | {"m": 23, "n": 11}
     with pytest.raises(pols.PolsError, match="give the solution as x"):
         pols.run(config | {"problem": lambda rng, m, n: (sparse.csr_array(A), b)})

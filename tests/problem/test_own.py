@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pols
-from pols.problem.own import Generated, solve_own
+from pols.problem.solve import Generated, solve_own
 from support.matrices import A, b, x_star
 
 

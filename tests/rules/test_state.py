@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import pols
-from pols.solver.draws.seeds import rule_generator
+from pols.solver.sampling import rule_generator
 from support.common import POLS, SMALL
 from support.own_rules import UNCOMPILED, A, b, with_rule
 

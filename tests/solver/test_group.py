@@ -66,7 +66,7 @@ def test_a_curve_in_plain_company(ell, count):
 def test_curves_of_other_lengths_keep_their_own_lots_of_records(monkeypatch):
     in_one_lot = simulate(*map(case_of, PLAIN))
     monkeypatch.setattr(cost, "_WAITING_ENTRIES", 3 * N)
-    monkeypatch.setattr(cost, "_STRETCH", 2000)
+    monkeypatch.setattr(cost, "_CHUNK_COST", 2000)
     assert_each_is_as_alone(PLAIN)
     for record, expected in zip(simulate(*map(case_of, PLAIN)), in_one_lot, strict=True):
         np.testing.assert_allclose(record.metrics["risk"], expected.metrics["risk"], rtol=1e-12)

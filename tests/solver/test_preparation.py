@@ -4,7 +4,7 @@ import pytest
 from pols.choices.masks import Fixed
 from pols.compilation.layout import padded
 from pols.problem.model import Problem
-from pols.solver.preparation import Case, prepare
+from pols.solver.trial import prepare
 from support.enumeration import tiny_problem
 from support.replay import settings_for
 
@@ -21,9 +21,9 @@ def test_with_a_fixed_mask_nothing_hidden_is_read(sampling, method):
         Problem(padded(A), b, x_star), 0.6, 0.6, np.random.default_rng(0), calls=None
     )
     holed = np.where(np.unpackbits(mask.A_bits, axis=1, count=9, bitorder="little"), A, np.nan)
-    seeing = prepare([Case(Problem(padded(A), b, x_star), settings)], mask)
+    seeing = prepare([(Problem(padded(A), b, x_star), settings)], mask)
     holed_b = np.where(mask.b_seen, b, np.nan)
-    blind = prepare([Case(Problem(padded(holed), holed_b, np.nan * x_star), settings)], mask)
+    blind = prepare([(Problem(padded(holed), holed_b, np.nan * x_star), settings)], mask)
     np.testing.assert_equal(seeing, blind)
 
 
@@ -31,6 +31,6 @@ def test_the_automatic_step_never_reads_the_solution():
     A, b, x_star = tiny_problem(60, 9)
     settings = settings_for(A, **AUTOMATIC)
     plans = (
-        prepare([Case(Problem(padded(A), b, x), settings)], None) for x in (x_star, np.nan * x_star)
+        prepare([(Problem(padded(A), b, x), settings)], None) for x in (x_star, np.nan * x_star)
     )
     np.testing.assert_equal(*plans)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pols
-from pols.solver import stopwatch
-from pols.solver.descent import Descent
+from pols.solver import timing
+from pols.solver.dense import DenseDescent
 from support.common import SMALL
 
 DRAWING, MOVING, AVERAGING, DECAYING, SKIPPING, MASKING = 7e-8, 3e-8, 1e-8, 2e-8, -1e-8, 4e-8
@@ -16,21 +16,21 @@ STEPS = 10_000
 def clock(monkeypatch):
     """Its reading, and a delay that hits the next sample."""
     state = {"now": 0.0}
-    stretch = Descent.stretch
+    run_chunk = DenseDescent.run_chunk
 
-    def timed(descent, logbook, until):
+    def timed(descent, history, until):
         group, before = descent._group, descent.k
-        stretch(descent, logbook, until)
+        run_chunk(descent, history, until)
         step = DRAWING + MOVING * len(group.x) + MASKING * (not descent._sampler.complete)
         step += AVERAGING * (group.first_tail_start == 0)
         step += DECAYING * group.some_decay + SKIPPING * group.some_skip
         state["now"] += step * (descent.k - before)
-        is_a_sample = logbook.stops.max() > 3 * STEPS and before > 0
+        is_a_sample = history.stops.max() > 3 * STEPS and before > 0
         if is_a_sample:
             state["now"] += state.pop("delay", 0.0)
 
-    monkeypatch.setattr(Descent, "stretch", timed)
-    monkeypatch.setattr(stopwatch, "step_clock", lambda: state["now"])
+    monkeypatch.setattr(DenseDescent, "run_chunk", timed)
+    monkeypatch.setattr(timing, "step_clock", lambda: state["now"])
     return state
 
 
@@ -60,9 +60,9 @@ def test_a_curve_has_the_time_that_it_takes_alone(clock, delay):
 
 def test_a_long_run_is_sampled_throughout_and_seldom(clock, monkeypatch):
     samples = []
-    sample = stopwatch._StandIn._sample
-    monkeypatch.setattr(stopwatch, "_SAMPLE_COST", 1000)  # nine steps
-    monkeypatch.setattr(stopwatch._StandIn, "_sample", lambda self: samples.append(sample(self)))
+    sample = timing._Probe._sample
+    monkeypatch.setattr(timing, "_SAMPLE_COST", 1000)  # nine steps
+    monkeypatch.setattr(timing._Probe, "_sample", lambda self: samples.append(sample(self)))
     pols.run(SMALL | {"iterations": 1000, "trials": 90}, jobs=1)
-    early = stopwatch._EARLY_SAMPLES
+    early = timing._EARLY_SAMPLES
     assert 24 <= len(samples) - early <= 30  # one in every third of the later trials

@@ -15,7 +15,7 @@ def test_a_trial_depends_only_on_seed_index_and_its_own_settings(more, monkeypat
     expected = pols.run(config, jobs=1).error[0, 0]
     assert len({row.tobytes() for row in expected}) == 3
 
-    monkeypatch.setattr(cost, "_STRETCH", 2000)
+    monkeypatch.setattr(cost, "_CHUNK_COST", 2000)
     others = {"curves": [{"p": 0.5}, {}], "points": 5, "trials": 5}
     np.testing.assert_array_equal(
         pols.run(config | others, jobs=3).error[0, 1, :3], expected[:, ::50]

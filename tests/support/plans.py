@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from pols.problem.own import solve_own
-from pols.solver.auto.seen import Seen
+from pols.problem.solve import solve_own
+from pols.solver.auto.observed import Observed
 from support.replay import settings_for
 
 
-def seen_of(A, b=None, **written):
+def observed_of(A, b=None, **written):
     b = np.ones(A.shape[0]) if b is None else b
     problem = solve_own(A, b, sparse=sparse.issparse(A)).problem
     settings = settings_for(A, alpha="auto", iterations=1, **written)
-    return Seen.of(problem, settings, observation=None, chances=None)
+    return Observed.of(problem, settings, observation=None, chances=None)

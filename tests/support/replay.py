@@ -7,14 +7,12 @@ from scipy import sparse
 
 from pols.choices.masks import Fixed
 from pols.compilation.layout import vectors
-from pols.config.keys.inputs import Inputs, Scope
+from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.readers.references import InMemory
-from pols.solver.draws.sampler import make_sampler
-from pols.solver.draws.seeds import kernel_seed, mask_generator
-from pols.solver.preparation import Case, prepare
 from pols.solver.reference import gradient, skip_gradient
-from pols.solver.trial import Simulation
+from pols.solver.sampling import kernel_seed, make_sampler, mask_generator
+from pols.solver.trial import Simulation, prepare
 from pols.usercode.calls import Calls
 
 TRIAL = 1
@@ -29,7 +27,7 @@ def settings_for(A, **written):
 
 def simulate(*cases, after=()):
     """One trial of these curves together, perhaps after others. Each is a problem and settings."""
-    simulation = Simulation([Case(*case) for case in cases])
+    simulation = Simulation(cases)
     calls = [Calls(params={}, entropy=[0]) for _ in cases]
     for number in after:
         simulation.run(simulation.start(number, calls))
@@ -96,7 +94,7 @@ def observations(problem, settings):
         stored = all_seen.ravel()[: problem.A.nnz], problem.A.indices, problem.A.indptr
         all_seen = sparse.csr_array(stored, shape=(m, n)).toarray()
     all_seen, is_fixed = all_seen[:, :n], settings.has_fixed_holes
-    table = prepare([Case(problem, settings)], fixed if is_fixed else None).table
+    _, table = prepare([(problem, settings)], fixed if is_fixed else None)
     visible = A * all_seen if is_fixed else A
 
     def take(size):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pols
-from pols.problem.own import solve_own
+from pols.problem.solve import solve_own
 from pols.theory import lemma2_bound, theorem3_curve
 from pols.theory.bounds import Theorem3
 from support.common import SMALL

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pols.problem.own import solve_own
+from pols.problem.solve import solve_own
 from pols.theory import expected_error
 from pols.theory.curve import expected_curve
 from pols.theory.moments import Moments

@@ -4,7 +4,7 @@ import pytest
 import pols
 from pols.choices.masks import Fixed
 from pols.problem.gaussian import gaussian_problem
-from pols.solver.draws.seeds import mask_generator
+from pols.solver.sampling import mask_generator
 from support.common import SMALL
 
 

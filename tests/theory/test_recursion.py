@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pols.problem.own import solve_own
+from pols.problem.solve import solve_own
 from pols.theory.moments import Moments
 from pols.theory.recursion import Recursion
 from support.enumeration import (

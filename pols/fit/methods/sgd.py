@@ -20,10 +20,10 @@ from pols.fit.methods.estimate import Estimate
 from pols.fit.methods.sgd_steps import ELL, TableSteps, reweighted
 from pols.fit.solution import Status
 from pols.fit.standardise import Table
-from pols.solver.descent import Descent
-from pols.solver.draws.sampler import make_sampler
-from pols.solver.group import Group, Member
-from pols.solver.logbook import Logbook
+from pols.solver.dense import DenseDescent
+from pols.solver.group import CurveParameters, Group
+from pols.solver.history import History
+from pols.solver.sampling import make_sampler
 from pols.solver.state import Sampler, SharedSystem
 
 # Two rounds must agree to this, or to this share of the error that the holes cause anyway.
@@ -100,10 +100,10 @@ def _solve(table: Table, sizes: TableSteps, rhs: np.ndarray | None, seed: int) -
     steps = 0
     for doubling in count():
         length = round_up(_SHORTEST_LOT, steps_per_pass) * 2**doubling
-        member = Member(sizes.round_of(length), start=x, weights=_UNIT_WEIGHTS)
-        group = Group.of([member], ELL, column_correction=1 - table.p)
+        curve = CurveParameters(sizes.round_of(length), start=x, weights=_UNIT_WEIGHTS)
+        group = Group.of([curve], ELL, column_correction=1 - table.p)
         x = _sweep(group, sampler, systems, length)
-        change = x - member.start
+        change = x - curve.start
         steps += length
         if not abs(x).max() < _DIVERGED:  # or NaN
             return _Reached(x, steps, "diverged")
@@ -129,10 +129,10 @@ def _sweep(
     while k < length:
         system = next(systems)
         stop = min(k + ceil_div(len(system.b), ELL), length)
-        logbook = Logbook.without_records(stop, system.n)
-        descent = Descent(system, group, sampler, k)
+        history = History.without_records(stop, system.n)
+        descent = DenseDescent(system, group, sampler, k)
         while descent.k < stop:
-            descent.stretch(logbook, stop)
+            descent.run_chunk(history, stop)
         k = stop
     return descent.estimate(0, length)
 

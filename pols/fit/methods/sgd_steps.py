@@ -15,9 +15,9 @@ import numpy as np
 from pols.arithmetic import ceil_div
 from pols.choices.schedule import Stage
 from pols.fit.standardise import Table
-from pols.problem.pieces import row_blocks
+from pols.problem.chunks import row_blocks
 from pols.readers.rows import zero_filled
-from pols.solver.steps import StepPlan
+from pols.solver.schedule import StepPlan
 
 ELL = 2  # for which the kernel is fastest
 

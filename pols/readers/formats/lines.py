@@ -6,7 +6,7 @@ from collections.abc import Generator
 from pathlib import Path
 
 from pols.errors import InputError
-from pols.host.encoding import detect_encoding
+from pols.host.files import detect_encoding
 from pols.readers.formats.unpack import decompressed
 
 MAX_LINE = 2**24  # characters: over 160 for each column of the widest table

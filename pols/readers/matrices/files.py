@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pols.errors import InputError, reason, suggest
-from pols.host.encoding import decode
-from pols.host.files import open_input
+from pols.host.files import decode, open_input
 from pols.readers.formats.unpack import decompressed, members_of_tar
 from pols.readers.matrices import libsvm, matlab, matrix_market, numpy_files
 from pols.readers.matrices.contents import Contents, MatrixFile, TextFormat

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pols.errors import QUOTED_LENGTH, InputError
-from pols.host.encoding import detect_encoding
+from pols.host.files import detect_encoding
 from pols.readers.matrices.contents import Contents, MatrixFile
 
 if TYPE_CHECKING:

@@ -14,8 +14,7 @@ from typing import NamedTuple
 from distributed import Client, Future
 
 from pols.errors import describe_failure
-from pols.problem.family import arrays_of
-from pols.problem.model import Problem
+from pols.problem.model import Problem, arrays_of
 from pols.runner.backends import worker
 from pols.runner.backends.demand import Demand
 from pols.runner.work.batch import Batch, Outcome, Outcomes

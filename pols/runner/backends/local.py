@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 
-from pols.host.threads import one_blas_thread
+from pols.host.machine import one_blas_thread
 from pols.problem.model import Problem
 from pols.problem.source import ProblemSource
 from pols.runner.work.batch import Batch, Outcomes, attempt

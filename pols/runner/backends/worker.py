@@ -5,9 +5,8 @@ import threading
 import distributed
 import numpy as np
 
-from pols.host.threads import one_blas_thread
-from pols.problem.family import from_arrays
-from pols.problem.model import Problem
+from pols.host.machine import one_blas_thread
+from pols.problem.model import Problem, from_arrays
 from pols.runner.work.batch import Batch, Outcome, attempt
 from pols.runner.work.tasks import Monitor
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from pols.config.bundle import find_config
 from pols.config.experiment import Experiment, resolve
-from pols.config.sections.document import from_python, read_document
-from pols.config.sections.named_inputs import NamedInput, named_inputs
-from pols.config.sections.section import Location
+from pols.config.load import Location, from_python, read_document
+from pols.config.validate import NamedInput, named_inputs
 from pols.errors import InputError
-from pols.host.digests import file_digest
+from pols.host.files import file_digest
 from pols.readers.references import digest_of, split_function
 from pols.trace import Trace, load
 from pols.trace.format import function_records

@@ -3,9 +3,8 @@
 import logging
 from collections.abc import Collection
 
-from pols.choices.axes import DEFAULT_AXIS
 from pols.choices.metrics import ERROR, metric_fault
-from pols.config.figure import axis_fault
+from pols.config.axes import DEFAULT_AXIS, axis_fault
 from pols.runner.planning.plan import Plan
 
 log = logging.getLogger(__name__)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pols.config.experiment import Experiment
-from pols.config.keys.inputs import Inputs, Load, Scope
-from pols.config.keys.phrases import Label
-from pols.config.sections.named_inputs import named_inputs
-from pols.config.sections.section import Section
+from pols.config.inputs import Inputs, Load, Scope
+from pols.config.load import Section
+from pols.config.phrases import Label
 from pols.config.settings import KEYS, Settings, source_for
+from pols.config.validate import named_inputs
 from pols.problem.source import ProblemSource
 from pols.runner.planning.params import Usage, require_all_taken, taken_by
 from pols.runner.work.identity import TaskKeys

@@ -3,7 +3,7 @@
 import hashlib
 from functools import cache
 
-from pols.host.digests import PACKAGE, source_digest
+from pols.host.files import PACKAGE, source_digest
 from pols.host.machine import cpu_name, library_versions
 from pols.runner.work.tasks import Task
 

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pols.errors import PolsError
-from pols.host.digests import file_digest
-from pols.host.files import atomic_write
+from pols.host.files import atomic_write, file_digest
 from pols.problem.source import ProblemSource
 from pols.usercode.function import UserFunction
 

@@ -8,7 +8,6 @@ import numpy as np
 from pols.choices.masks import MASK
 from pols.errors import listing
 from pols.runner.work.tasks import FINDING, LATE_READS, NOTE, Monitor, Result, Trials, Work
-from pols.solver.preparation import Case
 from pols.solver.trial import Simulation, Trial, TrialRecord
 from pols.trace.format import array_name
 from pols.usercode.calls import Calls
@@ -18,7 +17,7 @@ from pols.usercode.function import UserFunction
 class TrialsTogether:
     def __init__(self, work: Work, monitor: Monitor) -> None:
         self._tasks: list[Trials] = [task for task, _ in work]
-        self._simulation = Simulation([Case(problem, task.settings) for task, problem in work])
+        self._simulation = Simulation([(problem, task.settings) for task, problem in work])
         self._monitor = monitor
 
     def compute(self, index: int) -> list[Result]:
@@ -59,7 +58,7 @@ class TrialsTogether:
         from pols.theory.fixed import limit_point
 
         limits = {}
-        for (problem, settings), result in zip(self._simulation.cases, results, strict=True):
+        for (problem, settings), result in zip(self._simulation.curves, results, strict=True):
             if (problem, settings.method) not in limits:
                 self._monitor.on_steps(0)
                 limits[problem, settings.method] = limit_point(problem, settings, trial.observation)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pols.problem.chunks import chunks_of, places_of, squared, stacked
 from pols.problem.model import Matrix
-from pols.problem.pieces import pieces_of, places_of, squared, stacked
-from pols.solver.auto.seen import Seen
+from pols.solver.auto.observed import Observed
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -19,12 +19,14 @@ _NO_OVERLAP = 1e-3  # rows whose products add a smaller share to (AᵀA)² count
 _ROUNDING = 1e-9  # of a sum: what is left of it when its terms are taken away again
 
 
-def squared_step_norm(seen: Seen) -> float:
+def squared_step_norm(observed: Observed) -> float:
     """R², the largest ‖A_I‖₂², with what the method adds. Without masks, α < 2/R² is stable."""
-    blocks = seen.blocks
-    A = seen.A
-    if seen.chances is not None:
-        gained = ((rows, seen.with_gains(rows, piece, power=0.5)) for rows, piece in pieces_of(A))
+    blocks = observed.blocks
+    A = observed.A
+    if observed.chances is not None:
+        gained = (
+            (rows, observed.with_gains(rows, chunk, power=0.5)) for rows, chunk in chunks_of(A)
+        )
         A = stacked(gained, like=A)
     by_rows = RowBlocks(A, blocks.ell)
     if blocks.s == 1 and blocks.t > 1:  # each step minimises over its own columns
@@ -32,48 +34,48 @@ def squared_step_norm(seen: Seen) -> float:
         square = RowBlocks(transposed, blocks.tau).largest_square()
     else:
         square = by_rows.largest_square()
-    square += (1 / seen.row_share - 1) * by_rows.row_squares.max()
-    if seen.delta > 0:
-        square += seen.delta * by_rows.largest_column_square()
+    square += (1 / observed.row_share - 1) * by_rows.row_squares.max()
+    if observed.delta > 0:
+        square += observed.delta * by_rows.largest_column_square()
     return float(square) or 1.0
 
 
-def coherence(seen: Seen) -> float:
+def coherence(observed: Observed) -> float:
     """The f for which Σ_I (A_IᵀA_I)² has the trace of (1 − f) Σ_i (a_i a_iᵀ)² + f (AᵀA)².
 
     It is (ℓ − 1)/(m − 1) for rows in random order, and 1 for blocks that share no column.
     """
-    m, n, ell, _ = seen.blocks
+    m, n, ell, _ = observed.blocks
     if ell >= m:
         return 1.0
     if ell == 1:
         return 0.0
-    blocks = RowBlocks(seen.A, ell)
-    images = seen.A @ np.random.default_rng(0).standard_normal((n, _PROBES))
+    blocks = RowBlocks(observed.A, ell)
+    images = observed.A @ np.random.default_rng(0).standard_normal((n, _PROBES))
     by_row = blocks.row_squares @ np.square(images).sum(axis=1)
     by_block = sum(u @ blocks.gram_times(u) for u in images.T)
-    whole = np.square(seen.A.T @ images).sum()
+    whole = np.square(observed.A.T @ images).sum()
     in_random_order = (ell - 1) / (m - 1)
     if whole <= (1 + _NO_OVERLAP) * by_row:
         return in_random_order
     return float(np.clip((by_block - by_row) / (whole - by_row), in_random_order, 1))
 
 
-def kept_share(seen: Seen) -> float:
+def kept_share(observed: Observed) -> float:
     """φ: of the products a_ij² a_ik² with j ≠ k, the share that lies in one block of columns."""
     from scipy.sparse import csr_array
 
-    n = seen.blocks.n
-    if seen.blocks.t == 1:
+    n = observed.blocks.n
+    if observed.blocks.t == 1:
         return 1.0
     columns = np.arange(n)
-    membership = csr_array((np.ones(n), (columns, columns // seen.blocks.tau)))
-    in_rows = in_blocks = -seen.columns.fourths.sum()
-    for _, piece in pieces_of(seen.A):
-        by_block = squared(piece) @ membership
+    membership = csr_array((np.ones(n), (columns, columns // observed.blocks.tau)))
+    in_rows = in_blocks = -observed.columns.fourths.sum()
+    for _, chunk in chunks_of(observed.A):
+        by_block = squared(chunk) @ membership
         in_rows += np.square(by_block.sum(axis=1)).sum()
         in_blocks += squared(by_block).sum()
-    if in_rows <= _ROUNDING * seen.columns.fourths.sum():  # no row has two entries
+    if in_rows <= _ROUNDING * observed.columns.fourths.sum():  # no row has two entries
         return 1.0
     return float(np.clip(in_blocks / in_rows, 0, 1))
 
@@ -83,7 +85,7 @@ class RowBlocks:
 
     def __init__(self, A: Matrix, ell: int) -> None:
         self._ell = ell
-        self.row_squares = np.concatenate([squared(rows).sum(axis=1) for _, rows in pieces_of(A)])
+        self.row_squares = np.concatenate([squared(rows).sum(axis=1) for _, rows in chunks_of(A)])
         self._A = A if isinstance(A, np.ndarray) or ell == 1 else _set_apart(A, ell)
 
     def gram_times(self, u: np.ndarray) -> np.ndarray:

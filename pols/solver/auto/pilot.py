@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pols.solver.auto.seen import Seen
+from pols.solver.auto.observed import Observed
 
 _TOLERANCE = 1e-14  # of LSMR's stopping tests: just above rounding
 _LEAST_NOISE = 1e-26  # as a share of b²: more than rounding, which must not sway a plan
@@ -29,56 +29,56 @@ class Pilot(NamedTuple):
         )
 
 
-def run_pilot(seen: Seen, column_scales: Sequence[np.ndarray], passes: int) -> Pilot:
-    """The first of the scales is the same for all columns, and a second one is not.
+def run_pilot(observed: Observed, column_scales: Sequence[np.ndarray], passes: int) -> Pilot:
+    """Fit a rough solution. The first scale is common to all columns, and a second one is not.
 
     Only scaled columns find the large weight of a short column in time. They can also make one
     up, from noise or from stopping early, so they are tried on a known solution first.
     """
     common, *by_column = column_scales
     for scale in by_column:
-        pilot = _fit(seen, seen.b, scale, passes)
-        planted_x, planted_b = _planted(seen)
-        miss = _fit(seen, planted_b, scale, passes).x - planted_x
+        pilot = _fit(observed, observed.b, scale, passes)
+        planted_x, planted_b = _planted(observed)
+        miss = _fit(observed, planted_b, scale, passes).x - planted_x
         if _stands_out(pilot.x, miss, scale):
             return pilot
-    return _fit(seen, seen.b, common, passes)
+    return _fit(observed, observed.b, common, passes)
 
 
 def _stands_out(x: np.ndarray, miss: np.ndarray, column_scale: np.ndarray) -> bool:
-    """One short column may decide, and its own miss is small by chance, so all are pooled."""
+    """Whether x is large beside the pilot's error on a known solution, pooled over all columns."""
     variances = np.mean(miss**2 / column_scale) * column_scale
     beyond_chance = np.maximum(x**2 - _CHANCE**2 * variances, 0)
     return bool(miss @ miss < _MADE_UP * beyond_chance.sum())
 
 
-def _planted(seen: Seen) -> tuple[np.ndarray, np.ndarray]:
-    """Weights of one size, and a b for them with the size and the noise of the real one."""
+def _planted(observed: Observed) -> tuple[np.ndarray, np.ndarray]:
+    """A test problem: weights of one size, and a b with the size and noise of the real one."""
     rng = np.random.default_rng(0)
-    signal = seen.signal_share
-    squared_size = signal * (seen.b @ seen.b) / (seen.columns.squares.sum() or 1.0)
-    weights = np.sqrt(squared_size) * rng.choice([-1.0, 1.0], seen.blocks.n)
-    noise = np.sqrt(1 - signal) * seen.b * rng.choice([-1.0, 1.0], seen.blocks.m)
-    return weights / seen.fixed_p, seen.A @ weights + noise
+    signal = observed.signal_share
+    squared_size = signal * (observed.b @ observed.b) / (observed.columns.squares.sum() or 1.0)
+    weights = np.sqrt(squared_size) * rng.choice([-1.0, 1.0], observed.blocks.n)
+    noise = np.sqrt(1 - signal) * observed.b * rng.choice([-1.0, 1.0], observed.blocks.m)
+    return weights / observed.fixed_p, observed.A @ weights + noise
 
 
-def _fit(seen: Seen, b: np.ndarray, column_scale: np.ndarray, passes: int) -> Pilot:
+def _fit(observed: Observed, b: np.ndarray, column_scale: np.ndarray, passes: int) -> Pilot:
     """Ridge regression of b on Â. What a fixed mask hides counts as noise."""
     from scipy.sparse.linalg import LinearOperator, lsmr
 
     unit = np.sqrt(column_scale)
-    factors = seen.fixed_p * unit
-    transposed = seen.A.T
+    factors = observed.fixed_p * unit
+    transposed = observed.A.T
     A_hat = LinearOperator(
-        seen.A.shape,
-        matvec=lambda y: seen.A @ (factors * y),
+        observed.A.shape,
+        matvec=lambda y: observed.A @ (factors * y),
         rmatvec=lambda r: factors * (transposed @ r),
         dtype=float,
     )
     b_size = np.sqrt(np.mean(b**2)) or 1.0
     unit_b = b / b_size
-    signal = seen.signal_share
-    prior = signal * len(b) / (seen.columns.squares @ factors**2 or 1.0)
+    signal = observed.signal_share
+    prior = signal * len(b) / (observed.columns.squares @ factors**2 or 1.0)
     damp = np.sqrt(max(1 - signal, _LEAST_NOISE) / prior)
     y, *_ = lsmr(A_hat, unit_b, damp, atol=_TOLERANCE, btol=_TOLERANCE, conlim=0, maxiter=passes)
     if signal < 1:

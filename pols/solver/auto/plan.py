@@ -7,14 +7,14 @@ from pols.choices.methods import OwnRule
 from pols.choices.samplings import BlockChances
 from pols.config.settings import Settings
 from pols.problem.model import Problem
-from pols.solver.auto.bands import bands_of
 from pols.solver.auto.block_norms import coherence, squared_step_norm
-from pols.solver.auto.ladder import ladder_of
+from pols.solver.auto.grid import step_grid
 from pols.solver.auto.model import model_of
+from pols.solver.auto.observed import Observed
 from pols.solver.auto.pilot import Pilot, run_pilot
 from pols.solver.auto.search import RatedPlan, best_plan
-from pols.solver.auto.seen import Seen
-from pols.solver.steps import StepPlan
+from pols.solver.auto.spectrum import bin_spectrum
+from pols.solver.schedule import StepPlan
 
 # The passes over A that go into its spectrum. A longer run reaches smaller eigenvalues.
 _PASS_RANGE = (10, 60)
@@ -22,7 +22,7 @@ _SHARE_OF_PASSES = 1 / 8  # of those that a trial makes
 _FREE_ENTRIES = 2e7  # reading so many takes no time worth saving
 _PILOT_PASSES = 2  # times as many, because they multiply one vector and not five
 _EVEN_COLUMNS = 2.0  # squared norms within this factor gain too little from steps of their own
-_RISK = 0.01  # that a fixed mask makes a long column look short
+_MOST_RISK = 0.01  # that a fixed mask makes a long column look short
 _UNMOVED = 0.05  # time constants: a direction that the whole run gives no more stays where it is
 
 
@@ -32,14 +32,15 @@ def automatic_plan(
     observation: Observation | None,
     chances: BlockChances | None,
 ) -> StepPlan:
-    seen = Seen.of(problem, settings, observation, chances)
+    """Choose the step sizes of a run, from what a trial sees of its problem."""
+    observed = Observed.of(problem, settings, observation, chances)
     # A rule has one step size for all columns. And without full rank, steps that differ from
     # column to column lead to another solution than the shortest.
-    may_differ = seen.full_rank and not isinstance(settings.method, OwnRule)
-    scales = _column_scales(seen, may_differ)
-    passes = _passes(seen, settings.iterations)
-    pilot = run_pilot(seen, scales, _PILOT_PASSES * passes)
-    rated = [_best_with(scale, seen, pilot, settings, passes) for scale in scales]
+    may_differ = observed.full_rank and not isinstance(settings.method, OwnRule)
+    scales = _column_scales(observed, may_differ)
+    passes = _passes(observed, settings.iterations)
+    pilot = run_pilot(observed, scales, _PILOT_PASSES * passes)
+    rated = [_best_with(scale, observed, pilot, settings, passes) for scale in scales]
     plan = min(rated, key=lambda candidate: candidate.error).plan
 
     # The plans are for an unbiased step. The mean step of a biased method is κ times that.
@@ -47,39 +48,39 @@ def automatic_plan(
     return plan._replace(column_scale=plan.column_scale / kappa)
 
 
-def _column_scales(seen: Seen, may_differ: bool) -> list[np.ndarray]:
-    """One factor of α for all columns, and then one for each, as if it had unit mean square."""
-    mean_squares = seen.columns.squares / seen.blocks.m
-    common = np.full(seen.blocks.n, 1 / (mean_squares.mean() or 1.0))
+def _column_scales(observed: Observed, may_differ: bool) -> list[np.ndarray]:
+    """The candidates for α's factors: one for all columns, then 1/(mean square) for each."""
+    mean_squares = observed.columns.squares / observed.blocks.m
+    common = np.full(observed.blocks.n, 1 / (mean_squares.mean() or 1.0))
     are_even = mean_squares.max() <= _EVEN_COLUMNS * mean_squares.min()
-    if may_differ and not are_even and _norms_are_known(seen):
+    if may_differ and not are_even and _norms_are_known(observed):
         return [common, 1 / mean_squares]
     return [common]
 
 
-def _norms_are_known(seen: Seen) -> bool:
-    """Where columns have few large entries, a short one may be a long one behind a fixed mask."""
-    chances_that_all_are_hidden = (1 - seen.fixed_p) ** seen.columns.large_entries
-    return bool(chances_that_all_are_hidden.sum() < _RISK)
+def _norms_are_known(observed: Observed) -> bool:
+    """Whether a fixed mask is unlikely to have hidden all large entries of any column."""
+    chances_that_all_are_hidden = (1 - observed.fixed_p) ** observed.columns.large_entries
+    return bool(chances_that_all_are_hidden.sum() < _MOST_RISK)
 
 
-def _passes(seen: Seen, iterations: int) -> int:
-    passes_of_a_trial = iterations / seen.blocks.s
-    affordable = _SHARE_OF_PASSES * passes_of_a_trial + _FREE_ENTRIES / seen.A.size
+def _passes(observed: Observed, iterations: int) -> int:
+    passes_of_a_trial = iterations / observed.blocks.s
+    affordable = _SHARE_OF_PASSES * passes_of_a_trial + _FREE_ENTRIES / observed.A.size
     return int(np.clip(affordable, *_PASS_RANGE))
 
 
 def _best_with(
-    scale: np.ndarray, seen: Seen, pilot: Pilot, settings: Settings, passes: int
+    scale: np.ndarray, observed: Observed, pilot: Pilot, settings: Settings, passes: int
 ) -> RatedPlan:
-    seen = seen.in_units(scale)
+    observed = observed.in_units(scale)
     pilot = pilot.in_units(scale)
-    first_error = settings.start(seen.blocks.n) / np.sqrt(scale) - pilot.x
-    step_norm = squared_step_norm(seen)
+    first_error = settings.start(observed.blocks.n) / np.sqrt(scale) - pilot.x
+    step_norm = squared_step_norm(observed)
     # No stable run moves a direction whose eigenvalue is much smaller than this.
-    reach = _UNMOVED * seen.blocks.st * step_norm / settings.iterations
+    cutoff = _UNMOVED * observed.blocks.st * step_norm / settings.iterations
 
-    bands = bands_of(seen, first_error, seen.bias_at(pilot.x), passes, reach)
-    model = model_of(seen, bands, pilot, scale, coherence(seen))
-    ladder = ladder_of(seen, bands, step_norm, reach, settings.iterations)
-    return best_plan(model, ladder, settings, scale)
+    bins = bin_spectrum(observed, first_error, observed.bias_at(pilot.x), passes, cutoff)
+    model = model_of(observed, bins, pilot, scale, coherence(observed))
+    grid = step_grid(observed, bins, step_norm, cutoff, settings.iterations)
+    return best_plan(model, grid, settings, scale)

@@ -1,6 +1,6 @@
 import pytest
 
-from pols.config.keys.numbers import parse_number
+from pols.config.numbers import parse_number
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,16 @@ import pytest
 import pols
 from pols.compilation import jit
 from pols.problem import gaussian
-from pols.solver import legs
+from pols.solver import dense
 from support.common import SMALL, SMALL_YAML, write
 
 
 @pytest.mark.parametrize(
     ("settings", "kernel"),
     [
-        ({}, legs.advance_plain),
-        ({"method": "skip"}, legs.advance_any),
-        ({"tau": 2}, legs.advance_any),
+        ({}, dense.advance_plain),
+        ({"method": "skip"}, dense.advance_any),
+        ({"tau": 2}, dense.advance_any),
     ],
 )
 def test_the_kernel_is_loaded_while_the_problem_is_built(settings, kernel, monkeypatch):

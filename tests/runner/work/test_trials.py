@@ -8,7 +8,7 @@ import pytest
 
 import pols
 from pols.runner import execute
-from pols.solver import preparation
+from pols.solver.auto import plan as planning
 from pols.solver.trial import Simulation
 from support.common import SMALL, SMALL_YAML, write
 from support.enumeration import tiny_problem
@@ -32,7 +32,7 @@ def groups(monkeypatch):
     run = Simulation.run
 
     def noting(simulation, trial, on_steps):
-        seen.append((simulation.cases, trial.number))
+        seen.append((simulation.curves, trial.number))
         return run(simulation, trial, on_steps)
 
     monkeypatch.setattr(Simulation, "run", noting)
@@ -79,7 +79,7 @@ def test_a_curve_is_the_same_alone_and_at_any_number_of_jobs(panels, sides, grou
     whole = config | {"panels": panels, "curves": CURVES}
     together = arrays(pols.run(whole, jobs=1))
     assert {len(cases) for cases, _ in groups} == {sides * len(CURVES)}
-    assert all(len({id(case.problem.stored_A) for case in cases}) == 1 for cases, _ in groups)
+    assert all(len({id(problem.stored_A) for problem, _ in cases}) == 1 for cases, _ in groups)
     np.testing.assert_equal(arrays(pols.run(whole, jobs=7)), together)
     for j, curve in enumerate(CURVES):
         alone = arrays(pols.run(config | {"panels": panels[1:], "curves": [curve]}, jobs=1))
@@ -94,7 +94,7 @@ def test_a_new_curve_computes_only_itself(cli, groups):
     groups.clear()
     more = "--set=curves={alpha: [0.01, 0.03, 0.02]}", "--set=trials=4", "--jobs=1"
     cli("run", "c.yaml", "--no-plot", *more)
-    done = [(number, [case.settings.alpha for case in cases]) for cases, number in groups]
+    done = [(number, [settings.alpha for _, settings in cases]) for cases, number in groups]
     assert sorted(done) == [(0, [0.03]), (1, [0.03]), (2, [0.03]), (3, [0.01, 0.03, 0.02])]
 
 
@@ -104,7 +104,7 @@ def test_a_curve_that_fails_takes_no_other_with_it(cli, monkeypatch):
 
     write("c.yaml", SMALL_YAML + "curves: {alpha: [0.01, auto, 0.02]}")
     with monkeypatch.context() as patch:
-        patch.setattr(preparation, "automatic_plan", failing)
+        patch.setattr(planning, "automatic_plan", failing)
         said = cli("run", "c.yaml", "--no-plot", "--jobs=1", status=1).stderr
     assert "3 of 9 pieces of work failed" in said
     assert said.count("curve 'alpha = auto': trial") == 3

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from pols.solver.auto.block_norms import RowBlocks, coherence, kept_share
-from support.plans import seen_of
+from support.plans import observed_of
 
 both_forms = pytest.mark.parametrize(
     "form", [np.asarray, sparse.csr_array], ids=["dense", "sparse"]
@@ -35,8 +35,8 @@ def test_the_largest_block_and_its_longest_column(form, ell):
 def test_blocks_with_their_own_columns_are_coherent_and_shuffled_rows_are_not(form):
     rng = np.random.default_rng(0)
     A = block_diag(*rng.standard_normal((40, 10, 3)))
-    assert coherence(seen_of(form(A), ell=10)) == pytest.approx(1)
-    assert coherence(seen_of(form(rng.permutation(A)), ell=10)) < 0.1
+    assert coherence(observed_of(form(A), ell=10)) == pytest.approx(1)
+    assert coherence(observed_of(form(rng.permutation(A)), ell=10)) < 0.1
 
 
 @both_forms
@@ -46,4 +46,4 @@ def test_the_share_of_products_that_a_block_of_columns_keeps(form):
     np.fill_diagonal(products, 0)
     block = np.arange(12) // 5
     kept = products[block[:, None] == block].sum() / products.sum()
-    assert kept_share(seen_of(form(A), tau=5)) == pytest.approx(kept)
+    assert kept_share(observed_of(form(A), tau=5)) == pytest.approx(kept)

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from pols.solver.auto.bands import bands_of
 from pols.solver.auto.block_norms import coherence, squared_step_norm
-from pols.solver.auto.forecast import Forecast, Plans
 from pols.solver.auto.model import Model, model_of
 from pols.solver.auto.pilot import run_pilot
+from pols.solver.auto.search import Forecast, Plans
+from pols.solver.auto.spectrum import bin_spectrum
 from pols.theory import expected_error
-from support.plans import seen_of
+from support.plans import observed_of
 
 M, N = 240, 60
 PASSES = 60
-REACH = 1e-3
+CUTOFF = 1e-3
 
 
 def problem():
@@ -25,30 +25,30 @@ def problem():
 def test_a_space_of_full_dimension_gives_the_spectrum_exactly():
     A, _ = problem()
     vector = np.ones(N)
-    bands = bands_of(seen_of(A), vector, np.zeros(N), PASSES, REACH)
-    sizes = np.rint(bands.counts).astype(int)
-    in_bands = np.split(np.linalg.eigvalsh(A.T @ A), sizes.cumsum()[:-1])
-    np.testing.assert_allclose(bands.values, [values.mean() for values in in_bands])
-    np.testing.assert_allclose(bands.first_error.sum(axis=1), vector)
+    bins = bin_spectrum(observed_of(A), vector, np.zeros(N), PASSES, CUTOFF)
+    sizes = np.rint(bins.counts).astype(int)
+    in_bins = np.split(np.linalg.eigvalsh(A.T @ A), sizes.cumsum()[:-1])
+    np.testing.assert_allclose(bins.values, [values.mean() for values in in_bins])
+    np.testing.assert_allclose(bins.first_error.sum(axis=1), vector)
 
 
 def test_a_small_space_stands_for_the_whole_spectrum():
     A = np.random.default_rng(0).standard_normal((1500, 500))
-    bands = bands_of(seen_of(A), np.ones(500), np.zeros(500), passes=10, reach=REACH)
+    bins = bin_spectrum(observed_of(A), np.ones(500), np.zeros(500), passes=10, cutoff=CUTOFF)
     values = np.linalg.eigvalsh(A.T @ A)
     for power in (-1, 0, 1):
-        assert bands.counts @ bands.values**power == pytest.approx((values**power).sum(), rel=0.1)
+        assert bins.counts @ bins.values**power == pytest.approx((values**power).sum(), rel=0.1)
 
 
 @pytest.mark.parametrize("steps", [1, 5])
 def test_the_forecast_of_an_average_without_noise(steps):
-    rate, alpha, push = 2.0, 0.1, 0.7
+    rate, alpha, bias = 2.0, 0.1, 0.7
     one = np.ones(1)
-    model = Model(rate * one, one, np.zeros((1, 1)), 0 * one, push**2 * one, push * one, one)
+    model = Model(rate * one, one, np.zeros((1, 1)), 0 * one, bias**2 * one, bias * one, one)
     forecast = Forecast(model, alpha * one, slot=1, slots=steps, is_averaged=True)
     path = [1.0]
     for _ in range(steps):
-        path.append(path[-1] - alpha * (rate * path[-1] + push))
+        path.append(path[-1] - alpha * (rate * path[-1] + bias))
     (error,) = forecast.errors(Plans(np.array([[0]]), np.array([[steps]])))
     assert error == pytest.approx(np.mean(path[1:]) ** 2)
 
@@ -60,16 +60,16 @@ def test_the_forecast_is_near_the_exact_error(method, ell, tau, p):
     """The first error is unrelated to the solution, as the model supposes."""
     A, b = problem()
     settings = {"method": method, "ell": ell, "tau": tau, "p": p, "q": 0.8}
-    seen = seen_of(A, b, **settings)
+    observed = observed_of(A, b, **settings)
     scale = np.ones(N)
-    pilot = run_pilot(seen, [scale], PASSES)
+    pilot = run_pilot(observed, [scale], PASSES)
     first_error = np.random.default_rng(1).standard_normal(N)
     settings["x0"] = pilot.x + first_error
-    bands = bands_of(seen, first_error, seen.bias_at(pilot.x), PASSES, REACH)
-    model = model_of(seen, bands, pilot, scale, coherence(seen))
+    bins = bin_spectrum(observed, first_error, observed.bias_at(pilot.x), PASSES, CUTOFF)
+    model = model_of(observed, bins, pilot, scale, coherence(observed))
 
-    alphas = np.array([0.2, 0.02]) / squared_step_norm(seen)
-    slot = 2 * seen.blocks.st
+    alphas = np.array([0.2, 0.02]) / squared_step_norm(observed)
+    slot = 2 * observed.blocks.st
     lengths = [1, 3]
     forecast = Forecast(model, alphas, slot, slots=sum(lengths), is_averaged=False)
     (error,) = forecast.errors(Plans(np.array([[0], [1]]), np.array(lengths)[:, None]))

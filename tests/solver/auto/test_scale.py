@@ -8,7 +8,7 @@ from scipy import sparse
 
 import pols
 from pols.problem.model import Problem
-from pols.solver.preparation import Case, prepare
+from pols.solver.trial import prepare
 from support.family import member
 from support.replay import settings_for
 
@@ -31,7 +31,7 @@ def test_the_curves_are_the_same_in_any_units(seed):
 def test_a_sparse_plan_forms_no_dense_square(blocks):
     n = 5000
     A = sparse.diags_array([1.0, 3.0, 1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
-    case = Case(
+    case = (
         Problem(A, A @ np.ones(n), np.ones(n)),
         settings_for(A, p=0.9, alpha="auto", iterations=1000, **blocks),
     )

@@ -3,9 +3,7 @@ import pytest
 from scipy import stats
 
 from pols.compilation.jit import compiled
-from pols.solver.draws.sampler import make_sampler
-from pols.solver.draws.seeds import kernel_seed
-from pols.solver.draws.streams import draw_mask, uniform
+from pols.solver.sampling import draw_mask, kernel_seed, make_sampler, uniform
 from support.replay import splitmix, xoshiro
 
 

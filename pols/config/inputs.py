@@ -1,0 +1,128 @@
+"""The problems, starting points and functions that an experiment names, each read only once."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pols.host.machine import interruptibly
+from pols.problem.solve import real_vector
+from pols.problem.source import ProblemSource
+from pols.readers.matrices.files import contents_of
+from pols.readers.references import InMemory, digest_of, split_function
+from pols.usercode.function import UserFunction
+from pols.usercode.notices import warnings_of
+from pols.usercode.parameters import Role, only
+from pols.usercode.sharing import warnings_of_sharing
+
+log = logging.getLogger(__name__)
+
+_MOST_HELD_BYTES = 2**30  # a sweep over large problems makes the further ones again in their turn
+
+Load = Callable[[UserFunction], UserFunction]
+
+
+@dataclass(frozen=True)
+class Start:
+    """A starting point. Its digest stands for it in comparisons and in the cache's keys."""
+
+    digest: str
+    x: np.ndarray = field(repr=False, compare=False)
+
+
+class Inputs:
+    def __init__(self, load: Load | None = None) -> None:
+        """Each function goes through `load`. Without it, none of the user's code runs."""
+        self._load = load
+        self.digests: dict[str, str] = {}  # of each file and array that has been read
+        self._sources: dict[tuple[type, str, int], ProblemSource] = {}
+        self._functions: dict[tuple[int | str, Role], UserFunction] = {}
+        self._starts: dict[tuple[str, int], Start] = {}
+        self._held_bytes = 0.0
+        self._examined: set[tuple[UserFunction, ...]] = set()
+        self._said: set[str] = set()
+
+    def source(
+        self, kind: type[ProblemSource], written: Mapping[str, Any], seed: int
+    ) -> ProblemSource:
+        values = {name: written[name] for name in kind.keys if name in written}
+        if kind.role:
+            function = self.function(values[kind.role.noun], kind.role)
+            params = sorted(only(function.accepted, written.get("params", {})).items())
+            values |= {kind.role.noun: function, "params": dict(params)}
+        asked = (kind, repr(values), seed)
+        if asked not in self._sources:
+            make = partial(kind, values, seed)
+            source = interruptibly(make) if kind.is_held else make()
+            if self._held_bytes and self._held_bytes + source.matrix_bytes > _MOST_HELD_BYTES:
+                source.release()
+            if source.is_held:
+                self._held_bytes += source.matrix_bytes
+            self._sources[asked] = source
+            self.digests |= source.digests
+            for notice in source.notices:
+                self._say_once(logging.INFO, f"note: {notice}")
+            for warning in source.warnings:
+                self._say_once(logging.WARNING, warning)
+        return self._sources[asked]
+
+    def function(self, reference: str, role: Role) -> UserFunction:
+        # Two functions from Python may have one name.
+        asked = (id(reference.value) if isinstance(reference, InMemory) else reference, role)
+        if asked not in self._functions:
+            if isinstance(reference, InMemory):
+                function = UserFunction.from_python(reference.value, role)
+            else:
+                function = UserFunction.from_file(*split_function(reference), role)
+            if self._load:
+                function = self._load(function)
+            for warning in warnings_of(function):
+                self._say_once(logging.WARNING, warning)
+            self._functions[asked] = function
+            if function.file_digest:
+                self.digests |= {function.file: function.file_digest} | function.files
+        return self._functions[asked]
+
+    def used_together(self, functions: Sequence[UserFunction]) -> None:
+        """These are the functions of one curve."""
+        if (together := tuple(functions)) not in self._examined:
+            self._examined.add(together)
+            for warning in warnings_of_sharing(together):
+                self._say_once(logging.WARNING, warning)
+
+    def functions(self) -> list[UserFunction]:
+        """The distinct ones that have been read."""
+        return list(dict.fromkeys(self._functions.values()))
+
+    def sources(self) -> list[ProblemSource]:
+        return list(self._sources.values())
+
+    def stop_loading(self) -> None:
+        """Let go of what the users' files have left behind."""
+        self._load = None
+
+    def start(self, reference: str, n: int) -> Start:
+        if (reference, n) not in self._starts:
+            digest = digest_of(reference)
+            self.digests[reference] = digest
+            name, contents = contents_of(reference, "x0")
+            x = real_vector(contents.values, n, name, "column")
+            self._starts[reference, n] = Start(digest, x)
+        return self._starts[reference, n]
+
+    def _say_once(self, level: int, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            log.log(level, message)
+
+
+class Scope(NamedTuple):
+    """What a value is resolved against: the size of its problem, and the experiment's inputs."""
+
+    m: int
+    n: int
+    inputs: Inputs
+    is_sparse: bool = False

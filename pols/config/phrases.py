@@ -1,0 +1,100 @@
+"""How a setting is worded in a label, as plain text and as mathematics."""
+
+import math
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+from pols.readers.references import short_name
+
+_MOST_STAGES_SHOWN = 4
+_PLAIN_STEPS = (0.01, 1000)  # a step size in this range is written without a power of ten
+_EXPONENT_ROUNDING = 1e-12  # within which a step size is taken for 10^-4.5 or the like
+
+
+class Label(NamedTuple):
+    text: str
+    math: str | None = None  # matplotlib mathtext; None where the text holds a user's words
+
+    @classmethod
+    def of_words(cls, words: str) -> Self:
+        """A label in pols' own words, which are safe beside mathematics."""
+        return cls(words, words)
+
+
+def equation(name: str, symbol: str, value: object) -> Label:
+    number = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return Label(f"{name} = {number}", f"${symbol} = {number}$")
+
+
+def data(entries: Mapping[str, Any]) -> Label:
+    names = [short_name(entries[role]) for role in ("A", "b") if role in entries]
+    if "target" in entries:
+        names.append(entries["target"])
+    if "x" in entries:
+        names.append(f"x = {short_name(entries['x'])}")
+    text = ", ".join(names)
+    return Label(f"{text} (sparse)" if entries.get("sparse") else text)
+
+
+def rhs(kind: str) -> Label:
+    relation = r"\in" if kind == "consistent" else r"\notin"
+    return Label(kind, rf"$\mathbf{{b}} {relation} \mathrm{{range}}(\mathbf{{A}})$")
+
+
+def built_in_or_own(reference: str, built_in: Container[str]) -> Label:
+    return Label.of_words(reference) if reference in built_in else Label(short_name(reference))
+
+
+def mask(reference: str, built_in: Container[str]) -> Label:
+    if reference in built_in:
+        return Label.of_words(f"{reference} mask")
+    return Label(short_name(reference))
+
+
+def start(reference: str) -> Label:
+    return Label(f"x0 = {short_name(reference)}")
+
+
+def decay(entries: Mapping[str, float]) -> Label:
+    base = f"(1 + k/{entries['after']:.6g})"
+    power = f"-{entries['power']:.6g}"
+    return Label(f"decay {base}^{power}", f"decay ${base}^{{{power}}}$")
+
+
+def average(value: bool | Mapping[str, int]) -> Label:
+    if isinstance(value, Mapping):
+        return Label.of_words(f"averaged after step {value['after']}")
+    return Label.of_words("averaged" if value else "last iterate")
+
+
+def alpha(value: float | str) -> Label:
+    if isinstance(value, str):
+        return Label("alpha = auto", r"automatic $\alpha$")
+    text, typeset = _step_size(value)
+    return Label(f"alpha = {text}", rf"$\alpha = {typeset}$")
+
+
+def schedule(stages: Sequence[Mapping[str, float]]) -> Label:
+    steps = [_step_size(stage["alpha"]) for stage in stages]
+    if len(steps) > _MOST_STAGES_SHOWN:
+        steps[2:-1] = [("...", r"\cdots")]
+    texts, typeset = zip(*steps, strict=True)
+    return Label("alpha = " + " > ".join(texts), r"$\alpha_k = " + r" \to ".join(typeset) + "$")
+
+
+def _step_size(size: float) -> tuple[str, str]:
+    """Write a step size as text and as mathematics, as it was probably typed."""
+    least, most = _PLAIN_STEPS
+    has_few_digits = float(f"{size:.4g}") == size
+    if least <= size < most and has_few_digits:
+        return f"{size:g}", f"{size:g}"
+
+    digits, _, exponent = f"{size:.3e}".partition("e")
+    mantissa = f"{float(digits):g}"
+    power = int(exponent)
+    if mantissa == "1":
+        return f"1e{power}", f"10^{{{power}}}"
+    logarithm = math.log10(size)
+    if abs(logarithm - round(logarithm, 2)) < _EXPONENT_ROUNDING:
+        return f"10^{logarithm:.4g}", f"10^{{{logarithm:.4g}}}"
+    return f"{mantissa}e{power}", rf"{mantissa} \times 10^{{{power}}}"

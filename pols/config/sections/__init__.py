@@ -1,1 +1,0 @@
-"""A config as it was written: read, overridden, expanded and checked."""

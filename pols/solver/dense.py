@@ -1,0 +1,287 @@
+"""SGD on a dense A, for a group of curves: from Python's call down to the rows of each block.
+
+The arithmetic on those rows is in `kernel.py`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pols.choices.methods import Weights
+from pols.choices.schedule import Stage
+from pols.compilation.jit import compiled, inlined
+from pols.compilation.layout import LANES, padded
+from pols.compilation.simd import at, load, store
+from pols.problem.chunks import Blocks
+from pols.solver.cost import cost_together, rows_cost, steps_in_a_chunk
+from pols.solver.group import CurveParameters, Group, iterate_of, sizes_of
+from pols.solver.history import History
+from pols.solver.kernel import DrawnRows, subtract_rows, vectors_between
+from pols.solver.sampling import (
+    count_blocks,
+    draw_block,
+    make_sampler,
+    mask_of_rows,
+    uniform_of_b,
+    unshuffled_row_block,
+)
+from pols.solver.schedule import StepPlan, decay_at, stage_at
+from pols.solver.state import (
+    Iterate,
+    Records,
+    Sampler,
+    SharedSystem,
+    add_to_tail,
+    dense_estimate,
+    take_record,
+)
+
+
+class Segment(NamedTuple):
+    """A range of steps within which no curve changes its step size, takes a record or ends."""
+
+    start: int
+    stop: int
+    curves: int  # how many are running
+
+
+class DenseDescent:
+    """One trial of a group of curves, which has taken k steps so far."""
+
+    def __init__(self, system: SharedSystem, group: Group, sampler: Sampler, k: int = 0) -> None:
+        self.k = k
+        self._system = system
+        self._group = group
+        self._sampler = sampler
+        single_step = rows_cost(system.ell, system.n)
+        self._length = steps_in_a_chunk(cost_together([single_step] * len(group.x)))
+
+        blocks = Blocks(len(system.A), system.n, system.ell, system.tau)
+        needs_table = len(sampler.table.block) > 0 or len(sampler.shuffled.row_blocks) > 0
+        self._kernel = kernel_for(blocks, not (needs_table or group.some_skip or group.by_column))
+
+    def run_chunk(self, history: History, until: int) -> None:
+        """Take one chunk of steps, at most up to step `until`, and note its records."""
+        end = min(self.k + self._length, until)
+        self._kernel(self._system, self._sampler, self._group, history, self.k, end)
+        self.k = end
+
+    def estimate(self, j: int, k: int) -> np.ndarray:
+        """The estimate of curve j after its k steps."""
+        group = self._group
+        iterate = Iterate(group.x[j], group.tail_sum[j], group.numbers["tail_start"][j])
+        return dense_estimate(iterate, k)[: self._system.n]
+
+
+def kernel_for(blocks: Blocks, is_plain: bool) -> compiled:
+    """Choose the entry point. Plain steps skip no row, use no table, and scale no column."""
+    has_whole_rows = blocks.ell <= 2 and blocks.m % blocks.ell == 0 and blocks.tau == blocks.n
+    return advance_plain if is_plain and has_whole_rows else advance_any
+
+
+def preload(kernel: compiled) -> None:
+    """Load a kernel's machine code, which depends only on the types of its arguments."""
+    one = np.ones(1)
+    plan = StepPlan((Stage(0.0, 1),), column_scale=one, tail_start=1)
+    kernel.compile_for(
+        SharedSystem(padded(one[None]), one[None], n=1, ell=1, tau=1),
+        make_sampler(np.random.SeedSequence(0), row_length=1),
+        Group.of([CurveParameters(plan, start=one, weights=Weights(1.0, 1.0, 0.0))], ell=1),
+        History.without_records(steps=1, n=1),
+        0,
+        0,
+    )
+
+
+@compiled
+def advance_any(
+    system: SharedSystem, sampler: Sampler, group: Group, history: History, k: int, stop: int
+) -> None:
+    """Run SGD on all curves from step k to `stop`. A curve drops out when it ends or diverges."""
+    segment = _begin_segment(group, history, k, stop)
+    while segment.curves > 0 and segment.start < stop:
+        block_steps(system, sampler, group, segment)
+        _take_records(group, history, segment)
+        segment = _begin_segment(group, history, segment.stop, stop)
+
+
+@compiled
+def advance_plain(
+    system: SharedSystem, sampler: Sampler, group: Group, history: History, k: int, stop: int
+) -> None:
+    """`advance_any` for plain steps. It is compiled apart, so that most runs wait for only one."""
+    segment = _begin_segment(group, history, k, stop)
+    while segment.curves > 0 and segment.start < stop:
+        # The compiler writes a version for each ℓ.
+        if system.ell == 1:  # noqa: SIM114
+            plain_steps(system, sampler, group, segment)
+        elif system.ell == 2:
+            plain_steps(system, sampler, group, segment)
+        _take_records(group, history, segment)
+        segment = _begin_segment(group, history, segment.stop, stop)
+
+
+@inlined
+def _begin_segment(group: Group, history: History, k: int, stop: int) -> Segment:
+    """Find the curves that still run, and the steps up to the next record or new step size."""
+    curves = 0
+    for j in group.order:
+        record = history.taken[j]
+        if record == history.wanted[j]:
+            continue
+        group.running[curves] = j
+        curves += 1
+
+        sizes = sizes_of(group, j)
+        stage = stage_at(sizes, k)
+        curve = group.numbers[j]
+        curve.stage_alpha = sizes.alpha[stage]
+        curve.alpha = curve.stage_alpha
+        stop = min(stop, sizes.ends[stage], history.stops[j, record])
+    return Segment(k, stop, curves)
+
+
+@inlined
+def _take_records(group: Group, history: History, segment: Segment) -> None:
+    for j in group.running[: segment.curves]:
+        if history.stops[j, history.taken[j]] == segment.stop:
+            _record(group, history, j, segment.stop)
+
+
+@inlined
+def _record(group: Group, history: History, j: int, k: int) -> None:
+    record = history.taken[j]
+    first = history.measured[j]
+    distances = history.distances[j]
+    buffered = Records(
+        history.stops[j], history.targets[j], distances[first:], history.estimates[j]
+    )
+    take_record(iterate_of(group, j), k, buffered, record - first)
+    if distances[record] <= history.largest_distances[j]:
+        history.taken[j] += 1
+    else:
+        history.wanted[j] = record
+
+
+@inlined
+def plain_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
+    """`block_steps` for blocks of one or two whole rows. It saves a single curve a quarter."""
+    ell = system.ell
+    two = ell == 2
+    s = len(system.A) // ell
+    width = system.A.shape[1] // LANES
+    upcoming = ell * unshuffled_row_block(sampler, segment.start, s)
+    for k in range(segment.start, segment.stop):
+        i = upcoming
+        upcoming = ell * unshuffled_row_block(sampler, k + 1, s)
+        rows = DrawnRows(
+            i=i,
+            two=two,
+            mask=mask_of_rows(sampler, i, ell, width),
+            uniforms=_uniforms_of_b(sampler, i, two, k * ell),
+            left=0,
+            right=LANES * width,
+            gain=1.0,
+            ahead=upcoming,
+            is_plain=True,
+        )
+        _decay(group, segment, k)
+        subtract_rows(system, sampler, group, rows, range(segment.curves))
+        _add_to_tails(group, segment, k + 1)
+
+
+@inlined
+def block_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
+    """Draw each step's block, and hand its rows to the kernel two at a time."""
+    ell = system.ell
+    s, t = count_blocks(system)
+    width = system.A.shape[1] // LANES
+    upcoming = draw_block(sampler, segment.start, s, t)
+    for k in range(segment.start, segment.stop):
+        row_block, column_block, gain = upcoming
+        upcoming = draw_block(sampler, k + 1, s, t)
+        first = row_block * ell
+        end = min(first + ell, len(system.A))
+        left = column_block * system.tau
+        right = min(left + system.tau, system.n)
+        _decay(group, segment, k)
+
+        i = first
+        while i < end:
+            two = i + 1 < end
+            mask = mask_of_rows(sampler, i, 2 if two else 1, width)
+            uniforms = _uniforms_of_b(sampler, i, two, k * ell + i - first)
+            ahead = i + 2 if i + 2 < end else upcoming[0] * ell
+            rows = DrawnRows(i, two, mask, uniforms, left, right, gain, ahead, is_plain=False)
+            _subtract_used_rows(system, sampler, group, segment, rows)
+            i += 2
+
+        if ell > 2:
+            _finish_block(group, segment, left, right)
+        _add_to_tails(group, segment, k + 1)
+
+
+@inlined
+def _uniforms_of_b(sampler: Sampler, i: int, two: bool, draw: int) -> tuple[float, float]:
+    """The uniform draws that decide whether b is observed in row i and in the next."""
+    upper = uniform_of_b(sampler, i, draw)
+    lower = uniform_of_b(sampler, i + 1, draw + 1) if two else upper
+    return upper, lower
+
+
+@inlined
+def _subtract_used_rows(
+    system: SharedSystem, sampler: Sampler, group: Group, segment: Segment, rows: DrawnRows
+) -> None:
+    """Apply the rows to the curves that use them. Those that use both come first in the order."""
+    i, two, mask, uniforms, left, right, gain, ahead, _ = rows
+    use_upper = _count_users(group, segment, uniforms[0])
+    use_lower = _count_users(group, segment, uniforms[1]) if two else 0
+    use_both = min(use_upper, use_lower)
+    use_either = max(use_upper, use_lower)
+    # With a constant for `two`, the compiler writes a version of the kernel for each case.
+    if use_both > 0:
+        both = DrawnRows(i, True, mask, uniforms, left, right, gain, ahead, is_plain=False)
+        subtract_rows(system, sampler, group, both, range(use_both))
+    if use_either > use_both:
+        down = 1 if use_lower > use_upper else 0
+        mask += down * (system.A.shape[1] // LANES)
+        u = uniforms[1] if down else uniforms[0]
+        one = DrawnRows(i + down, False, mask, (u, u), left, right, gain, ahead, is_plain=False)
+        subtract_rows(system, sampler, group, one, range(use_both, use_either))
+
+
+@inlined
+def _count_users(group: Group, segment: Segment, u: float) -> int:
+    """Count the curves that use a row, given the uniform draw that hides its b."""
+    users = segment.curves
+    while group.some_skip and users > 0:
+        last = at(group.numbers, at(group.running, users - 1))
+        if u < last.uses_rows_below:
+            break
+        users -= 1
+    return users
+
+
+@inlined
+def _decay(group: Group, segment: Segment, k: int) -> None:
+    if group.some_decay:
+        for place in range(segment.curves):
+            j = at(group.running, place)
+            curve = at(group.numbers, j)
+            curve.alpha = curve.stage_alpha * decay_at(sizes_of(group, j), k)
+
+
+@inlined
+def _finish_block(group: Group, segment: Segment, left: int, right: int) -> None:
+    for place in range(segment.curves):
+        j = at(group.running, place)
+        for v in vectors_between(left, right):
+            store(group.x[j], v, load(group.x_next[j], v))
+
+
+@inlined
+def _add_to_tails(group: Group, segment: Segment, k: int) -> None:
+    if k > group.first_tail_start:
+        for place in range(segment.curves):
+            add_to_tail(iterate_of(group, at(group.running, place)), k)
