@@ -21,14 +21,13 @@ from measure import (
     ratio,
     timed,
 )
-from speed import ALPHA, PROBLEM, ROOT, A, M, N, Timer, b, sgd_regressor, write
+from speed import ALPHA, PROBLEM, ROOT, A, M, N, Timer, b, one_trial, sgd_regressor, write
 from threadpoolctl import threadpool_limits
 
 from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem
-from pols.runner.work.tasks import Monitor, Trials
 
 RELEASE = "ea1df35"
 PAPER = f"m: {M}\nn: {N}\nell: 2\np: 0.9\nq: 0.9\nalpha: 1e-4\n"
@@ -90,12 +89,11 @@ def processes() -> None:
 def group(problem: Problem, curves: int, steps: int) -> Timer:
     """A step of one curve, in a whole trial as `pols run` computes it."""
     scope = Scope(problem.m, problem.n, Inputs())
-    work = []
+    settings = []
     for alpha in np.geomspace(ALPHA / 10, ALPHA, curves).tolist():
         written = {"ell": 2, "p": 0.9, "q": 0.9, "alpha": alpha, "iterations": steps}
-        work.append((Trials(Settings.of(written, scope)), problem))
-    trial = Trials.prepare(work, Monitor(int, print))
-    return timed(lambda: trial(0), curves * steps)
+        settings.append(Settings.of(written, scope))
+    return timed(one_trial(settings, problem), curves * steps)
 
 
 def steps() -> None:

@@ -34,11 +34,10 @@ from pols.config.settings import Settings
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem
 from pols.problem.solve import Generated, solve_own
-from pols.rules.checkpoints import Checkpoints
-from pols.runner.work.tasks import Monitor, Trials
+from pols.runner.work import Monitor, Task, prepare
 from pols.solver.auto.plan import automatic_plan
 from pols.solver.reference import algorithm2
-from pols.usercode.function import UserFunction
+from pols.usercode.loading import Loader
 
 ROOT = Path(__file__).parents[1]
 M, N, ALPHA = 1000, 200, 1e-4
@@ -62,9 +61,14 @@ def kernel(
     written = {"ell": ell, "tau": tau, "p": p, "q": p, "alpha": ALPHA, "iterations": steps} | more
     if rule:
         written["method"] = rule if ":" in rule else f"{ROOT / 'configs/rules.py'}:{rule}"
-    settings = Settings.of(written, Scope(problem.m, problem.n, Inputs(UserFunction.load)))
-    trial = Trials.prepare([(Trials(settings), problem)], Monitor(int, print))
-    return timed(lambda: trial(0), steps)
+    settings = Settings.of(written, Scope(problem.m, problem.n, Inputs(Loader().load)))
+    return timed(one_trial([settings], problem), steps)
+
+
+def one_trial(curves: list[Settings], problem: Problem) -> Callable[[], object]:
+    """The last of ten trials, since the first ones compare more of a rule's steps with Python."""
+    tasks = [Task("", "trials", settings, "", trials=10, curves=[], name="") for settings in curves]
+    return partial(prepare(tasks, {"": problem}, Monitor(int, print)), 9)
 
 
 def numpy_loop(ell: int, tau: int, p: float, steps: int) -> Timer:
@@ -174,7 +178,8 @@ def rules() -> None:
         checked = timed(lambda: pols.run(config | {"method": f"rules.py:{rule}"}, jobs=1))
 
         def unchecked() -> float:
-            with patch.object(Checkpoints, "next_from", lambda self, k: steps):
+            no_steps = dict.fromkeys(["fixed_steps", "sampled_steps"], lambda *_: set())
+            with patch.multiple("pols.rules.driver", **no_steps):
                 return checked()
 
         with_checks, without = interleaved({"with": checked, "without": unchecked}, 9).values()

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from pols.figure.plot import plot
     from pols.fit.solution import Solution
     from pols.fit.solve import solve
-    from pols.runner import run
+    from pols.runner.run import run
     from pols.trace import Trace, load
 
 __version__ = "1.1.0"
 __all__ = ["InputError", "PolsError", "Solution", "Trace", "load", "plot", "run", "solve"]
 
 _HOMES = {
-    "run": "runner",
+    "run": "runner.run",
     "load": "trace",
     "Trace": "trace",
     "plot": "figure.plot",

@@ -9,8 +9,7 @@ import numpy as np
 from pols.compilation.layout import LANES, padded_length, vectors
 from pols.problem.chunks import Chunks, chunks_of, row_ranges, scaled
 from pols.problem.model import Matrix, Problem
-from pols.usercode.function import UserFunction, kind_of
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role, UserFunction, kind_of
 
 if TYPE_CHECKING:
     from pols.usercode.calls import Calls

@@ -11,11 +11,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from pols.usercode.function import UserFunction
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role, UserFunction
 
 SETUP = Role("setup", arguments=("data",), generator="data.rng")
-RULE = Role("rule", arguments=("x", "step"), generator="step.rng", companion=SETUP)
+RULE = Role("rule", arguments=("x", "step"), generator="step.rng", setup=SETUP)
 
 
 class Weights(NamedTuple):

@@ -14,8 +14,7 @@ import numpy as np
 from pols.errors import PolsError, suggest
 from pols.problem.chunks import row_ranges
 from pols.problem.model import Matrix, Problem
-from pols.usercode.function import UserCodeError, UserFunction, kind_of
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role, UserCodeError, UserFunction, kind_of
 
 if TYPE_CHECKING:
     from pols.usercode.calls import Calls

@@ -49,7 +49,7 @@ def run(
     """
     from pols.config.load import parse_assignments
     from pols.host.files import require_distinct, require_writable
-    from pols.runner import Study
+    from pols.runner.run import Study
     from pols.trace.curves import require_drawable
 
     cache = None if force else out / ".cache"
@@ -60,7 +60,11 @@ def run(
         for plan in study.plans:
             require_drawable(plan.shape.panels, f"{plan.experiment.config.places['panels'].name}: ")
     if dry_run:
-        click.echo(study.dry_run())
+        from pols.runner import preview
+
+        click.echo(
+            "\n\n".join(preview.dry_run(plan, study.cache, study.jobs) for plan in study.plans)
+        )
         return
 
     require_writable(out)
@@ -79,7 +83,7 @@ def run(
 def _write_results(
     trace: "Trace", experiment: "Experiment", out: Path, formats: tuple[str, ...]
 ) -> None:
-    from pols.runner.reporting.output import save_trace, warn_of_old_figures
+    from pols.runner.collect import save_trace, warn_of_old_figures
     from pols.trace.summary import summary
 
     def path(kind: str) -> Path:
@@ -110,7 +114,7 @@ def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
       pols theory fig2
     """
     from pols.config.load import parse_assignments
-    from pols.runner.planning.preview import theory_rows, theory_table
+    from pols.runner.preview import theory_rows, theory_table
 
     rows = theory_rows(config, parse_assignments(assignments))
     if as_json:

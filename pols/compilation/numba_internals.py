@@ -52,7 +52,7 @@ def load_quickly(dispatcher: Any, signature: object) -> bool:
 
 
 def on_compilation(call: Callable[[], object]) -> AbstractContextManager[object]:
-    """While this is open, `call` hears whenever numba starts to compile."""
+    """Within this context, `call` is called whenever numba starts to compile."""
     try:
         from numba.core.event import Listener, install_listener
 
@@ -74,7 +74,7 @@ def jit_is_disabled() -> bool:
 
 @contextmanager
 def jit_enabled() -> Iterator[None]:
-    """NUMBA_DISABLE_JIT cannot apply to the kernels, whose vectors exist only in machine code."""
+    """Lift NUMBA_DISABLE_JIT for the kernels, whose vectors exist only in machine code."""
     was_disabled = jit_is_disabled()
     vars(numba.config)["DISABLE_JIT"] = False
     try:
@@ -85,7 +85,7 @@ def jit_enabled() -> Iterator[None]:
 
 @cache
 def rule_options() -> Options:
-    """The options of code that may allocate, call `view` and `lend`, and get its shapes wrong."""
+    """numba's options for a rule, which may allocate and may get its shapes wrong."""
     _teach_view()
     _teach_lend()
     return {"_nrt": True, "forceinline": True, "pipeline_class": _careful_compiler()}
@@ -135,14 +135,14 @@ def _careful_compiler() -> type:
     from numba.core.typed_passes import NopythonRewrites
     from numba.core.untyped_passes import InlineInlinables
 
-    checking_shapes = _as_a_pass(_check_in_place_operations)
+    checking_shapes = _as_a_pass(_check_shapes)
     dividing_exactly = _as_a_pass(_divide_whole_numbers_exactly)
     counting_from_zero = _as_a_pass(_count_from_zero)
 
     class CarefulCompiler(CompilerBase):
         def define_pipelines(self) -> list[object]:
             pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-            pipeline.add_pass_after(checking_shapes, InlineInlinables)
+            pipeline.add_pass_after(checking_shapes, NopythonRewrites)
             pipeline.add_pass_after(counting_from_zero, InlineInlinables)
             pipeline.add_pass_after(dividing_exactly, NopythonRewrites)
             pipeline.finalize()
@@ -152,7 +152,7 @@ def _careful_compiler() -> type:
 
 
 def _as_a_pass(rewrite: Callable[[Any], None]) -> type:
-    """`rewrite` changes the statements in the compiler's state, and not its branches."""
+    """Make a compiler pass of a function that changes statements, and no branches."""
     from numba.core.compiler_machinery import FunctionPass, register_pass
 
     @register_pass(mutates_CFG=False, analysis_only=False)
@@ -170,7 +170,7 @@ def _as_a_pass(rewrite: Callable[[Any], None]) -> type:
 
 
 def _count_from_zero(state: Any) -> None:
-    """numba knows `rng.integers(0, n)`, and not `rng.integers(n)`."""
+    """Write `rng.integers(n)` as `rng.integers(0, n)`, the only form that numba knows."""
     from numba.core import ir
     from numba.core.ir_utils import build_definitions, get_definition, guard
 
@@ -188,7 +188,7 @@ def _count_from_zero(state: Any) -> None:
 
 
 def _divide_whole_numbers_exactly(state: Any) -> None:
-    """As a product with 0.1, `ceil(k / 10)` is 4 at k = 30. So whole numbers are truly divided."""
+    """Keep whole numbers truly divided: as a product with 0.1, `ceil(k / 10)` is 4 at k = 30."""
     for block in state.func_ir.blocks.values():
         for operation in block.find_exprs("binop"):
             is_whole = isinstance(state.typemap[operation.lhs.name], types.Integer)
@@ -206,27 +206,91 @@ def _without_shortcuts(dividend: types.Type, divisor: types.Type) -> Callable[..
     return lambda dividend, divisor: dividend / divisor
 
 
-def _check_in_place_operations(state: Any) -> None:
-    """It adds a check that numba leaves out: `x += y` reads past the end of a y that is short."""
+def _check_shapes(state: Any) -> None:
+    """Add the checks that numba leaves out: of a short y in `x += y`, and of a short mask."""
     from numba.core import ir
     from numba.core.ir_utils import build_definitions
 
-    def check_of(operation: ir.Expr, scope: ir.Scope, place: ir.Loc) -> list[ir.Assign]:
-        check = scope.redefine("$check", place)
+    def call_of(check: Callable[..., None], operands: list[ir.Var], scope: ir.Scope) -> list[Any]:
+        place = operands[0].loc
+        function = scope.redefine("$check", place)
         result = scope.redefine("$checked", place)
-        function = ir.Global("require_broadcastable", _require_broadcastable, place)
-        call = ir.Expr.call(check, [operation.lhs, operation.rhs], (), place)
-        return [ir.Assign(function, check, place), ir.Assign(call, result, place)]
+        call = ir.Expr.call(function, operands, (), place)
+        kind = state.typingctx.resolve_value_type(check)
+        operand_types = tuple(state.typemap[operand.name] for operand in operands)
+        state.typemap[function.name] = kind
+        state.typemap[result.name] = types.none
+        state.calltypes[call] = kind.get_call_type(state.typingctx, operand_types, {})
+        lookup = ir.Global(check.__name__, check, place)
+        return [ir.Assign(lookup, function, place), ir.Assign(call, result, place)]
+
+    def checks_of(statement: Any, scope: ir.Scope) -> list[Any]:
+        value: Any = getattr(statement, "value", None)
+        operation = value.op if isinstance(value, ir.Expr) else None
+        check: Callable[..., None]
+        if isinstance(statement, ir.SetItem):
+            check, operands = _require_fitting_mask, [statement.target, statement.index]
+        elif operation == "getitem":
+            check, operands = _require_fitting_mask, [value.value, value.index]
+        elif operation == "inplace_binop":
+            check, operands = _require_broadcastable, [value.lhs, value.rhs]
+        else:
+            return []
+        first, second = (state.typemap[operand.name] for operand in operands)
+        needs_it = _has_a_mask(second) if check is _require_fitting_mask else _is_an_array(second)
+        return call_of(check, operands, scope) if _is_an_array(first) and needs_it else []
 
     for block in state.func_ir.blocks.values():
         body = []
         for statement in block.body:
-            value = getattr(statement, "value", None)
-            if isinstance(value, ir.Expr) and value.op == "inplace_binop":
-                body += check_of(value, block.scope, statement.loc)
-            body.append(statement)
+            body += [*checks_of(statement, block.scope), statement]
         block.body = body
     state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+
+
+def _is_an_array(kind: types.Type) -> bool:
+    return isinstance(kind, types.Array) and kind.ndim > 0
+
+
+def _has_a_mask(index: Any) -> bool:
+    """Whether an index of this type is a Boolean array, or a tuple with one."""
+    if isinstance(index, types.BaseTuple):
+        return any(map(_has_a_mask, index.types))  # type: ignore[attr-defined]
+    return _is_an_array(index) and index.dtype == types.boolean
+
+
+def _require_fitting_mask(array: object, index: object) -> None:
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(_require_fitting_mask, strict=False)
+def _by_index(array: types.Array, index: Any) -> Callable[..., None]:
+    if not isinstance(index, types.BaseTuple):
+        return lambda array, index: _require_fitting_mask(array, (index,))
+    if not _has_a_mask(index):
+        return lambda array, index: None
+
+    def axes_of(item: Any) -> int:
+        if item in (types.none, types.ellipsis):
+            return 0
+        return item.ndim if _has_a_mask(item) else 1
+
+    # Check the last mask, and then the index with a number for each of that mask's axes.
+    items = index.types  # type: ignore[attr-defined]
+    position = max(i for i, item in enumerate(items) if _has_a_mask(item))
+    first_axis = sum(map(axes_of, items[:position]))
+    if types.ellipsis in items[:position]:
+        first_axis += array.ndim - sum(map(axes_of, items))
+    end_axis = first_axis + items[position].ndim
+    after = position + 1
+
+    def check(array: Any, index: Any) -> None:
+        mask = index[position]
+        if mask.shape != array.shape[first_axis:end_axis]:
+            raise IndexError("boolean index did not match indexed array")
+        _require_fitting_mask(array, index[:position] + mask.shape + index[after:])
+
+    return check
 
 
 def _require_broadcastable(target: object, operand: object) -> None:
@@ -234,10 +298,7 @@ def _require_broadcastable(target: object, operand: object) -> None:
 
 
 @overload(_require_broadcastable, strict=False)
-def _by_type(target: types.Type, operand: types.Type) -> Callable[..., None]:
-    if not (isinstance(target, types.Array) and isinstance(operand, types.Array) and operand.ndim):
-        return lambda target, operand: None
-
+def _by_type(target: types.Array, operand: types.Array) -> Callable[..., None]:
     def check(target: Any, operand: Any) -> None:
         for axis in range(1, operand.ndim + 1):
             if axis > target.ndim or operand.shape[-axis] not in (1, target.shape[-axis]):

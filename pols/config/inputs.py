@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,7 @@ from pols.problem.solve import real_vector
 from pols.problem.source import ProblemSource
 from pols.readers.matrices.files import contents_of
 from pols.readers.references import InMemory, digest_of, split_function
-from pols.usercode.function import UserFunction
-from pols.usercode.notices import warnings_of
-from pols.usercode.parameters import Role, only
-from pols.usercode.sharing import warnings_of_sharing
+from pols.usercode.function import Role, UserFunction, only
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +32,8 @@ class Start:
 
 
 class Inputs:
+    """Reads each problem, starting point and function once, and says what it finds."""
+
     def __init__(self, load: Load | None = None) -> None:
         """Each function goes through `load`. Without it, none of the user's code runs."""
         self._load = load
@@ -42,7 +42,7 @@ class Inputs:
         self._functions: dict[tuple[int | str, Role], UserFunction] = {}
         self._starts: dict[tuple[str, int], Start] = {}
         self._held_bytes = 0.0
-        self._examined: set[tuple[UserFunction, ...]] = set()
+
         self._said: set[str] = set()
 
     def source(
@@ -79,22 +79,28 @@ class Inputs:
                 function = UserFunction.from_file(*split_function(reference), role)
             if self._load:
                 function = self._load(function)
-            for warning in warnings_of(function):
+            for warning in function.loaded.warnings if function.loaded else ():
                 self._say_once(logging.WARNING, warning)
             self._functions[asked] = function
             if function.file_digest:
                 self.digests |= {function.file: function.file_digest} | function.files
         return self._functions[asked]
 
-    def used_together(self, functions: Sequence[UserFunction]) -> None:
-        """These are the functions of one curve."""
-        if (together := tuple(functions)) not in self._examined:
-            self._examined.add(together)
-            for warning in warnings_of_sharing(together):
-                self._say_once(logging.WARNING, warning)
+    def warn_of_sharing(self, functions: Sequence[UserFunction]) -> None:
+        """Warn if one of a curve's functions sets a variable for another, which will not see it."""
+        for writer, reader in permutations(functions, 2):
+            if writer.file == reader.file and writer.loaded and reader.loaded:
+                only_read = reader.loaded.variables - reader.loaded.changed_variables
+                for name in sorted(writer.loaded.changed_variables & only_read):
+                    self._say_once(
+                        logging.WARNING,
+                        f"{writer.title} changes {name}, and {reader.title} will not see that, "
+                        "since each function has its own copy of the globals; work it out from "
+                        "the arguments, or set it outside the functions",
+                    )
 
     def functions(self) -> list[UserFunction]:
-        """The distinct ones that have been read."""
+        """The distinct functions that have been read."""
         return list(dict.fromkeys(self._functions.values()))
 
     def sources(self) -> list[ProblemSource]:

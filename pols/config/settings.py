@@ -129,6 +129,13 @@ class Settings:
     params: tuple[tuple[str, float], ...] | None = _setting(
         types.PARAMS, "Keyword arguments of your functions; each gets those that it names"
     )
+
+    compile: bool | None = _setting(
+        types.FLAG,
+        "false runs your rule in Python, for a short run or a debugger",
+        label=lambda compiles: Label.of_words("compiled" if compiles else "in Python"),
+        label_if_unset=Label.of_words("compiled"),
+    )
     sampling: Sampling = _setting(
         types.choice(SAMPLINGS),
         "Draw blocks equally often or by their squared norms, or pass over the rows",
@@ -230,6 +237,8 @@ class Settings:
         for name, key in _SETTING_KEYS.items():
             value = written.get(name, key.default)
             resolved[name] = None if value is None else key.value_type.resolve(value, scope)
+        if resolved["compile"] or not isinstance(resolved["method"], OwnRule):
+            resolved["compile"] = None  # it changes nothing then, so such curves share their work
         return cls(**resolved)
 
     def for_any_trial(self) -> Self:
@@ -237,7 +246,14 @@ class Settings:
         method = OwnRule(None) if isinstance(self.method, OwnRule) else self.method
         mask = OwnMask(None) if isinstance(self.mask, OwnMask) else self.mask
         return replace(
-            self, method=method, mask=mask, params=None, metrics=None, seed=0, keep_x=False
+            self,
+            method=method,
+            mask=mask,
+            params=None,
+            compile=None,
+            metrics=None,
+            seed=0,
+            keep_x=False,
         )
 
     def functions(self) -> list[UserFunction]:
@@ -245,6 +261,10 @@ class Settings:
         chosen = (self.method, self.mask, *(self.metrics or ()))
         own = [part for part in chosen if isinstance(part, OwnRule | OwnMask | OwnMetric)]
         return [part.function for part in own if part.function]
+
+    @property
+    def rule(self) -> UserFunction | None:
+        return self.method.function if isinstance(self.method, OwnRule) else None
 
     def blocks(self, m: int, n: int) -> Blocks:
         return Blocks(m, n, self.ell, self.tau)

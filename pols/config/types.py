@@ -25,7 +25,7 @@ from pols.config.numbers import parse_number, parse_whole
 from pols.errors import SettingError
 from pols.problem.own import PROBLEM
 from pols.readers.references import FUNCTION_PATTERN, InMemory, is_lost, short_name
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role
 
 STRICT = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True)
 

@@ -14,7 +14,7 @@ from pols.config.settings import CURVE_KEYS, KEYS, rivals_of, source_for, type_o
 from pols.config.types import STRICT, ValueType
 from pols.errors import InputError, excerpt, suggest
 from pols.readers.references import is_stand_in, split_function
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role
 
 _ONE_NUMBER = re.compile(r"[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+)")  # as 0,9 or 1,000
 _MOST_QUOTED = 12  # values

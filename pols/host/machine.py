@@ -93,6 +93,7 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} PB"
 
 
+@cache
 def cpu_name() -> str:
     with suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():

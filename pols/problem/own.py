@@ -19,8 +19,7 @@ from pols.readers.arrays import require_same_index
 from pols.readers.matrices.contents import TextFormat, Values
 from pols.readers.matrices.files import contents_of
 from pols.readers.references import array_digest, digest_of
-from pols.usercode.function import UserCodeError, UserFunction, kind_of
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role, UserCodeError, UserFunction, kind_of
 
 DENSE_COPIES = 3  # as given, as float64, and factorised or padded
 _GIVEN_ENTRY_BYTES = 40.0  # a sparse entry as given, in CSR form, and while it is sorted
@@ -220,10 +219,10 @@ class FunctionSource(SolvedSource):
 
         function = self.function
         calls = Calls(self.values["params"], entropy=[self.seed])
-        callee = calls.callee(function, is_alone=True)
+        callee = calls.callee(function, in_place=True)
         when = f"with m = {self.m} and n = {self.n}"
         returned = callee(problem_generator(self.seed), self.m, self.n, when=when)
-        self.digests = calls.late_reads().get(function, {})
+        self.digests = calls.instance(function).late_reads()
         if not (isinstance(returned, tuple | list) and len(returned) in (2, 3)):
             raise function.fault(f"returns {kind_of(returned)}; it must return A, b or A, b, x")
         try:

@@ -11,8 +11,7 @@ import numpy as np
 from pols.compilation.layout import padded_length
 from pols.host.machine import interruptibly
 from pols.problem.model import Problem
-from pols.usercode.function import UserFunction
-from pols.usercode.parameters import Role
+from pols.usercode.function import Role, UserFunction
 
 FLOAT_BYTES = 8.0
 SPARSE_VECTORS = 20  # of each length m and n, in LSMR and in a trial

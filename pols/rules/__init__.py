@@ -1,1 +1,1 @@
-"""Users' own update rules. `step.py` is what a rule sees, and `descent.py` runs one."""
+"""Users' own update rules. `step.py` is what a rule sees, and `driver.py` runs a trial of one."""

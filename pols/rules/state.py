@@ -58,6 +58,7 @@ def _masked(problem: Problem, observation: Observation) -> Problem:
 
 
 def set_up(setup: Callee, data: Data) -> object:
+    """Call a rule's setup, and check the state that it returns."""
     state = setup(data, when="as a trial starts")
     for leaf in leaves_of(state):
         is_an_array = isinstance(leaf, np.ndarray) and not leaf.dtype.hasobject
@@ -81,7 +82,7 @@ def leaves_of(state: object) -> Iterator[Any]:
 
 
 class StateForm(NamedTuple):
-    """How a state is put together from its leaves.
+    """How a state is put together from its leaves, which are its arrays and numbers.
 
     Machine code is handed the leaves, since it could not be found again for a class of the user's,
     which each trial has a copy of.
@@ -108,6 +109,6 @@ class StateForm(NamedTuple):
         return cls(expression_of(state), classes)
 
     def __repr__(self) -> str:
-        """The same for every copy of the classes."""
+        """A text that is the same for every copy of the classes."""
         fields = [getattr(named, "_fields", ()) for named in self.classes.values()]
         return f"{self.expression} {fields}"

@@ -27,6 +27,8 @@ _ALL_SEEN = np.uint8(0b1111_1111)
 
 
 class Step(NamedTuple):
+    """What a rule is handed at each step. docs/studies.md describes it."""
+
     A: np.ndarray  # the block's rows, with 0 in the holes
     b: np.ndarray
     A_seen: np.ndarray
@@ -44,7 +46,7 @@ class Step(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """What `draw_step` finds beside the entries."""
+    """The block and the step size that `draw_step` has drawn."""
 
     row: int
     rows: int
@@ -81,7 +83,7 @@ class Buffers(NamedTuple):
 def make_step(
     buffers: Buffers, n: int, k: int, drawn: Drawn, rng: np.random.Generator, state: Any
 ) -> Step:
-    """The step that `draw_step` has just drawn."""
+    """The `Step` that `draw_step` has just put into the buffers."""
     rows = drawn.rows
     return Step(
         A=view(buffers.A, (rows, n)),
@@ -128,7 +130,7 @@ def draw_step(
 def draw_step_for_python(
     system: System, sampler: Sampler, sizes: StepSizes, buffers: Buffers, k: int
 ) -> tuple[int, int, int, int, float]:
-    """As a plain tuple, which numba hands over without calling Python."""
+    """`draw_step` with a plain tuple as its result, which numba hands over without Python."""
     return draw_step(system, sampler, sizes, buffers, k)[:]
 
 

@@ -1,27 +1,39 @@
-"""The state of a rule's trial, and its steps both ways: in Python and as machine code."""
+"""The state of a rule's trial, and its steps: in Python or as machine code."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.rules.comparison import Arrays, Nudge
-from pols.rules.loop import Loop, LoopArguments
+from pols.rules.compile import Loop, LoopArguments
 from pols.rules.state import leaves_of
 from pols.rules.step import Drawn, Step, draw_step_for_python, make_step
-from pols.solver.state import Records
+from pols.solver.state import Records, dense_estimate
+from pols.usercode.function import UserFunction
 
 _REAL_KINDS = "buif"  # of NumPy's types: Boolean, unsigned, integer and floating
 
 
+Arrays = list[np.ndarray]
+Perturbation = Callable[[np.ndarray], np.ndarray]
+
+
 class Saved(NamedTuple):
+    """A trial's state before step k, from which its steps can be taken again."""
+
+    k: int
     arrays: list[np.ndarray]
     rng: Mapping[str, Any]
 
 
 class Stepper:
-    def __init__(self, arguments: LoopArguments, by_name: dict[str, float], state: object) -> None:
-        """`by_name` are the parameters that Python is given. The others keep their defaults."""
+    """Takes a trial's steps either way, and saves and restores all that they change."""
+
+    def __init__(
+        self, rule: UserFunction, arguments: LoopArguments, by_name: dict[str, float], state: object
+    ) -> None:
+        """`by_name` holds the parameters that Python is given. The others keep their defaults."""
+        self.rule = rule
         self._arguments = arguments
         self._by_name = by_name
         self._state = state
@@ -48,7 +60,7 @@ class Stepper:
 
     def save(self) -> Saved:
         arrays = [array.copy() for array in self._changing]
-        return Saved(arrays, self._arguments.rng.bit_generator.state)
+        return Saved(self.k, arrays, self._arguments.rng.bit_generator.state)
 
     def restore(self, saved: Saved) -> None:
         for array, copy in zip(self._changing, saved.arrays, strict=True):
@@ -59,9 +71,9 @@ class Stepper:
         """Copies of the numbers that the rule may write to."""
         return [array.astype(np.float64) for array in self._numbers]
 
-    def nudge(self, nudge: Nudge) -> None:
+    def perturb(self, perturbation: Perturbation) -> None:
         for array, values in zip(self._numbers, self.results(), strict=True):
-            array[:] = nudge(values)
+            array[:] = perturbation(values)
 
     def give_up(self, end: int) -> None:
         """Mark the trial as diverged."""
@@ -72,18 +84,40 @@ class Stepper:
     def in_machine_code(self, loop: Loop, records: Records) -> None:
         loop(*self._arguments._replace(records=records))
 
-    def only_to(self, stop: int) -> Records:
-        """For a run to one step, whose record is thrown away."""
-        records = self._arguments.records
-        return Records(np.array([stop]), records.target, np.empty(1), records.estimates[:0])
+    def advance_to(self, loop: Loop, stop: int) -> None:
+        """Run the machine code up to this step, without a record."""
+        self.in_machine_code(loop, Records.unused(stop, self._n))
 
-    def in_python(self, function: Callable[..., Any], nudge: Nudge | None = None) -> object:
+    def estimate(self) -> np.ndarray:
+        """The present x or its tail average, padded as a record's target is."""
+        return dense_estimate(self._arguments.iterate, self.k)
+
+    def take_step(self, function: Callable[..., Any]) -> None:
+        """Take one step in Python, whose failure is the user's error."""
+        rule = self.rule
+        k = self.k
+        try:
+            returned = self.in_python(function)
+        except (Exception, SystemExit) as error:
+            when = f"in step {k} of {rule.title}"
+            if "NoneType" in str(error) and not rule.has_setup:
+                when += f"; step.state is None until you set `{rule.name}.setup = ...`"
+            raise rule.failure(error, when) from None
+        if returned is not None and returned is not self.x:
+            raise rule.fault(
+                f"returns a value in step {k}, which would be ignored; "
+                "change x in place, as in `x -= step.alpha * g` or `x[:] = new`"
+            )
+
+    def in_python(
+        self, function: Callable[..., Any], perturbation: Perturbation | None = None
+    ) -> object:
         """Take one step, and return what the rule returns."""
         k = self.k
         step = self._draw_step(k)
-        if nudge:
-            self.nudge(nudge)
-            step = _nudged(step, nudge)
+        if perturbation:
+            self.perturb(perturbation)
+            step = _perturbed(step, perturbation)
         returned = function(self.x, step, **self._by_name)
         iterate = self._arguments.iterate
         if k >= iterate.tail_start:
@@ -99,9 +133,9 @@ class Stepper:
         return step._replace(**copies)  # a rule in Python may keep them
 
 
-def _nudged(step: Step, nudge: Nudge) -> Step:
-    alpha, p, q = nudge(np.array([step.alpha, step.p, step.q])).tolist()
-    return step._replace(A=nudge(step.A), b=nudge(step.b), alpha=alpha, p=p, q=q)
+def _perturbed(step: Step, perturbation: Perturbation) -> Step:
+    alpha, p, q = perturbation(np.array([step.alpha, step.p, step.q])).tolist()
+    return step._replace(A=perturbation(step.A), b=perturbation(step.b), alpha=alpha, p=p, q=q)
 
 
 def _is_writable(value: object) -> bool:

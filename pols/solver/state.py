@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from pols.compilation.jit import inlined
-from pols.compilation.layout import LANES
+from pols.compilation.layout import LANES, padded
 from pols.compilation.simd import load, multiply_add, splat, store, total
 
 
@@ -108,6 +108,11 @@ class Records(NamedTuple):
     target: np.ndarray
     distances: np.ndarray  # ‖estimate − target‖²
     estimates: np.ndarray  # a row of length n for each of the first stops, or for none
+
+    @classmethod
+    def unused(cls, stop: int, n: int) -> "Records":
+        """Room for the one record at this step, which nobody will read."""
+        return cls(np.array([stop]), padded(np.zeros(n)), np.empty(1), np.empty((0, n)))
 
 
 def dense_estimate(iterate: Iterate, k: int) -> np.ndarray:

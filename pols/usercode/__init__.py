@@ -1,1 +1,4 @@
-"""A user's function, whatever it is for: loading it, identifying it and sending it to a cluster."""
+"""A user's functions: loading them, copying them for each trial, and knowing when they change.
+
+Start at `function.py`, and go on to `loading.py`.
+"""

@@ -1,220 +1,342 @@
-"""A pickler that copies the user's own functions, classes and modules with all that they hold.
+"""Copying a function with all that it can reach, and taking its fingerprint.
 
-cloudpickle alone only names what can be imported, and gives a class back as the very same class.
-Copies made that way would share their state, and a worker would need the user's files.
+cloudpickle does the work. It is made for another process, so its copies would still share classes
+with the original, and would no longer share closures, modules and views among themselves.
+`Copier` mends those cases.
 """
 
-import builtins
 import functools
+import hashlib
 import inspect
+import io
 import marshal
+import mmap
 import pickle
 import sys
+import tempfile
 import uuid
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from enum import Enum, EnumType
-from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, Protocol, TypeVar
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
+from typing import IO, Any, TypeGuard, TypeVar
 
 import cloudpickle
 import numpy as np
 
-from pols.usercode import rebuilding
-from pols.usercode.bytecode import globals_loaded
-from pols.usercode.helpers import is_helper, is_jitted
-from pols.usercode.ownership import LibraryObjects, is_own_module
-from pols.usercode.rebuilding import Names
+from pols.usercode.function import is_library_file, uncompiled
+from pols.usercode.imports import is_library, own_modules
+from pols.usercode.syntax import names_in
 
 Recipe = Any  # as `__reduce__` returns it, or NotImplemented for pickle's own way
 
+READING_ANY_GLOBAL = {"globals", "eval", "exec"}
+_READING_ANY_ATTRIBUTE = {"getattr", "hasattr", "attrgetter", "methodcaller", "getmembers"}
+_READING_ANY_ATTRIBUTE |= {"vars", "dir", "__dict__", *READING_ANY_GLOBAL}
+_SET_BY_IMPORT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__path__"}
+_SORTABLE = (str, bytes, int, float, tuple, type(None))
 _PROTOCOL = 5
-_READING_ANY_GLOBAL = {"globals", "eval", "exec"}
-_ASKING_FOR_ANY_NAME = {"getattr", "hasattr", "attrgetter", "methodcaller", "getmembers", "vars"}
-_ASKING_FOR_ANY_NAME |= {"dir", "__dict__", *_READING_ANY_GLOBAL}
-_OF_EVERY_MODULE = {"__path__", "__getattr__"}
-_NEEDED_TO_MAKE_A_CLASS = ("__module__", "__slots__", "__orig_bases__")
-_MADE_WITH_A_CLASS = {"__dict__", "__weakref__", "__slots__", "__slotnames__", "_abc_impl"}
-_MADE_WITH_A_CLASS |= {"__firstlineno__"}  # since Python 3.13; it must not reach the fingerprint
-_SET_BY_IMPORT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__doc__"}
+_LARGE_ARRAY = 2**24  # bytes: a smaller one is copied in a few milliseconds
+_MOST_JITTED = 256  # kept in memory, so that a notebook does not grow for ever
+_NO_CODE = (lambda: None).__code__
 _CachedFunction = type(functools.cache(abs))
 
 
-class Writable(Protocol):
-    def write(self, content: bytes, /) -> object: ...
+class ModuleCopy:
+    """Stands for a module of the user's. Its attributes are the globals of this function."""
+
+    __spec__ = None
+
+    def __init__(self, function: FunctionType) -> None:
+        self.__dict__ = function.__globals__
+
+    def __getattr__(self, name: str) -> object:
+        if "__getattr__" not in vars(self):
+            raise AttributeError(f"module {vars(self).get('__name__')!r} has no attribute {name!r}")
+        return vars(self)["__getattr__"](name)
+
+
+def is_own_module(value: object) -> bool:
+    return isinstance(value, ModuleType | ModuleCopy) and not is_library(value)
+
+
+def is_helper(value: object, of: object) -> TypeGuard[FunctionType]:
+    """Whether the value is a function of the user who wrote `of`."""
+    if not isinstance(value, FunctionType) or value.__code__ is _NO_CODE:
+        return False
+    same_module = value.__globals__ is _globals_of(of)
+    return same_module or not is_library_file(value.__code__.co_filename)
+
+
+def _globals_of(function: Any) -> dict[str, Any]:
+    """The globals of the function itself, behind any decorators."""
+    return getattr(inspect.unwrap(function), "__globals__", {})
 
 
 class Copier(cloudpickle.Pickler):
+    """Pickles the user's functions, classes and modules by value, and notes what it meets."""
+
     def __init__(
         self,
-        file: Writable,
-        function: Any,
+        write: Callable[[bytes], object],
+        root: object,
         names: set[str],
-        shared: list[object],
         buffer_callback: Callable[[pickle.PickleBuffer], bool] | None = None,
     ) -> None:
-        """`names` are those that the function and its helpers use, and may look up in a module.
-
-        What is in `shared` is only numbered. An object that cannot be pickled is added to it.
-        """
-        super().__init__(file, _PROTOCOL, buffer_callback)
-        self.shared = shared
+        """Of a module, only the attributes in `names` are copied. `root` is the user's function."""
+        super().__init__(SimpleNamespace(write=write), _PROTOCOL, buffer_callback)
+        self.met: list[object] = []  # all but numbers, texts and plain containers
+        self.shared: list[object] = []  # what cannot be pickled, and is only numbered
+        self._root = root
         self._names = names
-        self._numbers = {id(value): number for number, value in enumerate(shared)}
-        self._root = inspect.unwrap(function)
-        self._stand_ins: dict[int, ModuleType] = {}
-        self._library_objects = LibraryObjects()
+        self._numbers: dict[int, int] = {}  # in `shared`, by identity
+        self._searched: set[str | None] = set()
+        self._library_globals: dict[int, tuple[ModuleType, str]] = {}  # by identity
 
     def persistent_id(self, value: object) -> object:
         return self._numbers.get(id(value))
 
     def reducer_override(self, value: Any) -> Recipe:
+        self.met.append(value)
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, type):
-            return _class(value) if _is_own_class(value) else super().reducer_override(value)
-        if isinstance(value, ModuleType):
-            return self._module(value)
-        if isinstance(value, CodeType):  # cloudpickle drops its file's name, which messages need
-            return marshal.loads, (marshal.dumps(value),)
+            return self._class(value)
+        if isinstance(value, ModuleType | ModuleCopy):
+            return (import_module, (value.__name__,)) if is_library(value) else self._module(value)
         if isinstance(value, CellType):
             return _cell(value)
-        if isinstance(value, _CachedFunction) and is_helper(value.__wrapped__, self._root):
-            return rebuilding.cached, (value.__wrapped__, value.cache_parameters())
-        if is_jitted(value) and is_helper(value.py_func, self._root):
-            options = value.targetoptions | {"locals": value.locals}
-            return rebuilding.jitted, (value.py_func, options, uuid.uuid4().hex)
-        if isinstance(value, TypeVar):
+        if isinstance(value, CodeType):  # cloudpickle drops its file's name, which messages need
+            return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, TypeVar):  # cloudpickle gives it a random name
             return TypeVar, (value.__name__,)
-        if isinstance(value, np.ndarray) and _is_a_view(value):
-            return _view_of_base(value)
-        if place := self._library_objects.place_of(value):
-            return rebuilding.global_of, place
+        if isinstance(value, _CachedFunction) and is_helper(value.__wrapped__, self._root):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if hasattr(type(value), "recompile") and is_helper(uncompiled(value), self._root):
+            options = value.targetoptions | {"locals": value.locals}
+            return _jitted, (value.py_func, options, uuid.uuid4().hex)
+        if type(value) is np.ndarray and _is_a_view(value):
+            offset = value.ctypes.data - value.base.ctypes.data  # type: ignore[union-attr]
+            return np.ndarray, (value.shape, value.dtype, value.base, offset, value.strides)
         return self._object(value)
 
     def _function(self, function: FunctionType) -> Recipe:
-        namespace = function.__globals__
-        is_at_home = namespace is getattr(self._root, "__globals__", None)
-        library = None if is_at_home else _library_with(namespace)
-        if library and not _is_own(function) and "<" not in function.__qualname__:
-            return super().reducer_override(function)
+        """Keep its own cells, so that the closures of one function still share their variables."""
+        recipe = super().reducer_override(function)
+        if recipe is NotImplemented:
+            return recipe
+        self._search(str(function.__globals__.get("__name__")))  # it may be a library's decorator
+        make, (*arguments, _empty_cells), *state = recipe
+        return make, (*arguments, function.__closure__), *state
 
-        attributes = ("__defaults__", "__kwdefaults__", "__name__", "__qualname__", "__module__")
-        state = {name: getattr(function, name) for name in attributes} | vars(function)
-        used = {} if library else globals_used(function)
-        module = library or self._stand_in(namespace)
-        arguments = function.__code__, module, function.__closure__
-        return _with_state(
-            rebuilding.new_function, arguments, rebuilding.fill_function, (state, used)
-        )
+    def _class(self, cls: type) -> Recipe:
+        """Drop the identifier by which cloudpickle would give back the very same class."""
+        recipe = super().reducer_override(cls)
+        is_by_value = recipe is not NotImplemented and len(recipe) > 2
+        if not is_by_value:
+            return recipe
+        make, (*arguments, _identifier, extra), *state = recipe
+        return make, (*arguments, None, extra), *state
 
-    def _stand_in(self, namespace: Names) -> ModuleType:
-        """An empty module for all that share these globals. Each adds the names that it uses."""
-        if id(namespace) not in self._stand_ins:
-            stand_in = ModuleType(str(namespace.get("__name__")))
-            stand_in.__package__ = namespace.get("__package__")
-            self._stand_ins[id(namespace)] = stand_in
-        return self._stand_ins[id(namespace)]
-
-    def _module(self, module: ModuleType) -> Recipe:
-        if any(module is stand_in for stand_in in self._stand_ins.values()):
-            return rebuilding.new_module, (module.__name__, module.__package__)
-        if not is_own_module(module):
-            return NotImplemented
-        stand_in = self._stand_in(vars(module))
-        used = _used(vars(module), sorted(self._names | _OF_EVERY_MODULE), _ASKING_FOR_ANY_NAME)
-        return _with_state(rebuilding.same, (stand_in,), rebuilding.set_all, used)
+    def _module(self, module: ModuleType | ModuleCopy) -> Recipe:
+        """Functions that share their globals still do as copies, so an empty one leads to them."""
+        namespace = vars(module)
+        empty = FunctionType(_NO_CODE, namespace)
+        names = self._names | {"__getattr__"}
+        if names & _READING_ANY_ATTRIBUTE:
+            names = set(namespace)
+        used = {name: namespace[name] for name in sorted(names & namespace.keys() - _SET_BY_IMPORT)}
+        return ModuleCopy, (empty,), used, None, None, _set_attributes
 
     def _object(self, value: Any) -> Recipe:
+        # A library knows a sentinel or np.random's generator by its identity.
+        self._search(None if type(value) is object else type(value).__module__)
+        if id(value) in self._library_globals:
+            return _global_of, self._library_globals[id(value)]
         with suppress(Exception):
             reduce = self.dispatch_table.get(type(value))
             recipe = reduce(value) if reduce else value.__reduce_ex__(_PROTOCOL)
-            is_only_named = isinstance(recipe, str)
-            if not (is_only_named and _is_own(value)):
+            home = getattr(value, "__module__", None)
+            is_only_named = isinstance(recipe, str) and home is not None
+            if not is_only_named or is_library(sys.modules.get(str(home))):
                 return recipe
         self._numbers[id(value)] = len(self.shared)
         self.shared.append(value)
-        return rebuilding.same, (value,)
+        return _same, (value,)
+
+    def _search(self, name: str | None) -> None:
+        """Note the globals of this module if it is a library, or with None those of all."""
+        if name in self._searched:
+            return
+        self._searched.add(name)
+        modules = [sys.modules.get(name)] if name else list(sys.modules.values())
+        for module in filter(is_library, modules):
+            assert module
+            for key, value in vars(module).copy().items():
+                if key != "_":  # the last result at a prompt
+                    self._library_globals.setdefault(id(value), (module, key))
 
 
-def globals_used(function: FunctionType) -> Names:
-    return _used(function.__globals__, globals_loaded(function.__code__), _READING_ANY_GLOBAL)
-
-
-def _used(namespace: Names, names: list[str], reaching_all: set[str]) -> Names:
-    """The entries with these names; or all, if one of the names is a way to look up any other."""
-    if reaching_all.intersection(names):
-        names = [*names, *(name for name in namespace if name not in _SET_BY_IMPORT)]
-    return {name: namespace[name] for name in names if name in namespace}
-
-
-def _is_own(named: object) -> bool:
-    """Whether the module that it names as its own is the user's, or is nowhere to be found."""
-    name = getattr(named, "__module__", None)
-    return name is not None and (name not in sys.modules or is_own_module(sys.modules[name]))
-
-
-def _is_own_class(cls: type) -> bool:
-    """One that `exec` has made without a module passes itself off as built in."""
-    is_made_in_python = "__module__" in vars(cls)
-    if cls.__module__ == "builtins":
-        return is_made_in_python and not hasattr(builtins, cls.__name__)
-    return _is_own(cls)
-
-
-def _library_with(namespace: Names) -> ModuleType | None:
-    module = sys.modules.get(namespace.get("__name__", ""))
-    if module and vars(module) is namespace and not is_own_module(module):
-        return module
-    return None
-
-
-def _with_state(
-    make: Callable[..., Any], arguments: object, fill: Callable[..., None], state: object
-) -> Recipe:
-    """The state is filled in afterwards, so that it may refer to the object itself."""
-    return make, arguments, state, None, None, fill
-
-
-def _class(cls: type) -> Recipe:
-    names = vars(cls)
-    body = {name: names[name] for name in _NEEDED_TO_MAKE_A_CLASS if name in names}
-    body["__qualname__"] = cls.__qualname__
-    state = {}
-    for name, value in names.items():
-        is_a_slot = inspect.ismemberdescriptor(value)
-        if not is_a_slot and name not in _MADE_WITH_A_CLASS:
-            state[name] = value
-    if isinstance(cls, EnumType):
-        members: Iterable[tuple[str, Enum]] = cls.__members__.items()
-        methods = {name: value for name, value in state.items() if _is_method(value)}
-        body |= methods | {name: member.value for name, member in members}
-        state = {}
-    arguments = type(cls), cls.__name__, cls.__bases__, body
-    return _with_state(rebuilding.new_class, arguments, rebuilding.set_all, state)
-
-
-def _is_method(value: object) -> bool:
-    function = getattr(value, "fget", None) or getattr(value, "__func__", value)
-    return is_helper(function, None)
-
-
-def _cell(cell: CellType) -> Recipe:
+@contextmanager
+def pickling_by_value(function: object) -> Iterator[None]:
+    """Have cloudpickle copy what the user's modules define, where it would only name it."""
+    modules = own_modules()
+    home = _globals_of(function).get("__name__")
+    if home in sys.modules:
+        modules[home] = sys.modules[home]
+    registered = cloudpickle.list_registry_pickle_by_value()
+    new = [
+        module
+        for name, module in modules.items()
+        if isinstance(module, ModuleType) and module.__name__ == name and name not in registered
+    ]
+    for module in new:
+        cloudpickle.register_pickle_by_value(module)
     try:
-        state = {"cell_contents": cell.cell_contents}
-    except ValueError:  # a variable that is not yet assigned
-        state = {}
-    return _with_state(rebuilding.new_cell, (), rebuilding.set_all, state)
+        yield
+    finally:
+        for module in new:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+class Snapshot:
+    """A pickle from which any number of copies are made, here or on a cluster.
+
+    Large arrays lie in temporary files, so that copies share their memory until they write to it.
+    """
+
+    def __init__(self, contents: object, root: object, names: set[str]) -> None:
+        self._files: list[IO[bytes]] = []
+        stream = io.BytesIO()
+        copier = Copier(stream.write, root, names, self._is_left_in_the_pickle)
+        copier.dump(contents)
+        self.pickled = stream.getvalue()
+        self.shared = copier.shared
+        self.size = len(self.pickled) + sum(map(len, self._large_arrays()))  # in bytes
+
+    def copy(self) -> Any:
+        shared = self.shared
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, number: int) -> object:
+                return shared[number]
+
+        return Unpickler(io.BytesIO(self.pickled), buffers=self._large_arrays()).load()
+
+    def _large_arrays(self) -> list[mmap.mmap]:
+        return [mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) for file in self._files]
+
+    def _is_left_in_the_pickle(self, buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes >= _LARGE_ARRAY:
+            with suppress(OSError):  # the temporary folder is full
+                self._store(buffer.raw())
+                return False
+        return True
+
+    def _store(self, content: bytes | memoryview) -> None:
+        file = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as this object)
+        weakref.finalize(self, file.close)
+        file.write(content)
+        file.flush()
+        self._files.append(file)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What copies share stays in this process."""
+        return vars(self) | {"shared": [], "_files": [array[:] for array in self._large_arrays()]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _files=[])
+        for content in state["_files"]:
+            self._store(content)
+
+
+def fingerprint(contents: object, root: object) -> str:
+    """A digest of the code and the values in a copy, which is the same in every process."""
+    digest = hashlib.sha256()
+    _Describer(digest.update, root, names=_READING_ANY_ATTRIBUTE).dump(contents)
+    return digest.hexdigest()
+
+
+class _Describer(Copier):
+    """Writes a pickle that is only hashed, without file names, line numbers and random order."""
+
+    def persistent_id(self, value: Any) -> object:
+        if type(value) is str:  # equal strings may or may not be one object
+            return value.encode(errors="surrogatepass")
+        if isinstance(value, CodeType):
+            return repr(_described(value)).encode()
+        if type(value) in (set, frozenset) and all(isinstance(item, _SORTABLE) for item in value):
+            return [type(value).__name__, *sorted(value, key=repr)]
+        if type(value) is dict and "__firstlineno__" in value:  # a class, from Python 3.13 on
+            return [item for item in value.items() if item[0] != "__firstlineno__"]
+        return super().persistent_id(value)
+
+    def reducer_override(self, value: Any) -> Recipe:
+        if uncompiled(value) is not value:  # numba gives each of its functions a random name
+            return tuple, ([uncompiled(value), repr(getattr(value, "targetoptions", None))],)
+        return super().reducer_override(value)
+
+    def _function(self, function: FunctionType) -> Recipe:
+        if super()._function(function) is NotImplemented:
+            return NotImplemented
+        namespace = function.__globals__
+        names = sorted(names_in(function.__code__) & namespace.keys())
+        values = function.__defaults__, function.__kwdefaults__, function.__closure__
+        state = values, vars(function), [(name, namespace[name]) for name in names]
+        return tuple, (function.__code__,), state
+
+
+def _described(constant: object) -> object:
+    if isinstance(constant, frozenset):
+        return sorted(map(repr, constant))
+    if not isinstance(constant, CodeType):
+        return constant
+    code = constant
+    arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
+    names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
+    constants = [_described(item) for item in code.co_consts]
+    return code.co_code, code.co_exceptiontable, arguments, names, constants
 
 
 def _is_a_view(array: np.ndarray) -> bool:
     base = array.base
-    if type(array) is not np.ndarray or type(base) is not np.ndarray:
-        return False
-    return base.flags.forc and not array.dtype.hasobject and array.size > 0
+    has_values = array.size > 0 and not array.dtype.hasobject
+    return type(base) is np.ndarray and base.flags.forc and has_values
 
 
-def _view_of_base(view: Any) -> Recipe:
-    """So that a write through one name is still seen through the other."""
-    offset = view.ctypes.data - view.base.ctypes.data
-    return np.ndarray, (view.shape, view.dtype, view.base, offset, view.strides)
+def _cell(cell: CellType) -> Recipe:
+    """Its contents are filled in afterwards, so that they may refer to the cell itself."""
+    contents = {}
+    with suppress(ValueError):  # a variable that is not yet assigned
+        contents["cell_contents"] = cell.cell_contents
+    return CellType, (), contents, None, None, _set_attributes
+
+
+def _set_attributes(target: object, attributes: dict[str, object]) -> None:
+    for name, value in attributes.items():
+        setattr(target, name, value)
+
+
+def _same(value: object) -> object:
+    return value
+
+
+def _global_of(module: ModuleType, name: str) -> object:
+    return vars(module)[name]
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**options)(function)
+
+
+def _jitted(function: FunctionType, options: dict[str, Any], token: str) -> Callable[..., Any]:
+    """All copies share one, since it has no state. numba's own cache would miss changed globals."""
+    import numba
+
+    return _jitted_by_token(token).setdefault("function", numba.jit(**options)(function))
+
+
+@functools.lru_cache(_MOST_JITTED)
+def _jitted_by_token(token: str) -> dict[str, Callable[..., Any]]:
+    return {}

@@ -1,4 +1,4 @@
-"""The files that a user's code reads, as Python's audit events tell them."""
+"""What a user's code reads from outside, as Python's audit events tell it."""
 
 import inspect
 import os
@@ -9,26 +9,59 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
-from pols.usercode.ownership import SCRIPT, is_library_file
+from pols.host.files import file_digest
+from pols.usercode.function import is_library_file
+from pols.usercode.imports import SCRIPT
 
+# These look at files or at the environment without an audit event, so only their names show them.
+# NumPy's readers look for their file before they open it, and threads have no event in Python 3.11.
+SILENT_READS = {"exists", "lexists", "isfile", "isdir", "is_file", "is_dir", "stat", "access"}
+SILENT_READS |= {"getsize", "getmtime", "loadtxt", "genfromtxt", "environ", "getenv"}
+SILENT_READS |= {"Thread", "ThreadPoolExecutor", "ThreadPool", "Parallel", "to_thread"}
+
+# After these events, it is not known what has been read.
+_ACTIONS = {
+    "os.listdir": "lists a folder",
+    "os.scandir": "lists a folder",
+    "_thread.start_new_thread": "starts a thread",
+    "_thread.start_joinable_thread": "starts a thread",
+    "subprocess.Popen": "starts a process",
+    "os.system": "starts a process",
+    "os.fork": "starts a process",
+    "sqlite3.connect": "opens a database",
+}
+_LOADING_CODE = ("importlib", "_frozen_importlib", "numba")  # their actions change no result
 _WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND
 _SYSTEM_FOLDERS = ("/dev/", "/proc/", "/sys/")
 _MACHINE_CODE = (".nbi", ".nbc")  # numba's cache
 
-_files: ContextVar[set[str] | None] = ContextVar("files", default=None)
+_watcher: ContextVar["Reads | None"] = ContextVar("watcher", default=None)
 
 
-@contextmanager
-def noting_reads(files: set[str]) -> Iterator[None]:
-    """Add the absolute path of each file that this thread opens to read, or tries to."""
-    _listen()
-    token = _files.set(files)
-    try:
-        yield
-    finally:
-        _files.reset(token)
+class Reads:
+    """The files that some code has opened or tried to open, and what else it did to read."""
+
+    def __init__(self) -> None:
+        self.files: set[str] = set()  # absolute paths
+        self.actions: set[str] = set()  # phrases such as "lists a folder"
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Note what this thread reads."""
+        _listen()
+        token = _watcher.set(self)
+        try:
+            yield
+        finally:
+            _watcher.reset(token)
+
+
+def digests_of(files: set[str]) -> dict[str, str]:
+    """The digests of those files that exist, by their paths."""
+    return {file: file_digest(Path(file)) for file in sorted(files) if Path(file).is_file()}
 
 
 @cache
@@ -38,31 +71,40 @@ def _listen() -> None:
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if event != "open":
+    if event != "open" and event not in _ACTIONS:
         return
-    files = _files.get()
-    path, _, flags = arguments
-    if files is None or isinstance(path, int) or flags & _WRITING:
+    reads = _watcher.get()
+    if reads is None:
         return
-    file = _source_of(Path(os.fsdecode(path)).absolute())
-    is_foreign = file.startswith(_SYSTEM_FOLDERS) or file.endswith(_MACHINE_CODE)
-    if not (is_foreign or is_library_file(file) or _is_a_library_loading()):
-        files.add(os.path.normpath(file))
+    if event == "open":
+        path, _, flags = arguments
+        if not (isinstance(path, int) or flags & _WRITING):
+            _note_file(reads, Path(os.fsdecode(path)).absolute())
+        return
+    modules = (str(frame.f_globals.get("__name__")) for frame in _library_frames())
+    if not any(module.startswith(_LOADING_CODE) for module in modules):
+        reads.actions.add(_ACTIONS[event])
 
 
-def _source_of(path: Path) -> str:
+def _note_file(reads: Reads, path: Path) -> None:
     if path.suffix == ".pyc" and path.parent.name == "__pycache__":
         module, _, _ = path.name.partition(".")
-        return str(path.parent.with_name(f"{module}.py"))
-    return str(path)
+        path = path.parent.with_name(f"{module}.py")
+    file = os.path.normpath(path)
+    is_foreign = file.startswith(_SYSTEM_FOLDERS) or file.endswith(_MACHINE_CODE)
+    if not (is_foreign or is_library_file(file) or any(map(_is_loading, _library_frames()))):
+        reads.files.add(file)
 
 
-def _is_a_library_loading() -> bool:
-    """What it reads then, such as matplotlib's list of fonts, is its own affair."""
+def _is_loading(frame: FrameType) -> bool:
+    """What a library reads as it loads, such as matplotlib's list of fonts, is its own affair."""
+    is_a_script = frame.f_globals.get("__name__") in ("__main__", SCRIPT)
+    return frame.f_code.co_name == "<module>" and not is_a_script
+
+
+def _library_frames() -> Iterator[FrameType]:
+    """The calls that are under way, from the innermost up to the first of the user's."""
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
-        code = frame.f_code
-        if not is_library_file(code.co_filename):
-            return False
-        if code.co_name == "<module>":
-            return frame.f_globals.get("__name__") not in ("__main__", SCRIPT)
-    return False
+        if not is_library_file(frame.f_code.co_filename):
+            return
+        yield frame

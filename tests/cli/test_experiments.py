@@ -21,7 +21,7 @@ def test_bad_calls(cli):
 
 def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "pols.runner.backends.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "pols.runner.cluster", raising=False)
     result = cli("run", "fig1", "--scheduler", "tcp://127.0.0.1:1", status=2)
     assert "pip install '.[dask]'" in result.stderr
 

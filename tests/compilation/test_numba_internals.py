@@ -85,6 +85,19 @@ def test_a_rule_divides_whole_numbers_exactly():
     assert all(stage(k) == stage.py_func(k) for k in range(100)), MEND
 
 
+def test_a_rule_checks_the_length_of_a_mask():
+    def pick(cube, rows, columns, last):
+        return cube[rows].sum() + cube[0, columns].sum() + cube[..., last].sum()
+
+    compiled = numba.njit(**numba_internals.rule_options())(pick)
+    cube = np.arange(24.0).reshape(2, 3, 4)
+    masks = [np.ones(length, bool) for length in cube.shape]
+    assert compiled(cube, *masks) == pick(cube, *masks), MEND
+    for axis, mask in enumerate(masks):
+        with pytest.raises(IndexError, match="boolean index"):
+            compiled(cube, *masks[:axis], mask[1:], *masks[axis + 1 :])
+
+
 # numba itself still finds its private modules. Only pols does not.
 WITH_ALL_MOVED = """
 import builtins, re

@@ -1,6 +1,6 @@
 import pytest
 
-from pols.runner.planning.configs import read_experiment
+from pols.runner.repeat import read_experiment
 from support.common import SMALL
 from support.configs import labels
 

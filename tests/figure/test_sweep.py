@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pols
-from pols.runner.planning.preview import theory_rows
+from pols.runner.preview import theory_rows
 from support.common import SMALL
 from support.figures import SWEEP, extent_at, legend_of, lines_with_points
 

@@ -1,14 +1,15 @@
 """A compiled rule gives the curve that its source means in Python, or the user is told."""
 
+import itertools
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pols
-from pols.rules import compile as compiling
-from pols.rules.checkpoints import Checkpoints
-from pols.runner import supervision
+from pols.rules import driver, verify
+from pols.rules.verify import fixed_steps, sampled_steps
 from support.common import SMALL, write
 from support.own_rules import cached, first_entries
 
@@ -20,24 +21,18 @@ def rule_of(body, parameters=""):
     return CONFIG | {"method": "rules.py:rule"}
 
 
-@pytest.fixture
-def in_python(monkeypatch):
-    def run(config):
-        with monkeypatch.context() as patch:
-            patch.setattr(compiling, "jit_is_disabled", lambda: True)
-            return pols.run(config)
-
-    return run
+def in_python(config):
+    return pols.run(config | {"compile": False})
 
 
 @pytest.fixture
 def every_step_is_compared(monkeypatch):
-    monkeypatch.setattr(supervision, "_COMPARISON_SECONDS", 1e9)
+    monkeypatch.setattr(verify, "_STEPS_FOR_A_SAMPLE", 1)
 
 
 @pytest.fixture
 def no_step_is_sampled(monkeypatch):
-    monkeypatch.setattr(Checkpoints, "allow", lambda *arguments, **named: None)
+    monkeypatch.setattr(verify, "_SAMPLES", 0)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +43,7 @@ def no_step_is_sampled(monkeypatch):
         ("v = step.memory[0]; v[0] = 1; v[3] = step.k; v[1:] += v[:-1]; v[2] = 0", "overlapping"),
     ],
 )
-def test_a_difference_is_named_and_python_computes_the_curve(body, cause, cli, caplog, in_python):
+def test_a_difference_is_named_and_python_computes_the_curve(body, cause, cli, caplog):
     config = rule_of(body)
     trace = pols.run(config)
     (notice,) = [message for message in caplog.messages if "runs in Python" in message]
@@ -92,7 +87,8 @@ def test_an_unassigned_variable_is_an_error(cli):
     config = rule_of("if step.k < 10: size = 1.0\n    x[0] += size")
     with pytest.raises(pols.PolsError, match=r"rules.py:4: UnboundLocalError.*in step 10 "):
         pols.run(config, cache="cache")
-    assert not list(Path("cache").glob("*.npz"))
+    with pytest.raises(pols.PolsError, match="UnboundLocalError"):  # no curve was cached
+        pols.run(config, cache="cache")
 
 
 def test_a_new_x_is_an_error_at_any_step(cli, no_step_is_sampled):
@@ -101,7 +97,7 @@ def test_a_new_x_is_an_error_at_any_step(cli, no_step_is_sampled):
         pols.run(config)
 
 
-def test_nothing_from_before_a_finding_stays(cli, caplog, in_python, every_step_is_compared):
+def test_nothing_from_before_a_mismatch_stays(cli, caplog, every_step_is_compared):
     """With q this near 1, the first trials miss no entry of b, and so never meet the fault."""
     config = rule_of("if not step.b_seen[0]: x[0] += (step.k + 2) ** -(step.left + 1)")
     config |= {"q": 0.999, "iterations": 100, "trials": 40}
@@ -110,15 +106,11 @@ def test_nothing_from_before_a_finding_stays(cli, caplog, in_python, every_step_
     caplog.clear()
     pols.run(config | {"trials": sound_trials}, cache="cache")
     assert "in Python" not in caplog.text
-    before = set(Path("cache").glob("*.npz"))
-    assert before
+    assert list(Path("cache").glob("*.npz"))
 
     found = pols.run(config, cache="cache", jobs=2)
     np.testing.assert_array_equal(found.x, meant.x)
     assert cached(found) == 0
-    for path in Path("cache").glob("*.npz"):
-        with np.load(path) as entry:
-            assert "finding" in entry
 
     caplog.clear()
     assert cached(pols.run(config, cache="cache")) == 40
@@ -147,9 +139,72 @@ def test_thresholds_that_rounding_decides_raise_no_alarm(cli, caplog, every_step
 def test_comparing_changes_no_result_and_repeats_no_output(cli, capfd, monkeypatch):
     body = "v[0] += step.b[0]\n    x[0] = v[0] / 3\n    if step.k == 512: print('once')"
     config = rule_of(body, ", v=np.zeros(1)") | {"average": True}
-    monkeypatch.setattr(supervision, "_COMPARISON_SECONDS", 1e9)
+    monkeypatch.setattr(verify, "_STEPS_FOR_A_SAMPLE", 1)
     compared = pols.run(config)
     assert capfd.readouterr().out.count("once") == 2
     assert compared.meta["panels"][0]["curves"][0]["notes"] == []
-    monkeypatch.setattr(Checkpoints, "next_from", lambda self, k: 1000)
+    for name in ("fixed_steps", "sampled_steps"):
+        monkeypatch.setattr(driver, name, lambda *arguments: set())
     np.testing.assert_array_equal(pols.run(config).error, compared.error)
+
+
+def test_the_fixed_steps():
+    assert fixed_steps(8, 1000, [2, 300, 5000]) == {8, 64, 299, 300, 301, 512, 999}
+
+
+def test_a_short_trial_is_compared_at_every_step_unless_its_rule_is_large():
+    assert sampled_steps(8, 100, trial=0, entries=10) == set(range(8, 100))
+    assert len(sampled_steps(8, 100, trial=0, entries=50_000)) < 5
+
+
+def test_long_trials_are_compared_all_along_and_at_different_steps():
+    first, second = (sampled_steps(8, 10**8, trial, entries=10) for trial in (20, 21))
+    assert len(first) == 1000
+    assert np.histogram(list(first), bins=10, range=(0, 10**8))[0].min() > 60
+    assert len(first & second) < 3
+
+
+def test_the_steps_that_are_compared_depend_on_neither_the_clock_nor_other_curves(cli, monkeypatch):
+    compared = []
+    compare = verify.VerifiedLoop._compare_step
+
+    def noting(loop, start, target):
+        compared.append(start.k)
+        compare(loop, start, target)
+
+    def steps_of(**more):
+        compared.clear()
+        pols.run(rule_of("x[0] += step.b_seen[0] * 1.0") | {"trials": 3} | more, jobs=1)
+        return list(compared)
+
+    monkeypatch.setattr(verify.VerifiedLoop, "_compare_step", noting)
+    usual = steps_of()
+    assert len(usual) > 300
+    monkeypatch.setattr(time, "perf_counter", itertools.count().__next__)  # every step is slow
+    assert steps_of() == usual
+    assert steps_of(trials=4)[: len(usual)] == usual
+    assert steps_of(curves=[{}, {"method": "skip"}]) == usual
+
+
+def test_a_small_number_is_met_too(cli, caplog, no_step_is_sampled):
+    """From Python 3.14 on, the code object does not list it."""
+    trace = pols.run(rule_of("if step.k == 200: x[0] += step.k ** -(step.left + 1)"))
+    assert "in step 200" in caplog.text
+    assert first_entries(trace) == {1 / 200}
+
+
+@pytest.mark.parametrize("use", ["x[step.b_seen] *= 0.5", "step.A[:, step.b_seen] = 0"])
+def test_a_mask_of_the_wrong_length_is_an_error_at_any_step(use, cli, no_step_is_sampled):
+    config = rule_of(f"x[0] += 1\n    if x[0] == 123.0: {use}")
+    with pytest.raises(pols.PolsError, match=r"rules.py:4: IndexError.*in step 122 "):
+        pols.run(config)
+
+
+def test_compile_false_compiles_nothing_and_says_nothing(cli, caplog, monkeypatch):
+    monkeypatch.setattr(driver, "compile_loop", None)
+    config = rule_of("x[0] += (step.k + 1) ** -(step.left + 1) / 9")
+    curves = [{"compile": False}, {"method": "skip"}, {"method": "skip", "compile": False}]
+    trace = pols.run(config | {"curves": curves})
+    np.testing.assert_allclose(trace.x[0, 0, :, 0], sum(1 / k for k in range(1, 1001)) / 9)
+    assert trace.meta["timings"]["computed"] == 4  # the setting is nothing to a built-in method
+    assert "in Python" not in caplog.text.replace("in Python'", "")

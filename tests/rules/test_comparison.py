@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from pols.rules.comparison import Way, differ
+from pols.rules.verify import differ
 
 X = np.array([0.3, -0.7, 0.3, 2.0])
 
 
 def do_differ(first, second):
-    ways = [Way([step(X)], lambda nudge, step=step: [step(nudge(X))]) for step in (first, second)]
+    ways = [([step(X)], lambda perturb, step=step: [step(perturb(X))]) for step in (first, second)]
     with np.errstate(all="ignore"):
         return differ([X], *ways)
 

@@ -1,6 +1,6 @@
 """Configs as they are read, before any problem is made."""
 
-from pols.runner.planning.configs import read_experiment
+from pols.runner.repeat import read_experiment
 
 BASE = "m: 40\nn: 6\nalpha: 0.01\niterations: 100\n"
 

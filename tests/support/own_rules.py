@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from pols.usercode.function import Role, UserFunction
+from pols.usercode.loading import Loader
 from support.common import SMALL, SMALL_YAML, write
 from support.enumeration import tiny_problem
 
@@ -43,3 +45,7 @@ def first_entries(trace):
 
 def cached(trace):
     return trace.meta["timings"]["cached"]
+
+
+def loaded(function):
+    return Loader().load(UserFunction.from_python(function, Role("function", arguments=())))

@@ -11,10 +11,9 @@ import numpy as np
 import pytest
 
 import pols
-from pols.usercode.helpers import wrap_with_helpers
-from pols.usercode.loading import Loaded
+from pols.rules.compile import Rebuilt
 from support.common import write
-from support.own_rules import UNCOMPILED, cached, first_entries, write_files
+from support.own_rules import UNCOMPILED, cached, first_entries, loaded, write_files
 
 # Each counts its calls in x[0].
 COUNTERS = {
@@ -125,8 +124,9 @@ def test_a_copy_can_call_c_code_that_imports():
     def year():
         return time.strptime("2007", "%Y").tm_year
 
-    copy = Loaded.from_python(year).snapshot.copy().function
-    assert copy() == wrap_with_helpers(copy, lambda helper: helper)() == 2007
+    function = loaded(year)
+    copy = function.loaded.instance(function, in_place=False)
+    assert copy.function() == Rebuilt(copy, lambda helper: helper).function() == 2007
 
 
 def test_copies_of_a_large_array_do_not_see_each_others_writes():
@@ -136,7 +136,7 @@ def test_copies_of_a_large_array_do_not_see_each_others_writes():
         large[-1] += 1
         return large[-1]
 
-    snapshot = Loaded.from_python(add_one).snapshot
+    snapshot = loaded(add_one).loaded.snapshot
     assert len(snapshot.pickled) < large.nbytes / 100
     on_a_worker = pickle.loads(pickle.dumps(snapshot))
     assert [one.copy().function() for one in (snapshot, snapshot, on_a_worker)] == [2, 2, 2]

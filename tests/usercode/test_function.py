@@ -4,8 +4,7 @@ from pathlib import Path
 import pytest
 
 import pols
-from pols.usercode.function import UserFunction
-from pols.usercode.parameters import Role, bind_params
+from pols.usercode.function import Role, UserFunction
 from support.common import write
 from support.own_rules import RULES, with_rule
 
@@ -56,5 +55,5 @@ def test_messages_follow_the_functions_role(tmp_path):
     def hide(rng, A, b, share=0.5, width=2):
         pass
 
-    bound = bind_params(hide, role, {"width": 3})
+    bound = UserFunction.from_python(hide, role).bind(hide, {"width": 3})
     assert bound.in_order == (0.5, 3)

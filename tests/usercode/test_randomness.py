@@ -7,11 +7,8 @@ import numpy as np
 import pytest
 
 import pols
-from pols.choices.methods import RULE
-from pols.rules import compile as compiling
-from pols.usercode.function import UserFunction
 from support.common import SMALL, write
-from support.own_rules import UNCOMPILED, first_entries
+from support.own_rules import UNCOMPILED, cached, first_entries, loaded
 
 
 def noisy(x, step):
@@ -22,11 +19,10 @@ def test_the_generator_that_pols_passes_is_not_taken_for_np_random():
     def passed(x, step):
         x[0] += step.rng.random()
 
-    functions = (UserFunction.from_python(rule, RULE).load() for rule in (passed, noisy))
-    assert [function.loaded.snapshot.traits.may_draw for function in functions] == [False, True]
+    assert [loaded(rule).loaded.may_draw for rule in (passed, noisy)] == [False, True]
 
 
-def test_draws_follow_the_seed_compiled_or_not(caplog, monkeypatch):
+def test_draws_follow_the_seed_compiled_or_not(caplog):
     config = SMALL | {"method": noisy, "keep_x": True}
     outer = np.random.get_state()[1].tolist(), random.getstate()  # noqa: NPY002
     compiled = pols.run(config, jobs=1)
@@ -35,8 +31,8 @@ def test_draws_follow_the_seed_compiled_or_not(caplog, monkeypatch):
     np.testing.assert_array_equal(pols.run(config, jobs=3).x, compiled.x)
     assert not first_entries(pols.run(config | {"seed": 1})) & first_entries(compiled)
 
-    monkeypatch.setattr(compiling, "jit_is_disabled", lambda: True)
-    np.testing.assert_allclose(pols.run(config, jobs=3).error, compiled.error, rtol=1e-9)
+    in_python = pols.run(config | {"compile": False}, jobs=3)
+    np.testing.assert_allclose(in_python.error, compiled.error, rtol=1e-9)
     assert (np.random.get_state()[1].tolist(), random.getstate()) == outer  # noqa: NPY002
 
 
@@ -61,6 +57,9 @@ def test_hidden_draws_follow_the_seed(above, draw, cli):
         ("def draw(seed=None): return np.random.default_rng(seed).normal()", "draw()", 3),
         ("rng = np.random.default_rng()", "rng.normal()", 3),
         ("noise = np.random.normal()", "noise", 1),
+        ("", "np.random.default_rng(seed=None).normal()", 3),
+        ("SEED = None", "np.random.default_rng(seed=SEED).normal()", 3),
+        ("from numpy.random import default_rng as make", "make().normal()", 3),
     ],
 )
 def test_unseeded_draws_get_a_notice_and_are_not_cached(above, draw, distinct, cli, caplog):
@@ -80,3 +79,20 @@ def test_a_generator_of_its_own_gets_a_notice(caplog):
     trace = pols.run(UNCOMPILED | {"method": rule})
     assert first_entries(trace) == {np.random.default_rng(0).normal(size=8)[-1]}
     assert "every trial draws the same numbers" in caplog.text
+
+
+def test_a_seeded_generator_that_a_step_makes_is_cached(cli, caplog):
+    write(
+        "rules.py",
+        "import numpy as np\ndef rule(x, step): x[0] = np.random.default_rng(seed=step.k).random()",
+    )
+    config = UNCOMPILED | {"method": "rules.py:rule"}
+    assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 3]
+    assert "not cached" not in caplog.text
+
+
+def test_without_its_source_a_function_that_makes_a_generator_is_not_cached(cli, caplog):
+    exec("def rule(x, step): x[0] = np.random.default_rng().random()", names := {"np": np})
+    pols.run(UNCOMPILED | {"method": names["rule"]}, cache="cache")
+    assert "no source shows whether its default_rng() has a seed" in caplog.text
+    assert not Path("cache").exists()

@@ -40,7 +40,7 @@ def test_a_file_read_in_a_step_is_never_cached(cli, caplog):
         write("w.txt", f"0 {value}")
         trace = pols.run(UNCOMPILED | {"method": "rules.py:rule"}, cache="cache")
         assert first_entries(trace) == {value}
-    assert "is not cached, because it reads" in caplog.text
+    assert "is not cached, because it may read" in caplog.text
     assert not Path("cache").exists()
     write("w.txt", "0 3")
     with pytest.raises(pols.InputError, match=r"w\.txt has changed"):
@@ -64,3 +64,52 @@ def test_writing_and_what_libraries_read_as_they_load_do_not_count(cli, monkeypa
     config = UNCOMPILED | {"method": "rules.py:rule"}
     assert pols.run(config, cache="cache").meta["rules"][0]["reads"] == {}
     assert cached(pols.run(config, cache="cache")) == 3
+
+
+IMPORTS = """\
+import glob, os, pathlib
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np
+
+def or_one(read):
+    try:
+        return read()
+    except Exception:
+        return 1
+
+def in_a_thread(*call):
+    with ThreadPoolExecutor() as pool:
+        return pool.submit(*call).result()
+"""
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "2 if os.path.exists('w.txt') else 1",
+        "1 + pathlib.Path('w.txt').is_file()",
+        "1 + len(glob.glob('w*.txt'))",
+        "1 + ('w.txt' in os.listdir())",
+        "or_one(lambda: np.loadtxt('w.txt'))",
+        "or_one(lambda: int(pathlib.Path('w.txt').read_text()))",
+        "or_one(lambda: int(in_a_thread(pathlib.Path('w.txt').read_text)))",
+    ],
+)
+def test_a_file_that_appears_later_is_noticed(value, cli, caplog):
+    write("own.py", f"{IMPORTS}\ndef weight(x, A, b, solution):\n    return {value}\n")
+    config = UNCOMPILED | {"metrics": ["own.py:weight"], "points": 2}
+    assert (pols.run(config, cache="cache").metrics["weight"] == 1).all()
+    assert caplog.text.count("the metric weight is not cached, because it") == 1
+    write("w.txt", "2")
+    assert (pols.run(config, cache="cache").metrics["weight"] == 2).all()
+
+
+def test_compiling_and_importing_in_a_trial_are_no_reads(cli, caplog):
+    write(
+        "own.py",
+        "import numba\n@numba.njit\ndef first(x): return x[0]\n"
+        "def metric(x, A, b, solution):\n    import colorsys\n    return first(x)\n",
+    )
+    config = UNCOMPILED | {"metrics": ["own.py:metric"]}
+    assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 3]
+    assert "not cached" not in caplog.text

@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 
 import pols
-from pols.usercode.loading import Loaded
 from support.common import write
-from support.own_rules import UNCOMPILED, cached, first_entries
+from support.own_rules import UNCOMPILED, cached, first_entries, loaded
 
 
 def defined(source):
@@ -19,7 +18,7 @@ def defined(source):
 
 
 def fingerprint(function):
-    return Loaded.from_python(function).snapshot.fingerprint
+    return loaded(function).digest
 
 
 def test_a_function_is_cached_by_what_it_refers_to(tmp_path):
@@ -43,10 +42,10 @@ def test_a_function_is_cached_by_what_it_refers_to(tmp_path):
         "def rule(): return rule.a\nrule.a = VALUE",
         "def make(a): return lambda: a\nrule = make(VALUE)",
         "import numpy as np\na = np.full(9, VALUE)[::2]\ndef rule(): return a",
-        "class A:\n    a = {'b', VALUE}\nrule = A()",
+        "class A:\n    a = {'b', VALUE}\n    def __call__(self): pass\nrule = A()",
         "class A:\n    def f(self): return VALUE\nclass B(A): pass\nrule = B().f",
         "import enum\nclass A(enum.Enum):\n    a = VALUE\ndef rule(): return A.a.value",
-        "import functools\nrule = functools.partial(max, VALUE)",
+        "import functools\nrule = functools.partial(round, VALUE)",
         "import functools\n@functools.cache\ndef f(): return VALUE\ndef rule(): return f()",
         "import numba\n@numba.njit\ndef f(): return VALUE\ndef rule(): return f()",
         "a = VALUE\ndef rule(): return globals()['a']",
@@ -66,13 +65,14 @@ def test_a_global_that_only_shares_its_name_with_an_attribute_does_not_count():
 
 def test_it_is_the_same_in_every_process():
     script = """
-from pols.usercode.loading import Loaded
+from pols.usercode.function import Role, UserFunction
+from pols.usercode.loading import Loader
 NAMES = set("abcdefgh")
 class Options:
     def __init__(self): self.names = NAMES
 options = Options()
 def rule(name): return name in {"u", "v", "w", "x"} or options.names
-print(Loaded.from_python(rule).digest)
+print(Loader().load(UserFunction.from_python(rule, Role("rule", ()))).digest)
 """
     command = [sys.executable, "-c", script]
     first, second = (

@@ -9,7 +9,7 @@ from pathlib import Path
 from pols.errors import InputError, clauses
 from pols.readers.formats.lines import TextFile, split_lines
 from pols.readers.formats.quotes import csv_reader, require_closed_quotes
-from pols.readers.formats.records import Records
+from pols.readers.formats.records import TextRecords
 from pols.readers.guessing.delimiter import choose_delimiter, possible_delimiters
 from pols.readers.guessing.header import (
     TOP_ROWS,
@@ -68,7 +68,7 @@ def open_delimited(path: Path, request: Request) -> Sheet:
         notices = [clauses(guess, request.advice.for_encoding), *notices]
 
     def lots(columns: list[int], skipped: SkippedRows) -> Lots:
-        records = Records(delimiter, len(names), filled_width, columns, skipped)
+        records = TextRecords(delimiter, len(names), filled_width, columns, skipped)
         with closing(file.blocks(max(_BLOCK, _BLOCK_A_COLUMN * len(names)))) as blocks:
             yield from records.lots(blocks, skip=header.rows)
         if records.notice and records.notice not in notices:  # the rows may be read twice

@@ -33,7 +33,7 @@ _STARTS_WITH_A_LETTER = re.compile(r"\W*[^\W\d]")
 _DELIMITED_NUMBERS = re.compile(r"\d\s*[;,|\t]\s*-?\d")
 
 
-class Records:
+class TextRecords:
     """Reads the chosen `columns` of rows that have `width` cells.
 
     If `filled_width` is given, the columns after so many are empty, and a row may end in any number

@@ -12,9 +12,8 @@ import pytest
 from distributed import Client
 
 import pols
-from pols.runner.backends import cluster
-from pols.runner.study import Study
-from pols.runner.work import identity
+from pols.runner import cache, cluster
+from pols.runner.run import Study
 from support.common import POLS, SMALL, SMALL_YAML, wait_for, write
 from support.enumeration import tiny_problem
 from support.own_rules import first_entries, write_files
@@ -202,10 +201,10 @@ def test_a_function_travels_without_its_module(dask):
 
 def test_a_worker_with_other_code_gets_no_work(dask, monkeypatch, caplog):
     def edit(digest):
-        from pols.runner.work import identity
+        from pols.runner import cache
 
-        identity.true_digest = getattr(identity, "true_digest", identity.code_digest)
-        identity.code_digest = (lambda: digest) if digest else identity.true_digest
+        cache.true_digest = getattr(cache, "true_digest", cache.code_digest)
+        cache.code_digest = (lambda: digest) if digest else cache.true_digest
 
     def done(dask_worker):
         return dask_worker.state.executed_count
@@ -221,7 +220,7 @@ def test_a_worker_with_other_code_gets_no_work(dask, monkeypatch, caplog):
         assert client.run(done, workers=odd) == before
     np.testing.assert_array_equal(remote.error, pols.run(SMALL | {"trials": 20}).error)
     assert caplog.text.count(f"worker {odd[0]} gets no work") == 1
-    monkeypatch.setattr(identity, "code_digest", lambda: "edited")
+    monkeypatch.setattr(cache, "code_digest", lambda: "edited")
     with pytest.raises(pols.PolsError, match="every worker lacks pols, or has another version"):
         pols.run(SMALL, scheduler=dask[0])
 

@@ -9,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 import pols
-from pols.runner.backends import dispatch
+from pols.runner import cluster as dispatch
 from support.common import SMALL, wait_for
 
 

@@ -7,22 +7,24 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pols.runner import Study
-from pols.runner.planning import batching
-from pols.runner.planning.batching import Pieces, batches_of
+from pols.runner import batching
+from pols.runner.batching import batches_of
+from pols.runner.run import Study
+from pols.runner.work import Batch
 from pols.solver.cost import cost_together
 from support.common import SMALL
 
 LONG = SMALL | {"iterations": 1e7}
 
 
-def tasks_of(config):
-    return Study([config], {}).plans[0].tasks()
+def tasks_and_source(config):
+    (plan,) = Study([config], {}).plans
+    return plan.tasks(), plan.curves[0].source
 
 
 def planned(config, threads=1):
-    left = [Pieces([keyed], list(range(keyed.pieces))) for keyed in tasks_of(config)]
-    return batches_of(left, threads)
+    tasks, source = tasks_and_source(config)
+    return batches_of([Batch([task], list(range(task.trials))) for task in tasks], source, threads)
 
 
 def widths(config, threads=1):
@@ -70,14 +72,15 @@ def test_each_missing_piece_is_computed_once_and_no_other(seed):
     rng = np.random.default_rng(seed)
     curves = {"alpha": [0.01, 0.02, 0.03], "iterations": [10, 1e5, 1e7], "p": [0.5, 0.9]}
     left = []
-    for keyed in tasks_of(SMALL | {"curves": curves, "trials": 7, "theory": True}):
-        is_missing = rng.random(keyed.pieces) < rng.choice([0.3, 0.9, 1])
-        left.append(Pieces([keyed], np.flatnonzero(is_missing).tolist()))
+    tasks, source = tasks_and_source(SMALL | {"curves": curves, "trials": 7, "theory": True})
+    for task in tasks:
+        is_missing = rng.random(task.trials) < rng.choice([0.3, 0.9, 1])
+        left.append(Batch([task], np.flatnonzero(is_missing).tolist()))
 
     def pieces(batches):
         return Counter((k.key, i) for tasks, indices in batches for k in tasks for i in indices)
 
-    assert pieces(batches_of(left, threads=int(rng.integers(1, 40)))) == pieces(left)
+    assert pieces(batches_of(left, source, threads=int(rng.integers(1, 40)))) == pieces(left)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +103,7 @@ def test_a_group_is_cut_only_for_threads_that_would_be_idle(trials, threads, exp
 def test_the_threads_finish_together(trials, threads):
     ends = [0] * threads
     for batch in planned(LONG | sweep(32) | {"trials": trials}, threads):
-        lone_costs = [1000 * len(batch.indices)] * len(batch.tasks)
+        lone_costs = [1000 * len(batch.trials)] * len(batch.tasks)
         heapq.heapreplace(ends, ends[0] + cost_together(lone_costs))
     assert np.mean(ends) > 0.8 * max(ends)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pols.runner.planning.memory import peak_bytes
-from pols.runner.study import Study
+from pols.runner.memory import peak_bytes
+from pols.runner.run import Study
 from support.common import SMALL
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pols
-from pols.runner.work import identity
+from pols.runner import cache
 from support.common import POLS, SMALL_YAML, write
 from support.runs import computed
 
@@ -34,7 +34,7 @@ def test_only_new_work_is_computed(cli, monkeypatch):
     ]:
         cli("run", "c.yaml", "--no-plot", *options)
         assert computed() == count, options
-    monkeypatch.setattr(identity, "code_digest", lambda: "edited")
+    monkeypatch.setattr(cache, "code_digest", lambda: "edited")
     cli("run", "c.yaml", "--no-plot")
     assert computed() == 3
 

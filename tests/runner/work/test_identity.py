@@ -5,23 +5,23 @@ import shutil
 import numpy as np
 import pytest
 
-from pols.runner.study import Study
-from pols.runner.work import identity
+from pols.runner import cache
+from pols.runner.run import Study
 from support.common import SMALL, write
 from support.sources import PACKAGE, files_behind, part_of
 
 
 def key_of(config):
-    (keyed,) = Study([config], {}).plans[0].tasks()
-    return keyed.key
+    (task,) = Study([config], {}).plans[0].tasks()
+    return task.key
 
 
 def test_an_edit_to_any_code_behind_a_result_changes_the_key(tmp_path, monkeypatch):
     copy = shutil.copytree(PACKAGE, tmp_path / "pols", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(identity, "PACKAGE", copy)
-    monkeypatch.setattr(identity, "code_digest", identity.code_digest.__wrapped__)
-    behind = [path for path in files_behind("runner/work/tasks.py") if part_of(path) != "display"]
-    assert {PACKAGE / "solver/kernel.py", PACKAGE / "solver/draws/streams.py"} < set(behind)
+    monkeypatch.setattr(cache, "PACKAGE", copy)
+    monkeypatch.setattr(cache, "code_digest", cache.code_digest.__wrapped__)
+    behind = [path for path in files_behind("runner/work.py") if part_of(path) != "display"]
+    assert {PACKAGE / "solver/kernel.py", PACKAGE / "solver/sampling.py"} < set(behind)
 
     def key_after_editing(name):
         with (copy / name).open("a") as file:
@@ -48,6 +48,7 @@ OTHER_VALUES = {
     "q": 0.5,
     "method": "skip",
     "params": {"size": 2},
+    "compile": False,
     "sampling": "norm",
     "mask": "fixed",
     "alpha": 0.02,
@@ -75,7 +76,7 @@ def test_every_setting_is_in_the_key(name):
 @pytest.mark.parametrize("fact", ["library_versions", "cpu_name"])
 def test_the_machine_is_in_the_key(fact, monkeypatch):
     key = key_of(SMALL)
-    monkeypatch.setattr(identity, fact, lambda: "another")
+    monkeypatch.setattr(cache, fact, lambda: "another")
     assert key_of(SMALL) != key
 
 

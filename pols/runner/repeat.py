@@ -1,4 +1,4 @@
-"""What can be run: a YAML file, a bundled name, a mapping, or a trace to repeat."""
+"""Reading what is to be run. A trace is repeated only if its files are still the same."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -8,6 +8,7 @@ from typing import Any
 
 from pols.config.bundle import find_config
 from pols.config.experiment import Experiment, resolve
+from pols.config.inputs import Load
 from pols.config.load import Location, from_python, read_document
 from pols.config.validate import NamedInput, named_inputs
 from pols.errors import InputError
@@ -21,6 +22,7 @@ Config = str | os.PathLike[str] | Mapping[str, Any] | Trace
 
 
 def read_experiment(config: Config, overrides: Mapping[str, object]) -> Experiment:
+    """Read a YAML file, a bundled name, a mapping, or a trace to repeat."""
     if isinstance(config, Trace):
         return _repeat(config, Path(config.meta["name"] + ".npz"), overrides)
     if isinstance(config, Mapping):
@@ -85,12 +87,23 @@ def _checked_reads(
     return former_reads
 
 
-def require_former_reads(experiment: Experiment, function: UserFunction) -> None:
-    """Refuse a function that has read other files now than for the trace that is repeated."""
-    former = experiment.former_reads.get((function.file, function.name))
-    for file, digest in function.files.items():
-        if former is not None and digest not in former:
-            raise _changed(file, f"{experiment.name}.npz")
+def checked_loader(experiment: Experiment) -> Load:
+    """Load functions, and refuse one that reads other files than it did for a repeated trace."""
+    loader = None
+
+    def load(function: UserFunction) -> UserFunction:
+        from pols.usercode.loading import Loader
+
+        nonlocal loader
+        loader = loader or Loader()
+        loaded = loader.load(function)
+        former = experiment.former_reads.get((function.file, function.name))
+        for file, digest in loaded.files.items():
+            if former is not None and digest not in former:
+                raise _changed(file, f"{experiment.name}.npz")
+        return loaded
+
+    return load
 
 
 def _changed(file: str | Path, trace: str | Path) -> InputError:
@@ -107,7 +120,7 @@ def _inputs_used(experiment: Experiment) -> Iterator[NamedInput]:
 
 
 def _follow(file: str, old_folder: str | None, new_folder: Path) -> str:
-    """A file that moved along with the trace, or else the file where it was."""
+    """Find a file that has moved along with the trace, or else keep it where it was."""
     if old_folder is not None and Path(file).drive == Path(old_folder).drive:
         moved = (new_folder / os.path.relpath(file, old_folder)).resolve()
         if moved.exists():

@@ -1,10 +1,9 @@
 """The memory that a plan needs, so that a run which cannot fit is refused before it starts."""
 
 from pols.choices.masks import OwnMask
-from pols.choices.methods import OwnRule
 from pols.host.machine import require_memory
 from pols.problem.source import FLOAT_BYTES
-from pols.runner.planning.plan import Curve, Plan
+from pols.runner.plan import Curve, Plan
 from pols.theory.limits import MAX_FIXED_COLUMNS, working_bytes
 
 _TRIAL_BYTES = 1500  # Python's own bookkeeping
@@ -27,8 +26,8 @@ def trace_bytes(plan: Plan) -> float:
 
 
 def peak_bytes(plan: Plan, workers: int) -> float:
-    """Problems that are built when their turn comes are held one at a time."""
-    sources = {curve.source.identity: curve.source for curve in plan.curves}.values()
+    """The most memory that a run needs. Generated problems are held one at a time."""
+    sources = plan.sources().values()
     held = sum(source.matrix_bytes for source in sources if source.is_held)
     largest = max(_curve_bytes(curve, workers) for curve in plan.curves)
     return held + trace_bytes(plan) + largest
@@ -60,10 +59,10 @@ def _curve_bytes(curve: Curve, workers: int) -> float:
     if not settings.sampling.has_equal_chances:
         entries = source.matrix_bytes / FLOAT_BYTES
         each_worker += _BLOCK_BYTES * min(settings.blocks(source.m, source.n).st, entries)
-    if isinstance(settings.method, OwnRule):
+    if settings.rule:
         each_worker += _RULE_ENTRY_BYTES * settings.ell * source.n
     functions = settings.functions()
-    if settings.has_fixed_holes and any(function.has_companion for function in functions):
+    if settings.has_fixed_holes and any(function.has_setup for function in functions):
         each_worker += source.matrix_bytes  # the masked copy that a setup is shown
     if isinstance(settings.mask, OwnMask):
         each_worker += source.matrix_bytes  # a random number for each entry, most likely
@@ -76,7 +75,7 @@ def _curve_bytes(curve: Curve, workers: int) -> float:
 
 
 def _planning_bytes(curve: Curve) -> float:
-    """The automatic step holds A with scaled columns, and perhaps masked, and with the gains."""
+    """The memory of the automatic step, which holds A scaled, and perhaps masked and weighted."""
     settings = curve.settings
     if settings.stages is not None:
         return 0.0

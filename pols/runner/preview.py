@@ -8,10 +8,10 @@ from pols.display.text import text_table
 from pols.host.machine import format_bytes
 from pols.problem.source import build_interruptibly
 from pols.readers.references import short_name
-from pols.runner.planning.configs import Config, read_experiment
-from pols.runner.planning.memory import peak_bytes, trace_bytes
-from pols.runner.planning.plan import Curve, Plan, make_plan
-from pols.runner.work.cache import Cache
+from pols.runner.cache import Cache
+from pols.runner.memory import peak_bytes, trace_bytes
+from pols.runner.plan import Curve, Plan, in_python, make_plan
+from pols.runner.repeat import Config, read_experiment
 from pols.trace.curves import curve_name
 
 _COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "iterations", "mask", "method")
@@ -20,30 +20,32 @@ _CONSTANTS = ("alpha", "sigma_min", "rho", "C", "alpha_max", "bound_horizon", "h
 
 
 def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
+    """A table of the plan's curves, and of the work and the memory that are still needed."""
     tasks = plan.tasks()
-    pieces_by_curve = Counter[tuple[int, int]]()
+    trials_by_curve = Counter[tuple[int, int]]()
     cached_by_curve = Counter[tuple[int, int]]()
     steps = 0
     cached = 0
-    finished = cache.look_up((keyed.key, keyed.pieces) for keyed in tasks)
-    for keyed, found in zip(tasks, finished, strict=True):
-        steps += keyed.task.steps * (keyed.pieces - len(found))
+    for task, found in zip(tasks, cache.look_up(tasks), strict=True):
+        if any(result.mismatch for result in found.values()):
+            (found,) = cache.look_up([in_python(task)])
+        steps += task.steps * (task.trials - len(found))
         cached += len(found)
-        for curve in keyed.curves:
-            pieces_by_curve[curve.index] += keyed.pieces
-            cached_by_curve[curve.index] += len(found)
+        for index in task.curves:
+            trials_by_curve[index] += task.trials
+            cached_by_curve[index] += len(found)
 
     rows = (
-        [*_describe(curve), f"{cached_by_curve[curve.index]}/{pieces_by_curve[curve.index]}"]
+        [*_describe(curve), f"{cached_by_curve[curve.index]}/{trials_by_curve[curve.index]}"]
         for curve in plan.curves
     )
     table = text_table(("panel", "curve", *_COLUMNS, "also", "cached"), rows, names=2)
-    pieces = sum(keyed.pieces for keyed in tasks)
-    memory = peak_bytes(plan, workers) if cached < pieces else trace_bytes(plan)
+    total = sum(task.trials for task in tasks)
+    memory = peak_bytes(plan, workers) if cached < total else trace_bytes(plan)
     are_all_known = all(curve.source.is_known for curve in plan.curves)
     caveat = "" if are_all_known else ", beside that of your own problems"
     return (
-        f"{table}\n{plan.experiment.name}: {cached} of {pieces} pieces of work are cached; "
+        f"{table}\n{plan.experiment.name}: {cached} of {total} pieces of work are cached; "
         f"still needed: {steps:,} steps and about {format_bytes(memory)} of memory{caveat}"
     )
 

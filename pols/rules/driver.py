@@ -1,0 +1,168 @@
+"""One trial of a user's rule: its setup, its first steps in Python, and then its machine code."""
+
+import bisect
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pols.config.settings import Settings
+from pols.rules.compile import LoopArguments, compile_loop, unchangeable
+from pols.rules.state import data_of, leaves_of, set_up
+from pols.rules.step import Buffers
+from pols.rules.stepper import Stepper
+from pols.rules.verify import VerifiedLoop, fixed_steps, sampled_steps
+from pols.solver.group import CurveParameters
+from pols.solver.sampling import rule_generator
+from pols.solver.single import SingleDescent
+from pols.solver.state import Records, Sampler, System
+from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
+from pols.usercode.calls import GlobalDraws, borrowed
+from pols.usercode.function import UserCodeError
+
+# Every trial takes its first steps in Python, which checks more than numba does and explains
+# a mistake better.
+_PYTHON_STEPS = 8
+_CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
+_MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
+_OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
+_FLOAT_BYTES = 8
+
+
+def run_rule(
+    simulation: Simulation, trial: Trial, on_steps: OnSteps, notify: Callable[[str], object]
+) -> TrialRecord:
+    """Run a trial of the simulation's one curve. Raises `Mismatch` if its machine code is wrong."""
+    ((problem, settings),) = simulation.curves
+    (calls,) = trial.calls
+    assert settings.rule
+    rng = rule_generator(settings.seed, trial.number)
+    state = None
+    if setup := calls.setup_of(settings.rule):
+        data = data_of(problem, trial.observation, settings.p, settings.q, rng)
+        state = set_up(setup, data)
+        del data  # a masked copy of A is kept only if the state holds it
+    make_descent = partial(RuleDescent, settings, trial, rng, state, notify)
+    return simulation.run_alone(trial, on_steps, make_descent)
+
+
+class RuleDescent(SingleDescent):
+    """Takes a rule's steps, in chunks that end at each checkpoint.
+
+    At a checkpoint, machine code is compared with Python, and np.random starts from a new seed.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        trial: Trial,
+        rng: np.random.Generator,
+        state: object,
+        notify: Callable[[str], object],
+        system: System,
+        curve: CurveParameters,
+        sampler: Sampler,
+    ) -> None:
+        super().__init__(system, curve, sampler)
+        assert settings.rule
+        (calls,) = trial.calls
+        self._rule = settings.rule
+        self._settings = settings
+        self._trial = trial.number
+        self._notify = notify
+        self._instance = calls.instance(self._rule)
+        params = self._rule.bind(self._instance.function, calls.params)
+        self._arguments = LoopArguments(
+            system=system,
+            sampler=sampler,
+            iterate=self._iterate,
+            sizes=self._sizes,
+            buffers=Buffers.of(system.ell, system.n, settings.p, settings.q),
+            progress=np.zeros(1, np.int64),
+            records=Records.unused(stop=0, n=system.n),
+            parameters=unchangeable(params.in_order),
+            rng=rng,
+            leaves=tuple(leaves_of(state)),
+        )
+        self._state = state
+        self._stepper = Stepper(self._rule, self._arguments, params.by_name, state)
+        may_draw = self._instance.loaded.may_draw
+        self._draws = GlobalDraws(int(sampler.block_key)) if may_draw else None
+        self._loop: VerifiedLoop | None = None  # once it is compiled, if it can be
+        self._checkpoints = [_PYTHON_STEPS, settings.iterations]
+        self._length = 1  # of a chunk that takes about the right time
+
+    def _chunk_length(self) -> int:
+        if self.k == _PYTHON_STEPS:
+            self._leave_the_first_steps()
+        next_checkpoint = self._checkpoints[bisect.bisect_right(self._checkpoints, self.k)]
+        return min(self._length, next_checkpoint - self.k)
+
+    def _leave_the_first_steps(self) -> None:
+        """Compile the rule if that is wanted and possible, and choose the checkpoints."""
+        loaded = self._instance.loaded
+        if self._settings.compile is not False:
+            self._compile()
+        end = self._settings.iterations
+        steps = {end}
+        if self._draws or (self._loop and self._trial == 0):
+            parameters = [value for value in self._arguments.parameters if type(value) is int]
+            steps |= fixed_steps(_PYTHON_STEPS, end, loaded.whole_numbers.union(parameters))
+        # A further checkpoint would change the random numbers of a rule that draws.
+        if self._loop and not self._draws:
+            steps |= sampled_steps(_PYTHON_STEPS, end, self._trial, self._entries_in_reach())
+        self._checkpoints = sorted(steps)
+
+    def _compile(self) -> None:
+        loop = compile_loop(self._instance, self._arguments, self._state)
+        if isinstance(loop, str):
+            self._notify(f"{self._rule.title} runs in Python, which is slow, because {loop}")
+            return
+        if not self._instance.loaded.draws:  # machine code cannot draw inside a library
+            self._draws = None
+        self._loop = VerifiedLoop(loop, self._stepper, self._instance, self._draws)
+
+    def _entries_in_reach(self) -> int:
+        """The numbers that a step may loop over: those of its block, its state and its globals."""
+        snapshot = self._instance.loaded.snapshot
+        in_globals = snapshot.size // _FLOAT_BYTES if snapshot else 0
+        in_state = sum(np.size(leaf) for leaf in leaves_of(self._state))
+        return self._system.ell * self._n + in_state + in_globals
+
+    def _advance(self, records: Records) -> None:
+        end = int(records.stops[-1])
+        records.distances[:] = np.inf
+        is_a_checkpoint = self._checkpoints[bisect.bisect_left(self._checkpoints, self.k)] == self.k
+        with np.errstate(all="ignore"):  # a diverging trial is a result
+            try:
+                if self._loop:
+                    seconds = self._loop.advance(records, is_a_checkpoint)
+                else:
+                    seconds = self._in_python(records, is_a_checkpoint)
+            except UserCodeError:
+                if abs(self._stepper.x).max() < _OVERFLOWING:
+                    raise
+                self._stepper.give_up(end)
+                return
+        self.seconds += seconds
+
+        # A step may cost anything, so its time sets the next chunk's length. No result changes.
+        growth = _CHUNK_SECONDS / max(seconds, _CHUNK_SECONDS / _MOST_GROWTH)
+        length = max(1, int((end - self.k) * growth))
+        self._length = length if growth < 1 else max(length, self._length)
+
+    def _in_python(self, records: Records, is_a_checkpoint: bool) -> float:
+        stepper = self._stepper
+        if self._draws and is_a_checkpoint:
+            self._draws.restart(self.k)
+        with borrowed(self._draws), self._instance.running():
+            started = time.perf_counter()
+            for record, stop in enumerate(records.stops.tolist()):
+                for _ in range(stepper.k, stop):
+                    stepper.take_step(self._instance.function)
+                estimate = self.estimate(0, stop)
+                records.distances[record] = np.square(estimate - records.target[: self._n]).sum()
+                if record < len(records.estimates):
+                    records.estimates[record] = estimate
+            return time.perf_counter() - started

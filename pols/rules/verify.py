@@ -1,0 +1,290 @@
+"""Checking that a rule's machine code does what its source means in Python.
+
+Some steps of each trial are taken both ways and compared. Which ones depends on the rule, on its
+curve's settings and on the trial's number, and on nothing else.
+"""
+
+import random
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from types import FunctionType
+
+import numpy as np
+
+from pols.choices.metrics import DIVERGED
+from pols.compilation.jit import compiled
+from pols.rules.compile import Loop, Rebuilt
+from pols.rules.explain import likely_cause
+from pols.rules.stepper import Arrays, Perturbation, Saved, Stepper
+from pols.solver.state import Records
+from pols.usercode.calls import GlobalDraws, borrowed
+from pols.usercode.function import describe
+from pols.usercode.loading import Instance
+
+_FIXED_STEP_RATIO = 8  # from one step that is always compared to the next
+_MOST_CONSTANTS = 4  # of a rule's own whole numbers, around which steps are compared
+_SAMPLES = 200  # of the first trial, if the rule is small. Each further trial has half as many.
+_SMALL_RULE = 1000  # entries: looping over so many in Python doubles the cost of a comparison
+_STEPS_FOR_A_SAMPLE = 100_000  # so that comparing adds about 2% to a long trial
+_MOST_SAMPLES = 10_000
+_STEPS_BEFORE_DIVERGING = 4  # are compared too, since the fault may first show in `step.memory`
+
+
+_OF_A_VALUE = 2.0**-48  # 16 units in the last place
+_OF_A_CHANGE = 1e-9  # of the largest change in the row: the rounding of a long sum, with room
+_PERTURBATION = 2.0**-42  # relative: more than rounding does to an input, and far less than a fault
+# Each is tried with both signs, so that one of the two crosses a near threshold. A value that the
+# rule has put right on its threshold, as a projection does, crosses it only now and then.
+_PERTURBATIONS = 64
+_SCATTERS = 4  # a difference may be this many times what the perturbations cause
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, with well-spread bits
+
+
+class Mismatch(Exception):
+    """The machine code differs from Python, so the curve must run again with `compile: false`."""
+
+
+def fixed_steps(first: int, end: int, whole_numbers: Iterable[int]) -> set[int]:
+    """Steps at every scale, the last one, and those around the numbers that the rule names.
+
+    `if step.k % 1000 == 0` guards a branch that a sample would seldom meet. np.random starts from
+    a new seed at these steps, so a change here would change the curves of rules that use it.
+    """
+    steps = {end - 1}
+    step = first
+    while step < end:
+        steps.add(step)
+        step *= _FIXED_STEP_RATIO
+    constants = sorted({number for number in whole_numbers if first < number < end})
+    for number in constants[-_MOST_CONSTANTS:]:
+        steps |= {number - 1, number, number + 1}
+    return {step for step in steps if first <= step < end}
+
+
+def sampled_steps(first: int, end: int, trial: int, entries: int) -> set[int]:
+    """A seeded sample of a trial's steps. It is smaller if a step may loop over many `entries`."""
+    in_first_trial = _SAMPLES * _SMALL_RULE // (_SMALL_RULE + entries)
+    count = (in_first_trial >> trial) + end // _STEPS_FOR_A_SAMPLE
+    steps = range(first, end)
+    return set(random.Random(trial).sample(steps, min(count, len(steps), _MOST_SAMPLES)))
+
+
+class VerifiedLoop:
+    """Runs a trial's machine code, and raises `Mismatch` where Python would do something else."""
+
+    def __init__(
+        self, loop: Loop, stepper: Stepper, instance: Instance, draws: GlobalDraws | None
+    ) -> None:
+        rebuilt = Rebuilt(instance, wrap=_silenced)
+        self._loop = loop
+        self._stepper = stepper
+        self._in_python = rebuilt.function
+        self._syntaxes = rebuilt.syntaxes
+        self._draws = draws
+        self._saved = stepper.save()  # the latest state that is known not to have diverged
+
+    def advance(self, records: Records, compares: bool) -> float:
+        """Go to the last stop, perhaps comparing the first step. Return the seconds of the rest."""
+        stepper = self._stepper
+        target = records.target
+        if compares and not self._has_diverged(target):
+            self._saved = stepper.save()
+            self._compare_step(self._saved, target)
+        failure = None
+        started = time.perf_counter()
+        try:
+            stepper.in_machine_code(self._loop, records)
+        except Exception as error:
+            failure = error
+        seconds = time.perf_counter() - started
+
+        reached = records.stops[:-1] <= stepper.k  # the last stop only ends the chunk
+        diverged = reached & ~(records.distances[:-1] <= _largest_distance(target))
+        if diverged.any():
+            self._compare_divergence(int(records.stops[diverged.argmax()]), target)
+        elif failure:
+            self._explain_failure(failure, target)
+            self._compare_divergence(stepper.k, target)
+        if failure or diverged.any():
+            stepper.give_up(records.stops[-1])
+        return seconds
+
+    def _has_diverged(self, target: np.ndarray) -> bool:
+        distance = np.square(self._stepper.estimate() - target).sum()
+        return not distance <= _largest_distance(target)
+
+    def _explain_failure(self, error: Exception, target: np.ndarray) -> None:
+        """Machine code does not know its lines, so take the step that failed again in Python."""
+        stepper = self._stepper
+        k = stepper.k
+        self._run_from(self._saved, k)
+        if not self._has_diverged(target):
+            with borrowed(self._draws):
+                stepper.take_step(self._in_python)
+            raise self._mismatch(k, f"only the machine code raises {describe(error)}")
+
+    def _compare_step(self, start: Saved, target: np.ndarray) -> None:
+        """Take one step both ways. The machine code's result is kept, so that no curve changes."""
+        stepper = self._stepper
+        before = stepper.results()
+        python_error = self._try_in_python(start)
+        in_python = stepper.results()
+        if error := self._run_from(start, start.k + 1):
+            self._explain_failure(error, target)
+        if python_error:
+            place = stepper.rule.place_of(python_error)
+            raise self._mismatch(
+                start.k, f"only Python raises {describe(python_error)}, at {place}"
+            )
+        compiled = stepper.results()
+        if agree(before, in_python, compiled):
+            return
+
+        def perturbed_python(perturbation: Perturbation) -> Arrays:
+            has_failed = self._try_in_python(start, perturbation)
+            return in_python if has_failed else stepper.results()
+
+        def perturbed_compiled(perturbation: Perturbation) -> Arrays:
+            has_failed = self._run_from(start, start.k + 1, perturbation)
+            return compiled if has_failed else stepper.results()
+
+        if differ(before, (in_python, perturbed_python), (compiled, perturbed_compiled)):
+            cause = likely_cause(self._syntaxes)
+            raise self._mismatch(
+                start.k, f"the machine code and Python give other numbers; {cause}"
+            )
+        self._run_from(start, start.k + 1)
+
+    def _compare_divergence(self, diverged: int, target: np.ndarray) -> None:
+        """Find the step at which the trial diverged, and compare it. Later both ways give NaN."""
+        stepper = self._stepper
+        sound = self._saved
+        while diverged - sound.k > 1:
+            middle = (sound.k + diverged) // 2
+            if self._run_from(sound, middle) or self._has_diverged(target):
+                diverged = middle
+            else:
+                sound = stepper.save()
+        self._run_from(self._saved, max(self._saved.k, sound.k - _STEPS_BEFORE_DIVERGING))
+        while stepper.k < diverged and not self._has_diverged(target):
+            self._saved = stepper.save()
+            self._compare_step(self._saved, target)
+
+    def _run_from(
+        self, start: Saved, stop: int, perturbation: Perturbation | None = None
+    ) -> Exception | None:
+        """Run the machine code from a saved state to this step, and return any error."""
+        self._stepper.restore(start)
+        if perturbation:
+            self._stepper.perturb(perturbation)
+        if self._draws:
+            self._draws.restart(start.k)
+            _seed_machine_code(self._draws.numpy_seed, self._draws.python_seed)
+        try:
+            self._stepper.advance_to(self._loop, stop)
+        except Exception as error:
+            return error
+        return None
+
+    def _try_in_python(
+        self, start: Saved, perturbation: Perturbation | None = None
+    ) -> BaseException | None:
+        """Take one step in Python from a saved state, and return any error."""
+        self._stepper.restore(start)
+        if self._draws:
+            self._draws.restart(start.k)
+        try:
+            with borrowed(self._draws):
+                self._stepper.in_python(self._in_python, perturbation)
+        except (Exception, SystemExit) as error:
+            return error
+        return None
+
+    def _mismatch(self, k: int, what: str) -> Mismatch:
+        return Mismatch(f"{self._stepper.rule.title} runs in Python, because in step {k} {what}")
+
+
+def _largest_distance(target: np.ndarray) -> float:
+    return DIVERGED * np.square(target).sum()
+
+
+def _silenced(function: FunctionType) -> FunctionType:
+    """Take `print` from the function, so that a step which is taken twice prints once."""
+    function.__globals__["print"] = lambda *values, **options: None
+    return function
+
+
+@compiled
+def _seed_machine_code(numpy_seed: int, python_seed: int) -> None:
+    """Seed the two generators that numba has for this thread."""
+    np.random.seed(numpy_seed)  # noqa: NPY002
+    random.seed(python_seed)
+
+
+# A step's results, and a function that takes the step again on perturbed inputs.
+Retakable = tuple[Arrays, Callable[[Perturbation], Arrays]]
+
+
+def agree(before: Arrays, in_python: Arrays, compiled: Arrays) -> bool:
+    """Whether two results of a step differ by no more than the rounding of its last operations."""
+    for old, first, second in zip(before, in_python, compiled, strict=True):
+        is_identical = first.tobytes() == second.tobytes()
+        if not is_identical and (_gap(first, second) > _rounding(old, first)).any():
+            return False
+    return True
+
+
+def differ(before: Arrays, in_python: Retakable, compiled: Retakable) -> bool:
+    """Whether two results of a step differ by more than rounding can explain.
+
+    How much rounding does to a step depends on the rule: at a threshold it decides the branch. So
+    a difference counts only if neither result moves as far when the step's inputs are perturbed.
+    """
+    python_results, _ = in_python
+    compiled_results, _ = compiled
+    gaps = list(map(_gap, python_results, compiled_results))
+    allowed = list(map(_rounding, before, python_results))
+    for perturbation in _perturbations():
+        for results, retake in (in_python, compiled):
+            scatters = map(_gap, results, retake(perturbation))
+            for limit, scatter in zip(allowed, scatters, strict=True):
+                np.maximum(limit, _SCATTERS * scatter, out=limit)
+            if all((gap <= limit).all() for gap, limit in zip(gaps, allowed, strict=True)):
+                return False
+    return True
+
+
+def _gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The distances, where NaN and the infinities are one value that is far from any number."""
+    gap = abs(first - second)
+    if np.isfinite(gap).all():
+        return gap
+    gap[np.isnan(gap)] = np.inf
+    gap[~np.isfinite(first) & ~np.isfinite(second)] = 0.0
+    return gap
+
+
+def _rounding(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    largest_change = _finite(after - before).max(axis=-1, keepdims=True, initial=0.0)
+    return _OF_A_VALUE * _finite(after) + _OF_A_CHANGE * largest_change
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """The absolute values, with 0 for NaN and the infinities."""
+    return np.where(np.isfinite(values), abs(values), 0.0)
+
+
+def _perturbations() -> Iterator[Perturbation]:
+    for salt in range(_PERTURBATIONS):
+        yield partial(_perturbed, salt=salt, size=_PERTURBATION)
+        yield partial(_perturbed, salt=salt, size=-_PERTURBATION)
+
+
+def _perturbed(values: np.ndarray, salt: int, size: float) -> np.ndarray:
+    """Move values a little. Equal ones stay equal and whole ones whole, as under rounding."""
+    bits = abs(values).view(np.uint64) + np.uint64(salt)
+    mixed = bits * _MIXER
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * _MIXER
+    factors = 1 + size * (mixed / 2.0**63 - 1)
+    return np.where(values == np.round(values), values, values * factors)

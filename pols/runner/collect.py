@@ -1,0 +1,210 @@
+"""From results to a trace, with warnings about curves that end badly, and to its file."""
+
+import json
+import logging
+import os
+import platform
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pols
+from pols.config.bundle import is_copy_of_bundled
+from pols.display.text import told_apart
+from pols.errors import InputError, clauses, listing
+from pols.host.machine import cpu_name, library_versions
+from pols.problem.source import ProblemSource
+from pols.runner.plan import Curve, Plan
+from pols.runner.work import Result, Task
+from pols.trace.curves import CurveView
+from pols.trace.format import FORMAT, FUNCTION_LISTS, Trace, load, trace_of
+from pols.usercode.function import UserFunction
+
+_RISEN = 1 + 1e-9  # times the starting error: more than the rounding of a run
+_UNMOVED = 1e-12  # of the starting error: the rounding of one measurement
+_STALLED = 0.1  # of the starting error: `alpha: auto` should get further
+_BADLY_SCALED = 100.0  # the ratio of two columns' norms, which makes their rates 10⁴ apart
+_NEARLY_LONGEST = 10  # columns within this factor of the longest are named with it
+_MOST_NAMED = 4
+
+log = logging.getLogger(__name__)
+
+
+class Collector:
+    """Puts results into the arrays of a trace as they arrive."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._widest = max(curve.source.n for curve in plan.curves)
+        self._arrays: dict[str, np.ndarray] = {}
+        self._notes: dict[tuple[int, int], set[str]] = defaultdict(set)
+        self._late_reads: dict[UserFunction, dict[str, str]] = defaultdict(dict)
+        for source in plan.inputs.sources():
+            if source.function:
+                self._late_reads[source.function] |= source.digests
+
+    def add(self, task: Task, result: Result) -> None:
+        for index in task.curves:
+            place = (*index, result.trial) if task.kind == "trials" else index
+            for name, values in result.arrays.items():
+                self._store(name, place, values)
+        self.add_note(task, result.note)
+        if result.reads:
+            for function in task.settings.functions():
+                self._late_reads[function] |= result.reads.get(function.title, {})
+
+    def add_note(self, task: Task, note: str) -> None:
+        for index in task.curves:
+            self._notes[index].add(note)
+
+    def _store(self, name: str, place: tuple[int, ...], values: np.ndarray) -> None:
+        """Fill a place. What no curve fills stays NaN, as does the end of a shorter x."""
+        if name not in self._arrays:
+            leading_axes = self._plan.shape[: len(place)]
+            own_axes = (self._widest,) if name == "x" else values.shape
+            self._arrays[name] = np.full(leading_axes + own_axes, np.nan)
+        filled = tuple(slice(length) for length in values.shape)
+        self._arrays[name][place + filled] = values
+
+    def trace(self, timings: dict[str, float]) -> Trace:
+        plan = self._plan
+        iteration = np.array([curve.settings.records() for curve in plan.curves])
+        iteration = iteration.reshape(plan.shape.panels, plan.shape.curves, -1)
+        versions = {"pols": pols.__version__, "python": platform.python_version()}
+        digests = dict(plan.inputs.digests)
+        for late_reads in self._late_reads.values():
+            digests |= late_reads
+        meta = {
+            "format": FORMAT,
+            "name": plan.experiment.name,
+            "config": plan.experiment.config,
+            "panels": self._panels(),
+            "digests": digests,
+            **{key: self._records_of(noun) for noun, key in FUNCTION_LISTS.items()},
+            "versions": versions | library_versions(),
+            "cpu": cpu_name(),
+            "timings": timings,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+        plain_meta = json.loads(json.dumps(meta))  # just as `load` returns it
+        return trace_of({"iteration": iteration, **self._arrays}, plain_meta)
+
+    def _records_of(self, noun: str) -> list[dict[str, object]]:
+        functions = self._plan.inputs.functions()
+        return [self._record_of(function) for function in functions if function.role.noun == noun]
+
+    def _record_of(self, function: UserFunction) -> dict[str, object]:
+        files = function.files | self._late_reads[function]
+        sources = function.loaded.imports.sources.values() if function.loaded else ()
+        texts = {Path(source.path): source.text for source in sources}
+        return {
+            "name": function.name,
+            "file": function.file,
+            "source": function.source,
+            "reads": {file: texts.get(Path(file)) for file in files},
+        }
+
+    def _panels(self) -> list[dict[str, Any]]:
+        panels: list[dict[str, Any]] = [
+            {"label": label.text, "math": label.math, "curves": []}
+            for label in self._plan.experiment.panel_labels
+        ]
+        described: set[str] = set()
+        for curve in self._plan.curves:
+            source = curve.source
+            notes = sorted(self._notes[curve.index] - {""})
+            if source.accuracy and source.identity not in described:
+                described.add(source.identity)
+                notes.append(
+                    f"A†b was found by LSMR, to a relative error of about {source.accuracy:.0e}"
+                )
+            panel, _ = curve.index
+            panels[panel]["curves"].append(
+                {
+                    "label": curve.label.text,
+                    "math": curve.label.math,
+                    "settings": curve.as_stored(),
+                    "notes": notes,
+                    "has_own_x": source.has_own_x,
+                }
+            )
+        return panels
+
+
+def bad_endings(plan: Plan, trace: Trace) -> list[str]:
+    """A warning for each curve that ends badly, with the cause where it is known."""
+    warnings = []
+    for curve in plan.curves:
+        if verdict := _verdict(curve, CurveView(trace, curve.index)):
+            warnings.append(f"{curve.name}: {verdict}")
+    return warnings
+
+
+def _verdict(curve: Curve, view: CurveView) -> str | None:
+    start = view.error[:, 0].mean()
+    end = view.error[:, -1].mean()
+    if divergence := view.divergence:
+        return clauses(divergence, _badly_scaled_columns(curve.source))
+    if end > _RISEN * start:
+        end_text, start_text = told_apart(end, start)
+        verdict = f"it ends at {end_text}, above its starting error of {start_text}"
+        return clauses(verdict, _badly_scaled_columns(curve.source))
+    if curve.settings.rule and abs(end - start) <= _UNMOVED * start:
+        return "the rule never moved x; change it in place, as in `x -= step.alpha * g`"
+    if curve.settings.average and not curve.settings.is_averaged:
+        return "the run ends before its average begins, so this is the last iterate"
+    has_stalled = curve.settings.stages is None and end > _STALLED * start
+    if has_stalled and (cause := _badly_scaled_columns(curve.source)):
+        return f"it ends at {end:.2g}, not far below its start; {cause}"
+    return None
+
+
+def _badly_scaled_columns(source: ProblemSource) -> str | None:
+    norms = source.column_norms
+    if norms is None:
+        return None
+    longest = norms.max()
+    shortest = norms[norms > 0].min()
+    if longest < _BADLY_SCALED * shortest:
+        return None
+
+    def name(j: int) -> str:
+        return repr(source.column_names[j]) if source.column_names else str(j + 1)
+
+    least_named = max(_BADLY_SCALED * shortest, longest / _NEARLY_LONGEST)
+    long = [name(j) for j in np.argsort(-norms, kind="stable") if norms[j] >= least_named]
+    short = name(np.flatnonzero(norms == shortest)[0])
+    subject = f"columns {listing(long, most=_MOST_NAMED)} are"
+    if len(long) == 1:
+        subject = f"column {long[0]} is"
+    return (
+        f"A is badly scaled: {subject} up to {longest / shortest:.2g} times as long as column "
+        f"{short}, so that the weights of short columns "
+        "either move slowly or drown in noise; rescale the columns to similar norms"
+    )
+
+
+def save_trace(trace: Trace, config_file: Path | None, path: Path) -> None:
+    """Save a trace with its config's file relative to itself, so that both may move together."""
+    if config_file is not None:
+        recorded = config_file
+        with suppress(ValueError):  # on another drive
+            recorded = Path(os.path.relpath(config_file.resolve(), path.resolve().parent))
+        with suppress(InputError):  # there is no earlier trace
+            earlier = load(path).meta.get("config_file")
+            if earlier not in (None, recorded.as_posix()):
+                other = os.path.normpath(path.parent / earlier)
+                if not is_copy_of_bundled(config_file, original=Path(other)):
+                    log.warning(f"{path} came from another config, {other}, and is replaced")
+        trace = replace(trace, meta=trace.meta | {"config_file": recorded.as_posix()})
+    trace.save(path)
+
+
+def warn_of_old_figures(figures: list[Path], trace_path: Path) -> None:
+    if old := [str(path) for path in figures if path.exists()]:
+        log.warning(f"{listing(old)}: drawn before this run; `pols plot {trace_path}` draws anew")

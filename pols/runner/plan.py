@@ -1,0 +1,221 @@
+"""The plan of a run: each curve with its problem and settings, and the tasks that they need."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from pols.choices.metrics import ERROR, metric_fault
+from pols.config.axes import DEFAULT_AXIS, axis_fault
+from pols.config.experiment import Experiment
+from pols.config.inputs import Inputs, Load, Scope
+from pols.config.load import Section
+from pols.config.phrases import Label
+from pols.config.settings import KEYS, Settings, source_for
+from pols.config.validate import named_inputs
+from pols.errors import suggest
+from pols.problem.source import ProblemSource
+from pols.runner.cache import key_of
+from pols.runner.work import Kind, Task
+from pols.theory.limits import require_tractable
+from pols.trace.curves import curve_name
+from pols.usercode.function import Params, Role, UserCodeError, UserFunction, only
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One curve in one panel."""
+
+    index: tuple[int, int]
+    panel_label: Label
+    label: Label
+    written: Section
+    source: ProblemSource
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        return curve_name(self.panel_label.text, self.label.text)
+
+    @property
+    def needs_theory(self) -> bool:
+        return self.written["theory"] or self.written["bound"]
+
+    def as_stored(self) -> dict[str, object]:
+        """Its keys as a trace stores them, with every size a number."""
+        stored = {key: value for key, value in self.written.items() if key != "label"}
+        return stored | self.settings.blocks(self.source.m, self.source.n)._asdict()
+
+    def require_tractable(self) -> None:
+        place = self.written.places[self.source.columns_key]
+        require_tractable(self.source.m, self.source.n, f"{place.name}: ")
+
+
+class TraceShape(NamedTuple):
+    panels: int
+    curves: int
+    trials: int
+    points: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An experiment's curves, with all the inputs that they name read and checked."""
+
+    experiment: Experiment
+    inputs: Inputs
+    curves: list[Curve]
+
+    @property
+    def shape(self) -> TraceShape:
+        config = self.experiment.config
+        panels = self.experiment.written
+        return TraceShape(len(panels), len(panels[0]), config["trials"], config["points"])
+
+    def sources(self) -> dict[str, ProblemSource]:
+        """The sources of the distinct problems, by their identities."""
+        return {curve.source.identity: curve.source for curve in self.curves}
+
+    def tasks(self) -> list[Task]:
+        """The distinct tasks. Curves with equal settings share theirs."""
+        tasks: dict[str, Task] = {}
+        for curve in self.curves:
+            problem = curve.source.identity
+            for kind, settings, trials in self._work_of(curve):
+                key = key_of(kind, settings, problem)
+                task = Task(key, kind, settings, problem, trials, curves=[], name=curve.name)
+                tasks.setdefault(key, task).curves.append(curve.index)
+        uses = Counter(task.settings.rule for task in tasks.values())
+        has_one_trial = self.shape.trials == 1
+        return [
+            replace(task, in_place=has_one_trial and uses[task.settings.rule] == 1)
+            for task in tasks.values()
+        ]
+
+    def _work_of(self, curve: Curve) -> Iterator[tuple[Kind, Settings, int]]:
+        """The kind, the settings and the number of trials of each task that a curve needs."""
+        if curve.written["theory"]:
+            yield "expected", curve.settings.for_any_trial(), 1
+        if curve.written["bound"]:
+            yield "bound", curve.settings.for_any_trial(), 1
+        yield "trials", curve.settings, self.shape.trials
+
+
+def in_python(task: Task) -> Task:
+    """The same task with `compile: false`."""
+    settings = replace(task.settings, compile=False)
+    key = key_of(task.kind, settings, task.problem)
+    return replace(task, key=key, settings=settings, in_place=False)
+
+
+def make_plan(experiment: Experiment, load: Load | None = None) -> Plan:
+    """Read every file that the experiment names. Only `load` may run the user's code."""
+    inputs = Inputs(load)
+    shared = {name: value for name, value in experiment.config.items() if KEYS[name].top_level_only}
+    functions = _read_functions(experiment, inputs)  # a mistake there should not wait for a matrix
+    curves = []
+    for i, panel in enumerate(experiment.written):
+        for j, written in enumerate(panel):
+            source = inputs.source(source_for(written), written, shared["seed"])
+            in_trials = [function for function in functions[i, j] if function != source.function]
+            with written.placing_errors():
+                scope = Scope(source.m, source.n, inputs, is_sparse=source.nonzeros is not None)
+                own = {"params": _taken_by(in_trials, written.get("params", {}))}
+                settings = Settings.of(written | shared | own, scope)
+            curve = Curve(
+                index=(i, j),
+                panel_label=experiment.panel_labels[i],
+                label=experiment.curve_labels[i][j],
+                written=written,
+                source=source,
+                settings=settings,
+            )
+            if curve.needs_theory:
+                curve.require_tractable()
+            curves.append(curve)
+    return Plan(experiment, inputs, curves)
+
+
+def _read_functions(
+    experiment: Experiment, inputs: Inputs
+) -> dict[tuple[int, int], list[UserFunction]]:
+    """Read the user's functions of each panel and curve, and check their params."""
+    by_curve = {}
+    uses = []
+    for i, panel in enumerate(experiment.written):
+        for j, written in enumerate(panel):
+            named = named_inputs(written)
+            functions = [inputs.function(item.reference, item.role) for item in named if item.role]
+            inputs.warn_of_sharing(functions)
+            by_curve[i, j] = functions
+            uses.append((written.get("params", {}), functions))
+    inputs.stop_loading()
+    _require_all_taken(uses)
+    return by_curve
+
+
+def _taken_by(functions: Iterable[UserFunction], params: Mapping[str, float]) -> dict[str, float]:
+    taken: dict[str, float] = {}
+    for function in functions:
+        taken |= only(function.accepted, params)
+    return taken
+
+
+def _require_all_taken(uses: list[tuple[Params, list[UserFunction]]]) -> None:
+    """Refuse a param that no function takes, so that a mistyped one does not pass in silence.
+
+    A built-in part ignores what is meant for the functions that stand in its place elsewhere.
+    """
+    takers: dict[str, set[Role]] = defaultdict(set)
+    for params, functions in uses:
+        for function in functions:
+            for name in only(function.accepted, params):
+                takers[name].add(function.role)
+
+    for params, functions in uses:
+        own_roles = {function.role for function in functions}
+        taken = _taken_by(functions, params)
+        for name in params:
+            is_for_other_curves = bool(takers[name] - own_roles)
+            if name not in taken and not is_for_other_curves:
+                raise _not_taken(name, functions, takers[name])
+
+
+def _not_taken(name: str, functions: list[UserFunction], takers: set[Role]) -> UserCodeError:
+    suspects = [function for function in functions if function.role in takers] or functions
+    known = [entry for function in suspects for entry in function.accepted or ()]
+    remedy = suggest(name, known) if known else "remove it from this curve's params"
+    if takers:
+        remedy = "move it to the params of the curves that use it"
+    first, *others = suspects
+    if not others:
+        return first.fault(f"has no parameter {name!r}; {remedy}")
+    nor = " or ".join(function.name for function in others)
+    return first.fault(f"has no parameter {name!r}, and nor has {nor}; {remedy}")
+
+
+def require_fitting_figure(plan: Plan, overridden: Collection[str]) -> None:
+    """Check the `figure` block before the run. An override of another key may take it away."""
+    config = plan.experiment.config
+    if "figure" not in config or not (fault := _figure_fault(plan)):
+        return
+    place = config.places["figure"]
+    keys = {dotted.partition(".")[0] for dotted in overridden}
+    if not keys or "figure" in keys:
+        raise place.error(fault)
+    log.warning(f"{place.name}: {fault}; the usual figure takes its place")
+    del config["figure"]
+
+
+def _figure_fault(plan: Plan) -> str | None:
+    figure = plan.experiment.config["figure"]
+    curves = [curve.as_stored() for curve in plan.curves]
+    if fault := axis_fault(figure.get("x", DEFAULT_AXIS), figure.get("log_x", False), curves):
+        return f"figure.x: {fault}"
+    metrics = [metric.name for metric in plan.curves[0].settings.metrics or ()]
+    if fault := metric_fault(figure.get("y", ERROR.name), metrics):
+        return f"figure.y: the config {fault}"
+    return None

@@ -1,1 +1,0 @@
-"""From finished work to a trace, its warnings and its file."""

@@ -1,1 +1,0 @@
-"""The pieces of work, and what is kept of them between runs."""
