@@ -43,11 +43,11 @@ def accuracy() -> Iterator[list[str]]:
 def cost() -> Iterator[list[str]]:
     """The fit's time over the same without the check, which is timed inside it."""
     checks = []
-    dissent = review.dissent
+    disagreement = review.disagreement
 
     def timed(*arguments: object) -> object:
         start = time.perf_counter()
-        found = dissent(*arguments)
+        found = disagreement(*arguments)
         checks.append(time.perf_counter() - start)
         return found
 
@@ -56,7 +56,7 @@ def cost() -> Iterator[list[str]]:
         checks.clear()
         fits = []
         for _ in range(ROUNDS):
-            with patch.object(review, "dissent", timed):
+            with patch.object(review, "disagreement", timed):
                 start = time.perf_counter()
                 solution = pols.solve(A, b, intercept=True)
                 fits.append(time.perf_counter() - start)

@@ -11,11 +11,28 @@ _LONGEST_EXCERPT = 60  # characters of a user's value, enough to find it again
 
 
 class PolsError(Exception):
-    """Work or a check failed. The command line exits with status 1."""
+    """Work or a check has failed. The command line then exits with status 1.
+
+    It is the base of all errors that pols raises on purpose, and its message names the cause.
+
+    Examples
+    --------
+    >>> issubclass(pols.InputError, pols.PolsError)
+    True
+    """
 
 
 class InputError(PolsError, ValueError):
-    """A call, config or file is at fault. The command line exits with status 2."""
+    """A call, a config or a file is at fault. The command line then exits with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     pols.load("absent.npz")
+    ... except pols.InputError as error:
+    ...     print(str(error).startswith("absent.npz"))
+    True
+    """
 
 
 class SettingError(InputError):

@@ -37,6 +37,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
     method : str, default="auto"
         As in `pols.solve`.
     fit_intercept : bool, default=True
+        Fit a constant too.
     random_state : int, RandomState or None, default=0
         The seed of the method "sgd".
     standard_errors : bool, default=False
@@ -74,6 +75,19 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         self.standard_errors = standard_errors
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the weights.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+        y : array_like of shape (n_samples,)
+            Both may hold NaN for missing values.
+
+        Returns
+        -------
+        PolsRegressor
+            This estimator.
+        """
         checks = _WITH_HOLES, _WITH_HOLES | {"ensure_2d": False}
         layout = FrameLayout.of(X, None)
         X, y = validate_data(self, _with_nan(X), _with_nan(y), validate_separately=checks)
@@ -96,6 +110,16 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """Predict the target, filling any holes as `pols.Solution.predict` does.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         check_is_fitted(self)
         layout = self.solution_._layout
         if layout and layout.times and hasattr(X, "columns"):
@@ -104,7 +128,18 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         return self.solution_.predict(X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R² on the rows that have a target."""
+        """Compute R² on the rows that have a target.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+        y : array_like of shape (n_samples,)
+        sample_weight : array_like of shape (n_samples,), optional
+
+        Returns
+        -------
+        float
+        """
         from sklearn.metrics import r2_score
 
         targets = column_or_1d(as_floats(y, "y"))

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import pols
 from pols.cli.group import commands
-from pols.fit.files.advice import FitAdvice
+from pols.fit.advice import FitAdvice
 from pols.readers.request import Request
 from pols.readers.table import read_table
 from support.common import SMALL

@@ -1,6 +1,7 @@
 """The examples in the README and the docs run as written, and their links lead somewhere."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -100,7 +101,8 @@ def test_links_and_named_files_and_tests_exist(page):
 @pytest.mark.parametrize(
     "public",
     [
-        *(getattr(pols, name) for name in ("run", "load", "plot", "solve")),
+        *(getattr(pols, name) for name in pols.__all__),
+        pols.Trace.save,
         *(getattr(pols.theory, name) for name in pols.theory.__all__),
         pols.Solution.predict,
         pols.sklearn.PolsRegressor,
@@ -112,5 +114,8 @@ def test_docstring_examples(public, tmp_path, monkeypatch):
     names = {"np": np, "pols": pols, public.__name__: public}
     example = doctest.DocTestParser().get_doctest(public.__doc__, names, public.__name__, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
+    if inspect.isfunction(public):
+        for name in inspect.signature(public).parameters.keys() - {"self"}:
+            assert re.search(rf"^ *(\w+, )*{name}(, \w+)* : ", public.__doc__, re.M), name
     assert attempted
     assert not failed

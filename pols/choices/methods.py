@@ -13,8 +13,8 @@ from typing import ClassVar, NamedTuple
 
 from pols.usercode.function import Role, UserFunction
 
-SETUP = Role("setup", arguments=("data",), generator="data.rng")
-RULE = Role("rule", arguments=("x", "step"), generator="step.rng", setup=SETUP)
+_SETUP = Role("setup", arguments=("data",), generator="data.rng")
+RULE = Role("rule", arguments=("x", "step"), generator="step.rng", setup=_SETUP)
 
 
 class Weights(NamedTuple):

@@ -94,7 +94,7 @@ def relative_error(x: np.ndarray, problem: Problem) -> np.ndarray:
 def _relative_misfit(x: np.ndarray, problem: Problem, with_r: bool) -> np.ndarray:
     """‖A(x − x*)‖² over ‖Ax*‖² or, `with_r`, ‖Ax − b‖² over ‖b‖²."""
     points = np.vstack([x, np.zeros(problem.n)])
-    *squares, at_zero = misfit_of(problem).squares(points - problem.x_star, with_r)
+    *squares, at_zero = _misfit_of(problem).squares(points - problem.x_star, with_r)
     if at_zero == 0:
         raise PolsError(f"a metric is relative to {'b' if with_r else 'Ax*'}, which is 0")
     return np.array(squares) / at_zero
@@ -156,7 +156,7 @@ _shared = WeakKeyDictionary[Problem, Misfit]()
 _factorising = threading.Lock()
 
 
-def misfit_of(problem: Problem) -> Misfit:
+def _misfit_of(problem: Problem) -> Misfit:
     """The `Misfit` of a problem, which is made once for all its trials."""
     with _factorising:
         if problem not in _shared:

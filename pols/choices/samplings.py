@@ -27,7 +27,7 @@ class BlockChances:
     """
 
     def __init__(self, blocks: Blocks, numbers: np.ndarray, weights: np.ndarray) -> None:
-        """`numbers` ascend, and count as `Blocks.number_of` does. No other block is drawn."""
+        """Only the blocks with these ascending `numbers`, from `Blocks.number_of`, are drawn."""
         drawn = weights > _FAINTEST * weights.max(initial=0)
         self._blocks = blocks
         self.numbers = numbers[drawn]

@@ -7,8 +7,7 @@ import click
 
 from pols.cli.console import FIGURE_FORMATS, print_json, say
 from pols.errors import InputError, PolsError
-from pols.fit.methods.catalogue import METHOD_NAMES, require_width
-from pols.fit.options import MAX_RESAMPLES, Options
+from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 
 
 def _known_encoding(
@@ -98,9 +97,9 @@ def fit(
     """
     import math
 
-    from pols.fit.files import report
-    from pols.fit.files.advice import FitAdvice
-    from pols.fit.files.predictions import predictions, write_predictions
+    from pols.fit import report
+    from pols.fit.advice import FitAdvice
+    from pols.fit.predictions import predictions, write_predictions
     from pols.fit.solve import solve_rows
     from pols.readers.request import Request
     from pols.readers.table import read_table
@@ -143,12 +142,10 @@ def fit(
         if not as_json:
             click.echo(report.as_text(solution, table.names, options), err=predict is not None)
         if plot:
-            from pols.fit.files.figure import save_figure
-
-            save_figure(solution, table, plot)
+            report.save_figure(solution, table, plot)
             say(f"wrote {plot}")
     if predict is not None:
         with predictions(solution, table, request, predict) as predicted:
             for notice in predicted.notices:
                 say(f"note: {predict}: {notice}")
-            write_predictions(table.names[-1], predicted.lots, sys.stdout)
+            write_predictions(table.names[-1], predicted.chunks, sys.stdout)

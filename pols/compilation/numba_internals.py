@@ -20,7 +20,7 @@ Options: TypeAlias = Any  # keyword arguments of `numba.njit`, whose annotations
 
 
 def lean_options(is_helper: bool) -> Options:
-    """Those of the options for a faster call that this numba knows."""
+    """numba's options for a faster call, as far as this version of it knows them."""
     # Without numba's runtime there are no reference counts, and code that allocates cannot compile.
     wanted = {"_nrt": False}
     if is_helper:

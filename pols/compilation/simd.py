@@ -60,7 +60,7 @@ def _vector_of(scalar: types.Type) -> Vector:
 
 
 def _define(signature: object, emit: Callable[..., ir.Value | None]) -> Definition:
-    """`emit` takes LLVM's builder, and then the value of each argument."""
+    """Define an intrinsic. `emit` takes LLVM's builder, and then the value of each argument."""
 
     def codegen(context: object, builder: ir.IRBuilder, _: object, values: Values) -> object:
         return emit(builder, *values)
@@ -69,7 +69,7 @@ def _define(signature: object, emit: Callable[..., ir.Value | None]) -> Definiti
 
 
 def _pointer(builder: ir.IRBuilder, address: ir.Value, item: ir.Type, index: ir.Value) -> ir.Value:
-    """To item `index` of an array of such items that starts at `address`."""
+    """Point to item `index` of an array of such items that starts at `address`."""
     return builder.gep(builder.inttoptr(address, item.as_pointer()), [index])
 
 
@@ -227,7 +227,7 @@ def any_bit(typing: object, vector: Vector) -> Definition:
 
 
 def _define_operator(symbol: Callable[..., object], on_words: str, on_floats: str = "") -> None:
-    """`on_words` and `on_floats` name LLVM's instructions."""
+    """Define an operator on vectors, by the names of LLVM's instructions for each type."""
 
     @type_callable(symbol)
     def infer(context: Any) -> Callable[..., Vector | None]:

@@ -14,8 +14,8 @@ from pols.config.types import UNKNOWN, ValueType
 from pols.errors import excerpt, suggest
 
 # Every curve and stage is checked and held in Python before any work begins.
-MAX_CURVES = 100_000  # over all panels
-MAX_STAGES = 5_000_000  # over all curves
+_MAX_CURVES = 100_000  # over all panels
+_MAX_STAGES = 5_000_000  # over all curves
 _RANGE_KEYS = ("from", "to", "count", "scale")
 _KEPT_DIGITS = 14  # of a range's values: 0.3 as it would be typed, and not 0.30000000000000004
 
@@ -97,8 +97,8 @@ def _range_entry(section: Section, key: str, parse: Callable[[object], Number]) 
 
 
 def require_few_curves(count: int, place: Location) -> None:
-    if count > MAX_CURVES:
-        raise place.error(f"{count:,} curves, and the limit is {MAX_CURVES:,}; split the sweep")
+    if count > _MAX_CURVES:
+        raise place.error(f"{count:,} curves, and the limit is {_MAX_CURVES:,}; split the sweep")
 
 
 def require_few_stages(top: Section, panels: list[Section], curves: list[Section]) -> None:
@@ -111,10 +111,10 @@ def require_few_stages(top: Section, panels: list[Section], curves: list[Section
             total += len(panels) * _stage_count(curve, inherited=0)
         else:
             total += of_all_panels
-    if total > MAX_STAGES:
+    if total > _MAX_STAGES:
         scheduled = next(layer for layer in (*curves, *panels, top) if "schedule" in layer)
         raise scheduled.places["schedule"].error(
-            f"the curves have {total:,} stages in all, and the limit is {MAX_STAGES:,}; "
+            f"the curves have {total:,} stages in all, and the limit is {_MAX_STAGES:,}; "
             "use `decay` for a step that falls smoothly, or split the sweep"
         )
 

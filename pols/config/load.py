@@ -82,7 +82,7 @@ class Section(dict[str, Any]):
 
 def read_document(path: Path) -> Section:
     text = decode(read_at_most(path, MAX_BYTES, "a config"))
-    document = parse_yaml(text, Location(str(path), path.parent), numbered=True)
+    document = _parse_yaml(text, Location(str(path), path.parent), numbered=True)
     if not isinstance(document, Section):
         raise InputError(
             f"{path}:1: a config is a list of `key: value` lines; `pols init` copies out examples"
@@ -90,7 +90,7 @@ def read_document(path: Path) -> Section:
     return document
 
 
-def parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> object:
+def _parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> object:
     """Parse YAML text into sections. With `numbered`, each value's place names its line."""
     converter = _Converter(origin, numbered)
     # Text pasted from a web page brings no-break spaces, and old editors a closing Ctrl-Z.
@@ -205,7 +205,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
         if type_of(name).is_text and not text.startswith("["):
             overrides[dotted] = text
         else:
-            overrides[dotted] = parse_yaml(text, _place_of(dotted))
+            overrides[dotted] = _parse_yaml(text, _place_of(dotted))
     return overrides
 
 

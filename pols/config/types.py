@@ -29,7 +29,7 @@ from pols.usercode.function import Role
 
 STRICT = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True)
 
-MAX_COUNT = 10**15  # every smaller count is exact as a float64 too
+_MAX_COUNT = 10**15  # every smaller count is exact as a float64 too
 _LEAST_SHARE = 1e-6  # the step divides by p², and the noise then drowns everything
 _STEP_RANGE = (1e-120, 1e120)  # 1/‖a‖² for any A that is allowed, with room to spare
 _LONGEST_LABEL = 500
@@ -134,7 +134,7 @@ def _number_or(word: str, parse: Callable[[object], float]) -> object:
     return Annotated[Any, validator]
 
 
-def whole(least: int, most: int | None = MAX_COUNT) -> ValueType:
+def whole(least: int, most: int | None = _MAX_COUNT) -> ValueType:
     parsing = _numeric(parse_whole, type="integer", minimum=0)
     return ValueType(Annotated[int, Field(ge=least, le=most), *parsing], is_whole=True)
 
@@ -178,18 +178,18 @@ LAYERS = ValueType(Any)  # `experiment.py` checks each of them
 FLAG = ValueType(bool)
 LABEL = ValueType(Annotated[str, Field(max_length=_LONGEST_LABEL)], is_text=True)
 COUNT = whole(least=1)
-POSITIVE = ValueType(
+_POSITIVE = ValueType(
     Annotated[float, Field(gt=0), *_numeric(parse_number, type="number", exclusiveMinimum=0)]
 )
 SHARE = ValueType(Annotated[float, *_numeric(_share, type="number", exclusiveMinimum=0, maximum=1)])
 STEP = ValueType(Annotated[float, *_numeric(_step, type="number", exclusiveMinimum=0)])
 STEP_OR_AUTO = ValueType(_number_or("auto", _step))
-ARRAY = ValueType(
+_ARRAY = ValueType(
     Annotated[Any, PlainValidator(_file), WithJsonSchema({"type": "string", "minLength": 1})],
     is_text=True,
     is_array=True,
 )
-START = replace(ARRAY, resolve=lambda reference, scope: scope.inputs.start(reference, scope.n))
+START = replace(_ARRAY, resolve=lambda reference, scope: scope.inputs.start(reference, scope.n))
 
 PARAMS = ValueType(
     dict[str, Annotated[Any, *_numeric(_parameter, type="number")]],
@@ -207,7 +207,7 @@ SCHEDULE = ValueType(
     entries=_STAGE.entries,
 )
 DECAY = replace(
-    mapping("Decay", {"after": POSITIVE, "power": POSITIVE}, power=1.0),
+    mapping("Decay", {"after": _POSITIVE, "power": _POSITIVE}, power=1.0),
     resolve=lambda entries, scope: Decay(**entries),
     example="`decay: {after: 1e4, power: 1}`",
 )
@@ -224,9 +224,9 @@ FIGURE = replace(
     example="`figure: {x: alpha, y: risk, log_x: true}`, or any part of that",
 )
 _DATA_ENTRIES = {
-    "A": ARRAY,
-    "b": ARRAY,
-    "x": ARRAY,
+    "A": _ARRAY,
+    "b": _ARRAY,
+    "x": _ARRAY,
     "target": ValueType(str | None, is_text=True),
     "sparse": ValueType(bool | None),
     "decimal": ValueType(Literal[".", ","] | None, is_text=True),

@@ -13,7 +13,7 @@ from pols.config.load import Location, Section
 from pols.config.settings import CURVE_KEYS, KEYS, rivals_of, source_for, type_of
 from pols.config.types import STRICT, ValueType
 from pols.errors import InputError, excerpt, suggest
-from pols.readers.references import is_stand_in, split_function
+from pols.readers.references import is_placeholder, split_function
 from pols.usercode.function import Role
 
 _ONE_NUMBER = re.compile(r"[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+)")  # as 0,9 or 1,000
@@ -109,8 +109,8 @@ def _explain(error: ErrorDetails, section: Section, is_top_level: bool) -> Input
     fault = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if example and not is_entry:
         fault = f"write {example}"
-    if values := several_values(path, value, accepts=_accepts):
-        fault = advice_for(".".join(path), value, values, place)
+    if values := _several_values(path, value, accepts=_accepts):
+        fault = _advice_for(".".join(path), value, values, place)
     return place.error(f"{name}: {excerpt(value)} is not valid: {fault}")
 
 
@@ -138,7 +138,7 @@ def _follow(path: tuple[int | str, ...], section: Section) -> tuple[Location, ob
     return place, value
 
 
-def several_values(
+def _several_values(
     path: list[str], value: object, accepts: Callable[[list[str], object], bool]
 ) -> list[str]:
     """Split a value such as `1e-3,1e-4` into items, if each of them would be valid at this path."""
@@ -153,7 +153,7 @@ def several_values(
     return texts if all(accepts(path, text) for text in texts[:_MOST_QUOTED]) else []
 
 
-def advice_for(dotted: str, given: object, values: list[str], place: Location) -> str:
+def _advice_for(dotted: str, given: object, values: list[str], place: Location) -> str:
     """Show the grid that was probably meant by several values where one belongs."""
     key, _, _ = dotted.partition(".")
     if len(values) > _MOST_QUOTED:
@@ -193,7 +193,7 @@ class NamedInput(NamedTuple):
     @property
     def file(self) -> str | None:
         """The file that it names, or None for what was given in Python."""
-        if is_stand_in(self.reference):
+        if is_placeholder(self.reference):
             return None
         return split_function(self.reference)[0] if self.role else self.reference
 

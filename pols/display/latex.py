@@ -99,7 +99,7 @@ def latex_number(number: float) -> str:
 
 
 def latex_table(header: Sequence[str], groups: Iterable[tuple[str, list[list[str]]]]) -> str:
-    """From cells that are LaTeX already. A group of rows may have a title, which spans them all."""
+    """Lay out cells that are LaTeX already. A group of rows may have a title across them."""
     lines = [
         rf"\begin{{tabular}}{{@{{}}l{'r' * (len(header) - 1)}@{{}}}}",
         r"\toprule",

@@ -8,17 +8,18 @@ from matplotlib.axes import Axes
 
 from pols.config.axes import RUN_AXES
 from pols.errors import InputError
-from pols.figure.chart import (
+from pols.figure.axes import YAxis, y_axis_of
+from pols.figure.panels import (
     BAND,
     DIVERGED,
     EXPECTED,
     Chart,
     ChartRequest,
     LineStyle,
+    Panel,
     Subplot,
+    as_one,
 )
-from pols.figure.ordinate import Ordinate, ordinate_of
-from pols.figure.panels import Panel, as_one
 from pols.trace.curves import CurveView
 
 _BOUND: LineStyle = {"linewidth": 0.9, "marker": "v", "markersize": 4, "markevery": 0.12}
@@ -51,32 +52,32 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     if request.all_in_one:
         panels = as_one(panels)
     views = [curve.view for panel in panels for curve in panel.curves]
-    ordinate = ordinate_of(request.y, views)
+    y_axis = y_axis_of(request.y, views)
     subplots = []
     for panel in panels:
-        lines = [_line(curve.view, request.x, ordinate) for curve in panel.curves]
+        lines = [_line(curve.view, request.x, y_axis) for curve in panel.curves]
         labels = [curve.full_label for curve in panel.curves]
-        draw = partial(_draw, lines, ordinate, bool(request.log_x))
+        draw = partial(_draw, lines, y_axis, bool(request.log_x))
         subplots.append(Subplot(panel.title, labels, draw))
 
     marks = []
-    if any(ordinate.theory(view, "expected") is not None for view in views):
+    if any(y_axis.theory(view, "expected") is not None for view in views):
         marks.append((EXPECTED, "exact expectation"))
-    if any(ordinate.theory(view, "bound") is not None for view in views):
+    if any(y_axis.theory(view, "bound") is not None for view in views):
         marks.append((_BOUND, "Theorem 3's bound"))
     if any(view.divergence for view in views):
         marks.append((DIVERGED, "diverges"))
     x_label = RUN_AXES[request.x]
-    return Chart(subplots, x=request.x, x_label=x_label, y_label=ordinate.label, marks=marks)
+    return Chart(subplots, x=request.x, x_label=x_label, y_label=y_axis.label, marks=marks)
 
 
-def _line(view: CurveView, axis: str, ordinate: Ordinate) -> _Line:
+def _line(view: CurveView, axis: str, y_axis: YAxis) -> _Line:
     with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
-        mean = ordinate.drawable(view.measured(ordinate.name).mean(axis=0))
-    return _Line(view, _abscissa(view, axis), mean, diverges=view.divergence is not None)
+        mean = y_axis.drawable(view.measured(y_axis.name).mean(axis=0))
+    return _Line(view, _x_values(view, axis), mean, diverges=view.divergence is not None)
 
 
-def _abscissa(view: CurveView, axis: str) -> np.ndarray:
+def _x_values(view: CurveView, axis: str) -> np.ndarray:
     if axis == "iterations":
         return view.iteration
     if axis == "rows":
@@ -92,23 +93,23 @@ def _abscissa(view: CurveView, axis: str) -> np.ndarray:
 
 def _draw(
     lines: list[_Line],
-    ordinate: Ordinate,
+    y_axis: YAxis,
     log_x: bool,
     axes: Axes,
     styles: list[LineStyle],
     bands: bool,
 ) -> None:
     was_empty = not axes.has_data()
-    axes.set_yscale(ordinate.scale)
+    axes.set_yscale(y_axis.scale)
     if log_x:
         axes.set_xscale("log", nonpositive="mask")  # which leaves out step 0
-    window = _log_window(lines, ordinate) if ordinate.is_log else _linear_window(lines)
+    window = _log_window(lines, y_axis) if y_axis.is_log else _linear_window(lines)
     for line, style in zip(lines, styles, strict=True):
         x, y = window.cut(line.x, line.mean) if line.diverges else (line.x, line.mean)
         axes.plot(x, y, **style)
         if line.diverges:
             axes.plot(x[-1], y[-1], color=style["color"], zorder=4, **DIVERGED)
-        trials = ordinate.trials(line.view)[:, : len(x)]
+        trials = y_axis.trials(line.view)[:, : len(x)]
         if bands and len(trials) > 1:
             if line.diverges:
                 trials = trials.clip(*window)
@@ -116,10 +117,10 @@ def _draw(
             best = trials.min(axis=0)
             worst = trials.max(axis=0)
             axes.fill_between(x, best, worst, is_drawn, color=style["color"], **BAND)
-        if (expected := ordinate.theory(line.view, "expected")) is not None:
-            axes.plot(*window.cut(line.x, ordinate.drawable(expected)), **EXPECTED)
-        if (bound := ordinate.theory(line.view, "bound")) is not None:
-            axes.plot(line.x, ordinate.drawable(bound), **(style | _BOUND | _UNLISTED))
+        if (expected := y_axis.theory(line.view, "expected")) is not None:
+            axes.plot(*window.cut(line.x, y_axis.drawable(expected)), **EXPECTED)
+        if (bound := y_axis.theory(line.view, "bound")) is not None:
+            axes.plot(line.x, y_axis.drawable(bound), **(style | _BOUND | _UNLISTED))
 
     everywhere = np.concatenate([line.x for line in lines])
     start = everywhere[everywhere > 0].min() if log_x else 0
@@ -132,12 +133,12 @@ def _draw(
         axes.set_xlim(start, end)
 
 
-def _log_window(lines: list[_Line], ordinate: Ordinate) -> _Window:
+def _log_window(lines: list[_Line], y_axis: YAxis) -> _Window:
     values = _values_to_show(lines)
-    bounds = (ordinate.theory(line.view, "bound") for line in lines)
+    bounds = (y_axis.theory(line.view, "bound") for line in lines)
     top = max([values.max(), *(bound.max() for bound in bounds if bound is not None)])
-    usual_start = values[0] if ordinate.is_own else 1.0
-    return _Window(ordinate.floor, max(_HEADROOM * usual_start, _JUST_ABOVE * top))
+    usual_start = values[0] if y_axis.is_own else 1.0
+    return _Window(y_axis.floor, max(_HEADROOM * usual_start, _JUST_ABOVE * top))
 
 
 def _linear_window(lines: list[_Line]) -> _Window:
@@ -147,7 +148,7 @@ def _linear_window(lines: list[_Line]) -> _Window:
 
 
 def _values_to_show(lines: list[_Line]) -> np.ndarray:
-    """All but those of a curve that diverges, after its start."""
+    """The finite values of all curves, but only the first of one that diverges."""
     values = np.concatenate([line.mean[:1] if line.diverges else line.mean for line in lines])
     is_finite = np.isfinite(values)
     return values[is_finite] if is_finite.any() else np.ones(1)

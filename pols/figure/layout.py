@@ -1,5 +1,9 @@
-"""The whole figure: a grid of subplots, and a legend or, for many lines, a colour bar."""
+"""The whole figure: its size, a grid of subplots, and a legend or a colour bar.
 
+The panels are small beside their lettering, so that it can still be read in a journal's column.
+"""
+
+import math
 import textwrap
 from collections.abc import Sequence
 from itertools import islice
@@ -18,10 +22,8 @@ from pols.arithmetic import ceil_div
 from pols.config.phrases import Label
 from pols.display.text import printable
 from pols.errors import InputError
-from pols.figure.chart import Chart, LineStyle, Subplot
-from pols.figure.page import page_for
-from pols.figure.panels import joined
-from pols.figure.style import DASHES, ShownFigure
+from pols.figure.panels import Chart, LineStyle, Subplot, joined
+from pols.figure.style import DASHES, POINTS_AN_INCH, UNSET_SIZE, ShownFigure
 from pols.trace.curves import require_drawable
 
 # In characters, after which a user's text is wrapped.
@@ -37,6 +39,18 @@ _MANY_LINES = 50  # more are drawn faintly, so that they do not hide each other
 _MOST_SHARED_DECADES = 8
 _MOST_FLATTENING = 3
 
+_PANEL_WIDTH = 3.0
+_PANEL_HEIGHT = 2.7
+_LEAST_WIDTH = 4.0  # which leaves a single panel room for its legend
+_COLOUR_BAR_WIDTH = 2.0
+_HEIGHT_TO_WIDTH = 0.65  # of a panel whose width a style has set
+_MOST_IN_A_ROW = 3  # panels; more are laid out in a square
+
+# In units of the font's size.
+_NARROWEST_PANEL = 16
+_LOWEST_PANEL = 16
+_CHARACTER_WIDTH = 0.52  # with room for the axis beside a title
+
 
 class _Entry(NamedTuple):
     style: LineStyle
@@ -48,7 +62,7 @@ def draw_figure(chart: Chart) -> Figure:
     require_drawable(count)
     lines = max(len(subplot.labels) for subplot in chart.subplots)
     is_crowded = lines > _MOST_IN_LEGEND
-    page = page_for(count, has_colour_bar=is_crowded)
+    page = _page_for(count, has_colour_bar=is_crowded)
     figure = ShownFigure(layout="constrained")
     figure.set_size_inches(page.width, page.height)
 
@@ -75,7 +89,7 @@ def draw_figure(chart: Chart) -> Figure:
 
 
 def draw_into(chart: Chart, given: Sequence[object]) -> Figure:
-    """Into the user's own axes. The lines are labelled, so that the user's legend finds them."""
+    """Draw into the user's own axes, with labels that the user's legend finds."""
     all_axes = [axes for axes in given if isinstance(axes, Axes)]
     if not len(all_axes) == len(given) == len(chart.subplots):
         raise InputError(
@@ -124,7 +138,7 @@ def _align_scales(panels: list[Axes]) -> None:
 
 
 def _line_styles(count: int, first: int = 0) -> list[LineStyle]:
-    """`first` is the number of styles that other lines have taken."""
+    """A style for each line, after the `first` ones, which other lines have taken."""
     if count > _MOST_IN_LEGEND:
         colours = matplotlib.colormaps["viridis"](np.linspace(0, 1, count))
         thin = {"linewidth": 1.0} if count <= _MANY_LINES else {"linewidth": 0.5, "alpha": 0.7}
@@ -154,7 +168,7 @@ def _marks(chart: Chart) -> list[_Entry]:
 
 
 def _legend(figure: Figure, entries: list[_Entry]) -> None:
-    """Under the panels, in as few rows as fit. The figure grows by its height."""
+    """Put a legend under the panels, in as few rows as fit. The figure grows by its height."""
     count = len(entries)
     width, height = figure.get_size_inches()
     for columns in range(min(count, _MOST_LEGEND_COLUMNS), 0, -1):
@@ -188,10 +202,41 @@ def _write(text: Text, label: Label, width: int = _LABEL_WIDTH) -> None:
 
 
 def _escaped(label: Label, width: int) -> str:
-    """For text that matplotlib sets anew later. It would hide a label that starts with _."""
+    """Escape a label that matplotlib typesets later, and would hide if it started with _."""
     text = label.math or _wrapped(label.text, width).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 
 def _wrapped(text: str, width: int) -> str:
     return textwrap.fill(printable(text), width)
+
+
+class _Page(NamedTuple):
+    rows: int
+    columns: int
+    width: float
+    height: float
+    characters_a_panel: int  # that fit into one line above it
+
+
+def _page_for(panels: int, has_colour_bar: bool) -> _Page:
+    """Choose the grid and its size. If a style sets the width, panels are stacked to fit it."""
+    columns = panels if panels <= _MOST_IN_A_ROW else math.ceil(math.sqrt(panels))
+    beside = _COLOUR_BAR_WIDTH if has_colour_bar else 0.0
+    em = matplotlib.rcParams["font.size"] / POINTS_AN_INCH
+    width = max(_PANEL_WIDTH * columns, _LEAST_WIDTH) + beside
+    panel_height = _PANEL_HEIGHT
+    if asked := _width_of_the_style():
+        width = asked
+        fitting = int((width - beside) / (_NARROWEST_PANEL * em))
+        columns = min(columns, max(fitting, 1))
+        panel_height = max(_HEIGHT_TO_WIDTH * (width - beside) / columns, _LOWEST_PANEL * em)
+    panel_width = max((width - beside) / columns, _NARROWEST_PANEL * em)
+    rows = ceil_div(panels, columns)
+    characters = int(panel_width / (_CHARACTER_WIDTH * em))
+    return _Page(rows, columns, width, panel_height * rows, characters_a_panel=characters)
+
+
+def _width_of_the_style() -> float | None:
+    size = matplotlib.rcParams["figure.figsize"]
+    return None if list(size) == UNSET_SIZE else size[0]

@@ -1,8 +1,10 @@
-"""The curves of one or more traces, arranged in panels."""
+"""The curves of one or more traces in panels, and the chart that is made of them."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
 
 from pols.config.phrases import Label
 from pols.errors import InputError
@@ -10,6 +12,12 @@ from pols.trace import Trace
 from pols.trace.curves import CurveView
 
 NO_LABEL = Label("")
+
+LineStyle = dict[str, Any]  # keyword arguments of `Axes.plot`
+
+EXPECTED: LineStyle = {"color": "black", "linewidth": 0.7, "linestyle": "-", "zorder": 3}
+DIVERGED: LineStyle = {"marker": "X", "markersize": 8, "linestyle": "", "clip_on": False}
+BAND: LineStyle = {"alpha": 0.18, "linewidth": 0}
 
 
 class PanelCurve(NamedTuple):
@@ -28,7 +36,7 @@ class Panel(NamedTuple):
 
 
 def panels_of(traces: Sequence[Trace]) -> list[Panel]:
-    """Several traces share their panels by position. One with a single panel joins every panel."""
+    """Match the traces' panels by position. A trace with a single panel joins every panel."""
     counts = [len(trace.meta["panels"]) for trace in traces]
     if set(counts) - {1, max(counts)}:
         raise InputError(
@@ -73,7 +81,7 @@ def as_one(panels: list[Panel], named: bool = True) -> list[Panel]:
 
 
 def joined(labels: Sequence[Label], separator: str) -> Label:
-    """The distinct ones as one label. It is mathematics if all are, or if the others are safe."""
+    """Join the distinct labels. The result is mathematics, unless a text would break it."""
     distinct = {label.text: label for label in labels if label.text}.values()
     text = separator.join(label.text for label in distinct)
     has_math = any(label.math for label in distinct)
@@ -81,3 +89,28 @@ def joined(labels: Sequence[Label], separator: str) -> Label:
     if not (has_math and is_safe):
         return Label(text)
     return Label(text, separator.join(label.math or label.text for label in distinct))
+
+
+class ChartRequest(NamedTuple):
+    x: str
+    y: str
+    log_x: bool | None  # with None, a sweep chooses by its values
+    all_in_one: bool = False  # there is one subplot for all panels
+
+
+class Subplot(NamedTuple):
+    title: Label
+    labels: list[Label]  # of its lines
+    draw: Callable[[Axes, list[LineStyle], bool], None]  # with a style for each; and with bands?
+    own_styles: Sequence[LineStyle] = ()  # what its lines add to their colours and dashes
+
+
+class Chart(NamedTuple):
+    """What a kind of plot hands to the layout: a way to draw each panel, and the labels."""
+
+    subplots: list[Subplot]
+    x: str  # the axis, in its standard spelling
+    x_label: str
+    y_label: str
+    marks: list[tuple[LineStyle, str]]  # further entries of the legend
+    title: str | None = None

@@ -1,9 +1,14 @@
-"""From traces to a figure."""
+"""From traces to a figure, and from a figure to its files."""
 
+import logging
 import os
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +16,19 @@ from matplotlib.figure import Figure
 
 from pols.choices.metrics import ERROR
 from pols.config.axes import DEFAULT_AXIS, RUN_AXES
-from pols.errors import InputError
+from pols.errors import InputError, PolsError, listing, reason
 from pols.figure import convergence
-from pols.figure.chart import Chart, ChartRequest
 from pols.figure.layout import draw_figure, draw_into
-from pols.figure.panels import panels_of
+from pols.figure.panels import Chart, ChartRequest, panels_of
 from pols.figure.style import save, styled
-from pols.figure.subject import Subject, set_aside
 from pols.trace import Trace, load
 
 GivenTrace = Trace | str | os.PathLike[str]
+
+log = logging.getLogger(__name__)
+
+# In plain ASCII, which PNG, PDF and SVG all store as it is.
+_KEYWORD = re.compile(rb"pols: ([\w.%~-]+) against ([\w.%~-]+);")
 
 
 def plot(
@@ -39,20 +47,25 @@ def plot(
 
     Parameters
     ----------
-    trace
+    trace : Trace, path, or a list of them
         A trace or its file. A list of them is drawn as one figure, panel on panel.
-    x
+    x : str, optional
         "iterations"; "rows" read, which compares block shapes fairly; or "seconds". The name of a
         swept setting, such as "alpha" or "params.beta", draws the final error against it, and so
         do the missing rates "1-p" and "1-q".
-    y
+    y : str, optional
         The name of a metric that the trace has recorded, to draw in place of the error.
-    log_x
+    log_x : bool, optional
         Use a logarithmic x axis too. A sweep over a factor of 100 gets one even with False.
-    style
+    style : str or path, optional
         A matplotlib style file or name, applied on top of the defaults.
-    ax
+    ax : Axes or a sequence of them, optional
         Your own axes to draw into: one for each panel, or one for all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, or the one that holds `ax`.
 
     Examples
     --------
@@ -76,7 +89,7 @@ def plot(
 def request_for(
     traces: Sequence[Trace], x: str | None = None, y: str | None = None, log_x: bool | None = None
 ) -> ChartRequest:
-    """What is not given comes from the traces' `figure` blocks, as far as they agree."""
+    """Fill in what is not given from the traces' `figure` blocks, as far as they agree."""
 
     def configured(entry: str) -> Any:
         values = {trace.meta["config"].get("figure", {}).get(entry) for trace in traces}
@@ -96,18 +109,18 @@ def save_figures(
     style: str | None = None,
     keep_others: bool = False,
 ) -> None:
-    """With `keep_others`, a figure at one of the paths gets a new name if it has other axes."""
+    """Draw and save a figure. `keep_others` first renames any old one that has other axes."""
     with styled(style):
         chart = _chart(traces, request)
         figure = draw_figure(chart)
-        subject = Subject(chart.x, request.y)
+        shown = _AxisNames(chart.x, request.y)
         if keep_others:
-            set_aside(paths, subject)
-        save(figure, paths, subject.as_keyword())
+            _set_aside(paths, shown)
+        save(figure, paths, shown.as_keyword())
 
 
 def _chart(traces: list[Trace], request: ChartRequest) -> Chart:
-    """A new kind of plot is a function from panels to a `Chart`, and a branch here."""
+    """Choose the kind of plot: a function from panels to a `Chart`."""
     panels = panels_of(traces)
     if request.x in RUN_AXES:
         chart = convergence.chart(panels, request)
@@ -117,3 +130,60 @@ def _chart(traces: list[Trace], request: ChartRequest) -> Chart:
         chart = sweep.chart(panels, request)
     title = traces[0].meta["config"].get("label") if len(traces) == 1 else None
     return chart._replace(title=title)
+
+
+class _AxisNames(NamedTuple):
+    """What a figure shows. Its file stores this, so that no figure replaces one of other axes."""
+
+    x: str
+    y: str
+
+    def as_keyword(self) -> str:
+        return f"pols: {quote(self.y, safe='')} against {quote(self.x, safe='')};"
+
+    def as_name(self) -> str:
+        words = self.x if self.y == ERROR.name else f"{self.y}-{self.x}"
+        return re.sub(r"[^\w.-]", "_", words)
+
+
+_USUAL = _AxisNames(DEFAULT_AXIS, ERROR.name)
+
+
+def _set_aside(paths: Iterable[Path], shown: _AxisNames) -> None:
+    """Rename those of the files that show something else."""
+    renamed = defaultdict(list)
+    for path in filter(Path.is_file, paths):
+        try:
+            former = _axes_shown_in(path)
+            if (former or _USUAL) != shown:
+                renamed[former].append(str(path.replace(_place_for(path, former))))
+        except OSError as error:
+            raise PolsError(f"{path}: cannot keep the earlier figure: {reason(error)}") from error
+    for former, names in renamed.items():
+        of_what = f", of {former.y} against {former.x}," if former else ""
+        log.info(f"the earlier figure{of_what} is kept as {listing(names)}")
+
+
+def _axes_shown_in(path: Path) -> _AxisNames | None:
+    """Read the axes from a figure's file. Release 1.1.0 and other programs store none."""
+    found = _KEYWORD.search(path.read_bytes())
+    if not found:
+        return None
+    y, x = (unquote(part.decode()) for part in found.groups())
+    return _AxisNames(x, y)
+
+
+def _place_for(path: Path, shown: _AxisNames | None) -> Path:
+    """A new name for a figure, which replaces at most an older one with the same axes."""
+    stem = f"{path.stem}-{shown.as_name() if shown else 'earlier'}"
+    place = path.with_stem(stem)
+    numbers = count(2)
+    while not _is_free(place, shown):
+        place = path.with_stem(f"{stem}-{next(numbers)}")
+    return place
+
+
+def _is_free(place: Path, shown: _AxisNames | None) -> bool:
+    if place.with_suffix(".npz").exists():  # the name is another trace's
+        return False
+    return not place.exists() or (shown is not None and _axes_shown_in(place) == shown)

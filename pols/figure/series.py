@@ -33,37 +33,37 @@ class _Swept(NamedTuple):
 def series_of(curves: list[PanelCurve], key: str) -> list[Series]:
     swept_key = MISSING_RATES.get(key, key)
     points = []
-    levels = []
+    baselines = []
     for curve in curves:
         value = swept_value(curve.view.settings, key)
         if value is None:
-            levels.append(Series(curve.full_label, [curve.view], values=None))
+            baselines.append(Series(curve.full_label, [curve.view], values=None))
             continue
         others = entry_by_entry(comparable(curve.view.written))
         del others[swept_key]
         points.append(_Swept(value, curve, others))
     if not points:
-        return levels
+        return baselines
 
     entries = _varying(points)
     distinguishing = differing([curve.view.written for curve in curves]) | set(entries)
     lines = [sorted(line, key=attrgetter("value")) for line in _lines(points, entries, swept_key)]
     given = [_given_label(line) for line in lines]
-    bearers = Counter((line[0].curve.origin, name) for line, name in zip(lines, given, strict=True))
+    uses = Counter((line[0].curve.origin, name) for line, name in zip(lines, given, strict=True))
     if_nameless = Label("mean of the trials")
-    if levels:
+    if baselines:
         if_nameless = joined([Label.of_words("varying"), symbol_of(swept_key)], " ")
 
     all_series = []
     for line, name in zip(lines, given, strict=True):
         origin = line[0].curve.origin
-        if not name.text or bearers[origin, name] > 1:
+        if not name.text or uses[origin, name] > 1:
             name = joined([name, _label_of(line, distinguishing, swept_key)], ", ")
         label = joined([origin, name], ": ")
         views = [point.curve.view for point in line]
         values = [point.value for point in line]
         all_series.append(Series(label if label.text else if_nameless, views, values))
-    return all_series + levels
+    return all_series + baselines
 
 
 def _lines(points: list[_Swept], varying: list[str], swept_key: str) -> list[list[_Swept]]:
@@ -104,8 +104,8 @@ def _may_share_a_line(points: list[_Swept], name: str, swept_key: str) -> bool:
     if not all(is_number(point.others.get(name)) for point in points):
         return False
     pairs = sorted({(point.value, point.others[name]) for point in points})
-    values, companions = zip(*pairs, strict=True)
-    is_in_step = _rises(companions) or _rises(companions[::-1])
+    values, moving = zip(*pairs, strict=True)
+    is_in_step = _rises(moving) or _rises(moving[::-1])
     return len(pairs) >= _FEWEST_IN_STEP and _rises(values) and is_in_step
 
 

@@ -107,7 +107,7 @@ def styled(style: str | os.PathLike[str] | None) -> Iterator[None]:
 
 
 def save(figure: Figure, paths: Iterable[Path], keyword: str | None = None) -> None:
-    """Within `styled`, since fonts and resolution are read again when saving."""
+    """Write the figure's files. Call it within `styled`, since saving reads the style again."""
     for path in paths:
         with atomic_write(path) as file:
             kind = path.suffix[1:].lower()

@@ -10,20 +10,19 @@ from matplotlib.axes import Axes
 from pols.config.axes import MISSING_RATES, axis_fault, swept_value, swept_values
 from pols.config.settings import KEYS, SPELLINGS
 from pols.errors import InputError
-from pols.figure.chart import (
+from pols.figure.axes import LOG_SPAN, YAxis, set_ticks, y_axis_of
+from pols.figure.panels import (
     BAND,
     DIVERGED,
     EXPECTED,
     Chart,
     ChartRequest,
     LineStyle,
+    Panel,
     Subplot,
+    as_one,
 )
-from pols.figure.drift import is_still_moving
-from pols.figure.ordinate import Ordinate, ordinate_of
-from pols.figure.panels import Panel, as_one
 from pols.figure.series import Series, series_of
-from pols.figure.ticks import LOG_SPAN, set_ticks
 from pols.trace.curves import CurveView
 
 _MARKERS = "os^Dvp<>"  # which tell the lines apart in grayscale, also under the exact horizon
@@ -39,10 +38,18 @@ _MOVING: LineStyle = {
 _TOP_ROW = 0.97
 _ROW_HEIGHT = 0.07
 _MOST_ROWS = 4
-# A level has no x of its own, so its marks stand at these shares of the axes.
-_LEVEL_MARKS = (0.04, 0.96)
-_LEVEL_CROSSES = (0.04, 0.22)
+# A baseline has no x of its own, so its marks stand at these shares of the axes.
+_BASELINE_MARKS = (0.04, 0.96)
+_BASELINE_CROSSES = (0.04, 0.22)
 _EMPTY_RANGE = (0.1, 10)  # of the y axis, if everything diverged
+
+# The share of the steps through which a straight line is fitted. An average changes only like 1/k.
+_LAST_SHARE = 0.25
+_LAST_SHARE_IF_AVERAGED = 0.5
+_FEWEST_RECORDS = 4  # two for the line, and two for the scatter around it
+_LEAST_DRIFT = 0.02  # of the curve's whole change; on a log axis, at most of its value
+# Records are correlated, so a level curve's line tilts more than their scatter would suggest.
+_LEAST_DRIFT_IN_NOISES = 5
 
 
 class _Ends(NamedTuple):
@@ -57,7 +64,7 @@ class _Ends(NamedTuple):
 
 
 class _SweepLine(NamedTuple):
-    x: list[float] | None  # None for a level to compare with
+    x: list[float] | None  # None for a baseline
     ends: _Ends
 
 
@@ -67,7 +74,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     all_settings = [view.settings for view in views]
     if fault := axis_fault(key, bool(request.log_x), all_settings):
         raise InputError(f"x: {fault}")
-    ordinate = ordinate_of(request.y, views)
+    y_axis = y_axis_of(request.y, views)
     values = swept_values(all_settings, key)
     log_x = request.log_x
     if log_x is None:
@@ -82,20 +89,20 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     for panel in panels:
         all_series = series_of(panel.curves, key)
         labels = [series.label for series in all_series]
-        lines = [_SweepLine(series.values, _ends_of(series, ordinate)) for series in all_series]
-        draw = partial(_draw, lines, ordinate, log_x)
+        lines = [_SweepLine(series.values, _ends_of(series, y_axis)) for series in all_series]
+        draw = partial(_draw, lines, y_axis, log_x)
         subplots.append(Subplot(panel.title, labels, draw, own_styles=_marker_styles(lines)))
         all_lines += lines
 
     marks = []
-    if predicted := [view for view in views if _prediction(view, ordinate) is not None]:
+    if predicted := [view for view in views if _prediction(view, y_axis) is not None]:
         are_horizons = all(map(_has_horizon, predicted))
         marks.append((EXPECTED, "exact horizon" if are_horizons else "exact expectation"))
     if any(line.ends.is_moving.any() for line in all_lines):
         marks.append((_MOVING, "still moving"))
     if any(line.ends.diverges.any() for line in all_lines):
         marks.append((DIVERGED, "diverges"))
-    y_label = f"final {ordinate.label}"
+    y_label = f"final {y_axis.label}"
     return Chart(subplots, x=key, x_label=_axis_label(key), y_label=y_label, marks=marks)
 
 
@@ -122,43 +129,43 @@ def _axis_label(key: str) -> str:
 
 
 def _has_horizon(view: CurveView) -> bool:
-    """An average has no horizon of its own: it goes on falling."""
+    """Whether the theory gives the curve a horizon. An average has none: it goes on falling."""
     return view.optional("horizon") is not None and not view.settings["average"]
 
 
-def _prediction(view: CurveView, ordinate: Ordinate) -> float | None:
-    values = ordinate.theory(view, "horizon" if _has_horizon(view) else "expected")
+def _prediction(view: CurveView, y_axis: YAxis) -> float | None:
+    values = y_axis.theory(view, "horizon" if _has_horizon(view) else "expected")
     return None if values is None else float(np.ravel(values)[-1])
 
 
-def _ends_of(series: Series, ordinate: Ordinate) -> _Ends:
+def _ends_of(series: Series, y_axis: YAxis) -> _Ends:
     views = series.views
     diverges = np.array([view.divergence is not None for view in views])
-    finals = [ordinate.trials(view)[:, -1] for view in views]
+    finals = [y_axis.trials(view)[:, -1] for view in views]
     with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
         by_curve = np.array([[final.mean(), final.min(), final.max()] for final in finals])
     mean, best, worst = np.where(diverges, np.nan, by_curve.T)
-    predictions = np.array([_prediction(view, ordinate) for view in views], float)
-    exact = np.where(np.isfinite(predictions) & ~diverges, ordinate.drawable(predictions), np.nan)
-    moves = [_is_moving(view, ordinate) for view in views]
+    predictions = np.array([_prediction(view, y_axis) for view in views], float)
+    exact = np.where(np.isfinite(predictions) & ~diverges, y_axis.drawable(predictions), np.nan)
+    moves = [_is_moving(view, y_axis) for view in views]
     return _Ends(mean, best, worst, exact, diverges, is_moving=np.array(moves) & ~diverges)
 
 
-def _is_moving(view: CurveView, ordinate: Ordinate) -> bool:
+def _is_moving(view: CurveView, y_axis: YAxis) -> bool:
     is_averaged = bool(view.settings["average"])
-    trials = ordinate.trials(view)
-    return is_still_moving(view.iteration, trials, is_log=ordinate.is_log, is_averaged=is_averaged)
+    trials = y_axis.trials(view)
+    return is_still_moving(view.iteration, trials, is_log=y_axis.is_log, is_averaged=is_averaged)
 
 
 def _draw(
     lines: list[_SweepLine],
-    ordinate: Ordinate,
+    y_axis: YAxis,
     log_x: bool,
     axes: Axes,
     styles: list[LineStyle],
     bands: bool,
 ) -> None:
-    axes.set(xscale="log" if log_x else "linear", yscale=ordinate.scale)
+    axes.set(xscale="log" if log_x else "linear", yscale=y_axis.scale)
     if axes.has_data():  # of an earlier sweep, which has fixed the limits
         axes.autoscale(axis="y")
     crossed = 0  # lines
@@ -166,7 +173,7 @@ def _draw(
         cross_height = _TOP_ROW - _ROW_HEIGHT * (crossed % _MOST_ROWS)
         crossed += bool(line.ends.diverges.any())
         if line.x is None:
-            _draw_level(axes, line.ends, style, cross_height)
+            _draw_baseline(axes, line.ends, style, cross_height)
         else:
             _draw_points(axes, np.array(line.x, float), line.ends, style, cross_height)
             if bands:
@@ -184,7 +191,7 @@ def _draw(
 
 
 def _fix_y_limits(axes: Axes, headroom: float) -> None:
-    """Before the theory is drawn, since a horizon of 0 must not flatten the curves."""
+    """Fix the limits before the theory is drawn, so that a horizon of 0 flattens no curve."""
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
     top = low + (high - low) / (1 - headroom)
@@ -204,19 +211,46 @@ def _draw_points(
 
 
 def _crosses(style: LineStyle) -> LineStyle:
-    """Joined by their line's own dashes."""
+    """The style of the crosses for diverged runs, which their line's dashes join."""
     return DIVERGED | {"color": style["color"], "linestyle": style.get("linestyle", "-")}
 
 
-def _draw_level(axes: Axes, ends: _Ends, style: LineStyle, cross_height: float) -> None:
-    """One that diverges has no height, and is a short piece between two crosses at the top."""
+def _draw_baseline(axes: Axes, ends: _Ends, style: LineStyle, cross_height: float) -> None:
+    """Draw a curve that lacks the swept setting as a horizontal line, or else as two crosses."""
     colour = style["color"]
     if ends.diverges[0]:
-        heights = [cross_height] * len(_LEVEL_CROSSES)
-        axes.plot(_LEVEL_CROSSES, heights, transform=axes.transAxes, **(style | _crosses(style)))
+        heights = [cross_height] * len(_BASELINE_CROSSES)
+        axes.plot(_BASELINE_CROSSES, heights, transform=axes.transAxes, **(style | _crosses(style)))
         return
     axes.axhline(ends.mean[0], **style)
     if ends.is_moving[0]:
-        heights = [ends.mean[0]] * len(_LEVEL_MARKS)
+        heights = [ends.mean[0]] * len(_BASELINE_MARKS)
         across = axes.get_yaxis_transform()
-        axes.plot(_LEVEL_MARKS, heights, color=colour, transform=across, **_MOVING)
+        axes.plot(_BASELINE_MARKS, heights, color=colour, transform=across, **_MOVING)
+
+
+def is_still_moving(
+    steps: np.ndarray, trials: np.ndarray, *, is_log: bool, is_averaged: bool
+) -> bool:
+    """Whether a curve still rises or falls at its end, judged by a line through its late values."""
+    if not np.isfinite(trials[:, 1:]).all():
+        return False
+    steps, distinct = np.unique(steps, return_index=True)
+    values = np.log(trials[:, distinct]) if is_log else trials[:, distinct]
+    share = _LAST_SHARE_IF_AVERAGED if is_averaged else _LAST_SHARE
+    late = np.count_nonzero(steps >= (1 - share) * steps[-1])
+    count = max(int(late), _FEWEST_RECORDS)
+    if count >= len(steps):  # too few records to tell
+        return False
+
+    time = steps[-count:] - steps[-count:].mean()
+    time /= np.ptp(time)
+    centred = values[:, -count:] - values[:, -count:].mean(axis=1, keepdims=True)
+    drifts = centred @ time / (time @ time)
+    scatter = (centred - np.outer(drifts, time)).std(axis=1, ddof=2)
+    noise = np.linalg.norm(scatter) / len(trials)  # of the trials' mean
+
+    start = values[:, 0] if np.isfinite(values[:, 0]).all() else values[:, 1]
+    change = abs(np.mean(values[:, -1] - start))
+    least = _LEAST_DRIFT * (min(change, 1.0) if is_log else change)
+    return bool(abs(drifts.mean()) > max(least, _LEAST_DRIFT_IN_NOISES * noise))

@@ -1,1 +1,1 @@
-"""Least squares for a user's own table with holes. Start at `solve.py`."""
+"""Least squares for a user's own table with holes. Start at `solve.py`, then `pipeline.py`."""

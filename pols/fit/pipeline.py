@@ -8,12 +8,13 @@ import numpy as np
 
 from pols.display.progress import Advance
 from pols.errors import InputError
-from pols.fit.diagnostics.codes import likely_codes
-from pols.fit.diagnostics.holes import hole_warnings
-from pols.fit.diagnostics.screening import Screening, screen, too_sparse
-from pols.fit.inference import uncertainty
-from pols.fit.inference.uncertainty import Uncertainty
-from pols.fit.methods.catalogue import (
+from pols.fit import uncertainty
+from pols.fit.codes import likely_codes
+from pols.fit.holes import hole_warnings
+from pols.fit.methods.debiased import fit_debiased
+from pols.fit.methods.estimate import Estimate
+from pols.fit.methods.ols import fit_ols, triangle
+from pols.fit.options import (
     DEBIASED,
     EM,
     EM_SHRUNK,
@@ -22,15 +23,13 @@ from pols.fit.methods.catalogue import (
     OLS,
     SGD,
     FitMethod,
+    Options,
 )
-from pols.fit.methods.debiased import fit_debiased
-from pols.fit.methods.estimate import Estimate
-from pols.fit.methods.ols import fit_ols, triangle
-from pols.fit.options import Options
 from pols.fit.review import Review
+from pols.fit.screening import Screening, screen, too_sparse
 from pols.fit.solution import ColumnModel, Solution
-from pols.fit.standardise import Table
-from pols.fit.statistics import ColumnStatistics
+from pols.fit.table import ColumnStatistics, Table
+from pols.fit.uncertainty import Uncertainty
 from pols.readers.rows import Rows
 
 # Multiply-adds in a pass of EM.
@@ -47,7 +46,7 @@ class _Fit(NamedTuple):
 def fit_rows(
     rows: Rows, names: Sequence[str], options: Options, advance: Advance, is_refit: bool = False
 ) -> Solution:
-    """`names` are those of the predictors and, last, of the target."""
+    """Fit the rows once. `names` are those of the predictors and, last, of the target."""
     statistics = ColumnStatistics.of(rows, names, advance)
     usable = np.flatnonzero((statistics.spread[:-1] > 0) & ~too_sparse(statistics))
     coefficients = len(usable) + 1 if options.intercept else len(usable)

@@ -6,18 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from pols.errors import listing
-from pols.fit.diagnostics.blind_spots import free_directions
-from pols.fit.diagnostics.complete_rows import dissent
-from pols.fit.diagnostics.lone_rows import lone_variance
-from pols.fit.diagnostics.screening import Screening
-from pols.fit.inference.uncertainty import Uncertainty
+from pols.fit.complete_rows import disagreement
+from pols.fit.holes import free_directions
+from pols.fit.screening import Screening
 from pols.fit.solution import Solution
-from pols.fit.statistics import ColumnStatistics
+from pols.fit.table import ColumnStatistics, Table
+from pols.fit.uncertainty import Regression, Uncertainty, floored_inverse
+from pols.readers.rows import zero_filled
 
 _MOST_NAMED = 20  # columns in a warning
 # Shares of a weight's variance.
 _ROUNDING = 1e-10
 _NOTABLE = 0.1  # without which its robust error would be over 5% too small
+
+# The leverage from which a row is alone. Holes are filled with means, which share a little of it.
+_ALONE = 0.999
+_ALONE_AMONG_HOLES = 0.95
 
 
 class Review:
@@ -32,7 +36,7 @@ class Review:
         self._names = names[:-1]
 
     def of_undetermined_weights(self, solution: Solution, loose: Sequence[int]) -> Solution:
-        """`loose` are those of the table's predictors on which EM has found little information."""
+        """Warn of weights that the data leave open. `loose` are the predictors that EM found so."""
         directions = free_directions(self._table, self._statistics, self._screening.through_origin)
         is_free = np.zeros(len(self._names) + 1, bool)
         if directions.size:
@@ -51,7 +55,7 @@ class Review:
     def of_robust_errors(self, solution: Solution) -> Solution:
         if solution.standard_errors is None:
             return solution
-        share = self._share(*lone_variance(self._table, self._screening.through_origin))
+        share = self._share(*_lone_variance(self._table, self._screening.through_origin))
         is_lone = (share > _NOTABLE) & ~np.isnan(solution.standard_errors)
         if not is_lone.any():
             return solution
@@ -62,7 +66,7 @@ class Review:
         return _without_errors(solution, is_lone, warning)
 
     def of_the_model_of_the_holes(self, solution: Solution, errors: np.ndarray) -> Solution:
-        """`errors` are those of the standardised slopes, if EM's model holds."""
+        """Warn if the complete rows disagree. `errors` are EM's, in standardised units."""
         table = self._table
         if table.is_complete:
             return solution
@@ -71,7 +75,7 @@ class Review:
         errors = np.where(np.isin(table.predictors, solution._undetermined), np.nan, errors)
         if self._screening.ones is not None:  # these weights hold the intercept too
             errors[self._screening.ones[table.predictors] != 0] = np.nan
-        found = dissent(table, self._screening.through_origin, slopes, errors)
+        found = disagreement(table, self._screening.through_origin, slopes, errors)
         if found is None:
             return solution
 
@@ -87,7 +91,7 @@ class Review:
         return replace(solution, warnings=(*solution.warnings, warning))
 
     def _share(self, part: Uncertainty, whole: Uncertainty) -> np.ndarray:
-        """Of the variance of each weight, in raw units."""
+        """The share of each weight's variance that is due to `part`."""
         layout = (self._table, len(self._names), self._screening.ones)
         errors = whole.standard_errors(*layout)
         return (part.standard_errors(*layout) / np.where(errors > 0, errors, 1)) ** 2
@@ -102,3 +106,28 @@ def _without_errors(solution: Solution, is_unknown: np.ndarray, warning: str) ->
     if errors is not None:
         errors = np.where(is_unknown, np.nan, errors)
     return replace(solution, standard_errors=errors, warnings=(*solution.warnings, warning))
+
+
+def _lone_variance(table: Table, through_origin: bool) -> tuple[Uncertainty, Uncertainty]:
+    """The coefficients' covariance under unit noise: the part due to lone rows, and all of it.
+
+    The fit passes through a lone row, such as the only one of a level, whatever its target is. The
+    sandwich judges each row's noise by its residual, and so misses that row's.
+    """
+    features = Regression.of(table, np.zeros(table.n + 1), through_origin).features
+
+    def design(chunk: np.ndarray) -> np.ndarray:
+        return np.column_stack([zero_filled(chunk), np.ones(len(chunk))]) @ features.T
+
+    gram = np.zeros((len(features), len(features)))
+    for rows in map(design, table.target_chunks()):
+        gram += rows.T @ rows
+    inverse = floored_inverse(gram)
+
+    least_leverage = _ALONE if table.is_complete else _ALONE_AMONG_HOLES
+    lone = np.zeros_like(gram)
+    for rows in map(design, table.target_chunks()):
+        influences = rows @ inverse
+        is_alone = np.einsum("ij,ij->i", influences, rows) >= least_leverage
+        lone += influences[is_alone].T @ influences[is_alone]
+    return Uncertainty(lone), Uncertainty(inverse)

@@ -65,33 +65,61 @@ class FrameLayout(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
+    """The result of `pols.solve`: the weights, how they were found, and how far they hold.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n,)
+        The weights: 0 for a column that was left out, and all NaN if there is no solution.
+    intercept : float
+        The fitted constant, or 0 if none was asked for.
+    status : str
+        "converged", "not converged", or with no solution "indefinite" or "diverged".
+    method : str
+        The method that was used; never "auto".
+    steps : int
+        Steps of sgd, or passes of EM; 0 for a direct solve.
+    p : ndarray of shape (n,)
+        The share observed of each column of A.
+    q : float
+        The share observed of b.
+    rows : int
+        How many rows the method used.
+    means : ndarray of shape (n + 1,)
+        The estimated mean of each column of A, and last of b.
+    left_out : tuple of int
+        The columns that are empty, constant or collinear, or have too few values.
+    warnings : tuple of str
+        What speaks against trusting the fit.
+    intervals : ndarray of shape (n + 1, 2), or None
+        After a bootstrap, the 95% interval of each weight, and last of the intercept.
+    standard_errors : ndarray of shape (n + 1,), or None
+        Those of the weights, and last of the intercept; NaN for one that has none.
+    r_squared : float or None
+        The share of b's variance that complete rows of A explain; without an intercept, of b².
+
+    Examples
+    --------
+    >>> solution = pols.solve([[1, 1], [2, 0], [3, 4]], [5, 4, 18])
+    >>> solution.x.round(6), solution.method
+    (array([2., 3.]), 'ols')
+    """
+
     x: np.ndarray
-    """The weights: 0 for a column that was left out, and all NaN if there is no solution."""
     intercept: float
     status: Status
-    """"converged", "not converged", or with no solution "indefinite" or "diverged"."""
     method: str
-    """The method that was used; never "auto"."""
     steps: int
-    """Steps of sgd, or passes of EM; 0 for a direct solve."""
     p: np.ndarray
-    """The share observed of each column of A."""
     q: float
-    """The share observed of b."""
     rows: int
-    """How many rows the method used."""
     means: np.ndarray
-    """The estimated mean of each column of A, and last of b."""
     left_out: tuple[int, ...]
-    """The columns that are empty, constant or collinear, or have too few values."""
     warnings: tuple[str, ...]
     intervals: np.ndarray | None = None
-    """After a bootstrap, the 95% interval of each weight, and last of the intercept."""
     # Pickles from release 1.0.0 lack the fields below, and find these defaults on the class.
     standard_errors: np.ndarray | None = None
-    """Of each weight, and last of the intercept; NaN for one that has none. None without any."""
     r_squared: float | None = None
-    """The share of b's variance that complete rows of A explain; without an intercept, of b²."""
     _degrees_of_freedom: float = field(default=np.inf, repr=False)
     _undetermined: tuple[int, ...] = field(default=(), repr=False)  # the intercept is len(x)
     _layout: FrameLayout | None = field(default=None, repr=False)
@@ -103,6 +131,17 @@ class Solution:
         A hole takes its conditional mean given the rest of its row. After sgd, which learns no
         covariance, it takes the column's mean. A DataFrame's columns are matched by name.
 
+        Parameters
+        ----------
+        A : array_like of shape (rows, n)
+            The new rows, with NaN for missing.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+
+        Examples
+        --------
         >>> solution = pols.solve([[1, 1], [2, 0], [3, 4]], [5, 4, 18])
         >>> solution.predict([[10, 1]]).round(6)
         array([23.])

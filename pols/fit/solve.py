@@ -1,25 +1,27 @@
-"""The way into fitting, for arrays and for the rows of a file."""
+"""The way into fitting, for arrays and for the rows of a file, and the bootstrap around it."""
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pols.display.progress import progress_bar
+from pols.display.progress import Advance, progress_bar
 from pols.errors import InputError, suggest
-from pols.fit.inference.bootstrap import with_intervals
-from pols.fit.methods.catalogue import METHOD_NAMES, require_width
-from pols.fit.options import MAX_RESAMPLES, Options
+from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import FrameLayout, Solution
-from pols.fit.statistics import require_moderate
+from pols.fit.table import require_moderate
 from pols.readers.arrays import as_floats, require_same_index
-from pols.readers.rows import ArrayRows, Rows
+from pols.readers.rows import ArrayRows, Rows, Spool, chunks
 
 log = logging.getLogger(__name__)
+
+_PERCENTILES = (2.5, 97.5)
+_FEW = 100  # resamples: with fewer, only one or two lie beyond each end of an interval
 
 
 def solve(
@@ -42,30 +44,38 @@ def solve(
 
     Parameters
     ----------
-    A, b
+    A, b : array_like
         An m×n matrix or DataFrame, and m values.
-    method
+    method : str, default="auto"
         "auto" takes the first of these that the table allows, apart from "em".
         "ols": ordinary least squares, for complete A.
         "em": Gaussian maximum likelihood, until an update moves less than 1e-11.
         "em-shrunk": the same with shrinkage, which is steadier.
         "debiased": the debiased normal equations; cells must be missing by pure chance.
         "sgd": Algorithm 2, until two rounds agree; it tends to "debiased".
-    intercept
+    intercept : bool, default=False
         Fit a constant too.
-    bootstrap
+    bootstrap : int, default=0
         The number of resamples for 95% intervals.
-    seed
-        For "sgd" and the bootstrap.
-    names
+    seed : int, default=0
+        The seed of "sgd" and of the bootstrap.
+    names : sequence of str, optional
         The columns' names in warnings; by default a DataFrame's own, or their indices.
-    standard_errors
+    standard_errors : bool, default=True
         Compute them, and with them find the weights that the data do not determine. The method
         "ols" has them, and "em" and "em-shrunk" for up to 60 columns.
-    robust
+    robust : bool, default=False
         Take them from the sandwich, which needs neither Gaussian columns nor a constant variance.
 
-    Returns a Solution, and logs its warnings. Check its `status`: without a solution, x is NaN.
+    Returns
+    -------
+    Solution
+        Its warnings are logged too. Check its `status`: without a solution, x is NaN.
+
+    Raises
+    ------
+    InputError
+        If the arrays or the options are at fault.
 
     Examples
     --------
@@ -122,7 +132,52 @@ def solve_rows(
         solution = fit_rows(rows, names, options, advance)
     if bootstrap and np.isfinite(solution.x).all():
         with progress_bar("bootstrap", bootstrap, " fits", progress) as advance:
-            solution = with_intervals(solution, rows, names, options, advance)
+            solution = _with_intervals(solution, rows, names, options, advance)
     for warning in solution.warnings:
         log.warning(warning)
     return solution
+
+
+def _with_intervals(
+    solution: Solution, rows: Rows, names: Sequence[str], options: Options, advance: Advance
+) -> Solution:
+    """Add percentile intervals, from refits on rows drawn with replacement.
+
+    Efron, "Bootstrap methods: another look at the jackknife", 1979,
+    https://doi.org/10.1214/aos/1176344552
+    """
+    rng = np.random.default_rng(options.seed)
+    resamples = options.bootstrap
+    options = options._replace(standard_errors=False)
+    draws = []
+    for _ in range(resamples):
+        with Spool(rows.width) as resample, suppress(InputError):
+            _resample(rows, resample, rng)
+            refit = fit_rows(resample, names, options, lambda rows: None, is_refit=True)
+            if refit.status == "converged" and refit.left_out == solution.left_out:
+                draws.append([*refit.x, refit.intercept])
+        advance(1)
+
+    warnings = list(solution.warnings)
+    if len(draws) < resamples:
+        warnings.append(
+            f"{resamples - len(draws)} of {resamples} resamples could not be fitted, or lost a "
+            "column; the intervals leave them out and may be too narrow"
+        )
+    if len(draws) < _FEW:
+        warnings.append(f"intervals from {len(draws)} resamples are rough; use {_FEW} or more")
+    intervals = np.full((rows.width, 2), np.nan)
+    if len(draws) > 1:
+        intervals = np.percentile(draws, _PERCENTILES, axis=0).T
+    intervals[list(solution._undetermined)] = np.nan  # every resample makes the same guess
+    return replace(solution, intervals=intervals, warnings=tuple(warnings))
+
+
+def _resample(rows: Rows, resample: Spool, rng: np.random.Generator) -> None:
+    """A multinomial draw, made a chunk at a time."""
+    unread = rows.count
+    for chunk in chunks(rows):
+        undrawn = rows.count - resample.count
+        size = rng.binomial(undrawn, len(chunk) / unread)
+        resample.append(chunk[rng.integers(len(chunk), size=size)])
+        unread -= len(chunk)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Matrix: TypeAlias = "np.ndarray | csr_array"
 
-CSR_PARTS = ("data", "indices", "indptr")
+_CSR_PARTS = ("data", "indices", "indptr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Problem:
         if isinstance(A, np.ndarray):
             A = read_only(A)
         else:
-            A = type(A)(tuple(read_only(getattr(A, name)) for name in CSR_PARTS), shape=A.shape)
+            A = type(A)(tuple(read_only(getattr(A, name)) for name in _CSR_PARTS), shape=A.shape)
         return replace(self, stored_A=A, b=read_only(self.b), x_star=read_only(self.x_star))
 
     def facts(self) -> dict[str, bool]:
@@ -63,7 +63,7 @@ class Problem:
         vectors = {"b": self.b, "x_star": self.x_star}
         if isinstance(self.stored_A, np.ndarray):
             return {"A": self.stored_A} | vectors
-        return {name: getattr(self.stored_A, name) for name in CSR_PARTS} | vectors
+        return {name: getattr(self.stored_A, name) for name in _CSR_PARTS} | vectors
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -88,6 +88,6 @@ def from_arrays(arrays: dict[str, np.ndarray], facts: Sequence[dict[str, bool]])
     else:
         from scipy.sparse import csr_array
 
-        parts = tuple(np.array(arrays[name]) for name in CSR_PARTS)
+        parts = tuple(np.array(arrays[name]) for name in _CSR_PARTS)
         A = csr_array(parts, shape=(b.shape[1], x_star.shape[1]))
     return [Problem(A, b[j], x_star[j], **own) for j, own in enumerate(facts)]

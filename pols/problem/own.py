@@ -21,7 +21,7 @@ from pols.readers.matrices.files import contents_of
 from pols.readers.references import array_digest, digest_of
 from pols.usercode.function import Role, UserCodeError, UserFunction, kind_of
 
-DENSE_COPIES = 3  # as given, as float64, and factorised or padded
+_DENSE_COPIES = 3  # as given, as float64, and factorised or padded
 _GIVEN_ENTRY_BYTES = 40.0  # a sparse entry as given, in CSR form, and while it is sorted
 _ROUGH = 1e-8  # an A†b with under half of float64's digits is worth a warning
 
@@ -45,11 +45,11 @@ class SolvedSource(ProblemSource):
         self.warnings = _warnings(solved, name)
 
 
-def dense_bytes(A: object) -> float:
+def _dense_bytes(A: object) -> float:
     return FLOAT_BYTES * math.prod(getattr(A, "shape", ()))
 
 
-def require_room_for(A: object, name: str, sparse: bool, remedy: str) -> None:
+def _require_room_for(A: object, name: str, sparse: bool, remedy: str) -> None:
     shape = getattr(A, "shape", ())
     size = "×".join(map(str, shape))
     if sparse:
@@ -57,7 +57,7 @@ def require_room_for(A: object, name: str, sparse: bool, remedy: str) -> None:
         entry_bytes = _GIVEN_ENTRY_BYTES * getattr(A, "nnz", 0)
         require_memory(vector_bytes + entry_bytes, f"{name}: a sparse {size} problem", remedy)
     else:
-        require_memory(DENSE_COPIES * dense_bytes(A), f"{name}: a dense {size} problem", remedy)
+        require_memory(_DENSE_COPIES * _dense_bytes(A), f"{name}: a dense {size} problem", remedy)
 
 
 def _warnings(solved: Solved, name: str) -> tuple[str, ...]:
@@ -104,15 +104,15 @@ class DataSource(SolvedSource):
         references = {part: data[part] for part in Names._fields if part in data}
         self.digests = {reference: digest_of(reference) for reference in references.values()}
 
-        A_name, A_contents = contents_of(data["A"], "A", text, 1 if sparse else DENSE_COPIES)
+        A_name, A_contents = contents_of(data["A"], "A", text, 1 if sparse else _DENSE_COPIES)
         A = A_contents.values
         runs_dense = hasattr(A, "nnz") and not sparse
         remedy = "add `sparse: true` under `data`" if runs_dense else "use a part of it"
-        require_room_for(A, A_name, sparse, remedy)
+        _require_room_for(A, A_name, sparse, remedy)
         notices = [f"{A_name}: {notice}" for notice in A_contents.notices]
         if runs_dense:
             notices.append(
-                f"{A_name} is sparse and runs as a dense matrix of {format_bytes(dense_bytes(A))}"
+                f"{A_name} is sparse and runs as a dense matrix of {format_bytes(_dense_bytes(A))}"
                 "; with `sparse: true` under `data`, a step costs only its nonzeros"
             )
 
@@ -201,7 +201,7 @@ class FunctionSource(SolvedSource):
         self._problem = None
         self.is_held = False
         # One more is that of a problem with the same A, which is built before.
-        self.copies = DENSE_COPIES + 1
+        self.copies = _DENSE_COPIES + 1
 
     def build(self) -> Problem:
         if self._problem:
@@ -242,7 +242,7 @@ class FunctionSource(SolvedSource):
 
         require_same_index(A, b)
         sparse = hasattr(A, "nnz")
-        require_room_for(A, names.A, sparse, remedy="lower m or n")
+        _require_room_for(A, names.A, sparse, remedy="lower m or n")
         A = real_matrix(A, names.A, sparse)
         if A.shape != shapes["A"]:
             expected = f"the config's m and n ask for {shapes['A']}"

@@ -68,7 +68,7 @@ def solve_with(
     given_x: "ArrayLike | Matrix | None",
     names: Names,
 ) -> Solved:
-    """`solve_own` for an A that `real_matrix` has already checked."""
+    """Do what `solve_own` does, for an A that `real_matrix` has already checked."""
     m, n = A.shape
     sparse = not isinstance(A, np.ndarray)
     if not isinstance(given_b, Generated):

@@ -48,7 +48,7 @@ class ProblemSource(ABC):
     warnings: tuple[str, ...] = ()
 
     def __init__(self, values: Mapping[str, Any], seed: int) -> None:
-        """`values` are those of its `keys`."""
+        """Take the `values` that a config gives to this kind's `keys`."""
         self.values = values
         self.seed = seed
 

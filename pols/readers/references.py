@@ -9,16 +9,15 @@ import numpy as np
 
 from pols.errors import InputError
 from pols.host.files import file_digest
-from pols.readers.formats.parts import parts_of
 
 FUNCTION_PATTERN = r"^(.+\.[pP][yY]):\s*([^:\s/\\]+)$"  # FILE.py:NAME
-_STAND_IN = re.compile(r"<(array|function) .*>")
-_SHOWN_DIGITS = 8  # of an array's digest in its stand-in: enough to tell arrays apart in a label
+_PLACEHOLDER = re.compile(r"<(array|function) .*>")
+_SHOWN_DIGITS = 8  # of an array's digest in its placeholder: enough to tell arrays apart in a label
 _HASHED_BYTES = 2**24  # at a time, since `tobytes` makes a copy
 
 
 class InMemory(str):
-    """An array or a function. As text it is the stand-in that labels and traces show."""
+    """An array or a function. As text it is the placeholder that labels and traces show."""
 
     value: Any
     digest: str | None = None  # of an array
@@ -26,28 +25,28 @@ class InMemory(str):
     @classmethod
     def of_function(cls, function: object) -> Self:
         name = getattr(function, "__name__", type(function).__name__)
-        stand_in = cls(f"<function {name}>")
-        stand_in.value = function
-        return stand_in
+        placeholder = cls(f"<function {name}>")
+        placeholder.value = function
+        return placeholder
 
     @classmethod
     def of_array(cls, values: object) -> Self:
         digest = array_digest(values)
         length = len(values) if isinstance(values, list) else 1
         shape = getattr(values, "shape", None) or [length]
-        stand_in = cls(f"<array {'×'.join(map(str, shape))} {digest[:_SHOWN_DIGITS]}>")
-        stand_in.value = values
-        stand_in.digest = digest
-        return stand_in
+        placeholder = cls(f"<array {'×'.join(map(str, shape))} {digest[:_SHOWN_DIGITS]}>")
+        placeholder.value = values
+        placeholder.digest = digest
+        return placeholder
 
 
-def is_stand_in(reference: str) -> bool:
-    return bool(_STAND_IN.fullmatch(reference))
+def is_placeholder(reference: str) -> bool:
+    return bool(_PLACEHOLDER.fullmatch(reference))
 
 
 def is_lost(reference: str) -> bool:
-    """Whether this is a stand-in from a trace, whose array or function is no longer at hand."""
-    return is_stand_in(reference) and not isinstance(reference, InMemory)
+    """Whether this is a placeholder from a trace, whose array or function is no longer at hand."""
+    return is_placeholder(reference) and not isinstance(reference, InMemory)
 
 
 def split_function(reference: str) -> tuple[str, str]:
@@ -57,10 +56,10 @@ def split_function(reference: str) -> tuple[str, str]:
 
 
 def short_name(reference: str) -> str:
-    """A file without its folder, a function without its file, or an array's stand-in."""
+    """A file without its folder, a function without its file, or an array's placeholder."""
     if reference.startswith("<function "):
         return reference.removeprefix("<function ").removesuffix(">")
-    if is_stand_in(reference):
+    if is_placeholder(reference):
         return reference[1:-1]
     if re.match(FUNCTION_PATTERN, reference):
         _, name = split_function(reference)
@@ -69,12 +68,14 @@ def short_name(reference: str) -> str:
 
 
 def digest_of(reference: str) -> str:
-    """Of an array, of a file's bytes, or of the names and bytes of a folder's parts."""
+    """The digest of an array, of a file, or of the names and bytes of a folder's parts."""
     if isinstance(reference, InMemory) and reference.digest:
         return reference.digest
     path = Path(reference)
     if not path.is_dir():
         return file_digest(path)
+    from pols.readers.parquet import parts_of  # which imports PyArrow
+
     try:
         digests = [(part.as_posix(), file_digest(path / part)) for part in parts_of(path)]
     except InputError as error:
@@ -101,9 +102,9 @@ def array_digest(values: Any) -> str:
         except ValueError:  # ragged lists, which the problem's own checks explain
             array = np.array([repr(part)])
         digest.update(f"{array.shape} {array.dtype}".encode())
-        for piece in np.array_split(array, 1 + array.nbytes // _HASHED_BYTES):
-            if piece.dtype.hasobject:
-                digest.update(repr(piece.tolist()).encode())
+        for chunk in np.array_split(array, 1 + array.nbytes // _HASHED_BYTES):
+            if chunk.dtype.hasobject:
+                digest.update(repr(chunk.tolist()).encode())
             else:
-                digest.update(piece.tobytes())
+                digest.update(chunk.tobytes())
     return digest.hexdigest()

@@ -18,14 +18,14 @@ class Advice(ABC):
 
     @abstractmethod
     def for_word(self, word: str, column: str, is_target: bool) -> str:
-        """For a word among numbers. No remedy, if followed, may erase real data."""
+        """The remedy for a word among numbers. It must never lead to erasing real data."""
 
     def for_text_column(self, word: str, column: str, has_numbers: bool) -> str | None:
-        """For a column that was left out, in which `word` was the first."""
+        """The remedy for a column that was left out as text, whose first word is given."""
         return None
 
     def for_missing_level(self, word: str) -> str | None:
-        """For a word in a categorical column that was read as missing."""
+        """The remedy for a word in a categorical column that was read as missing."""
         return None
 
 
@@ -49,7 +49,7 @@ class Request(NamedTuple):
     notes_row_numbers: bool = False  # a predictor that only counts the rows gets a notice
 
     @property
-    def landmark(self) -> str | None:
+    def known_name(self) -> str | None:
         """A name by which the header is recognised. Without one, there may be no header."""
         if self.target is not None:
             return self.target

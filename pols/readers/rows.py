@@ -1,4 +1,4 @@
-"""Tables of floats that are read a piece at a time, from arrays or from a temporary file."""
+"""Tables of floats that are read a chunk at a time, from arrays or from a temporary file."""
 
 import tempfile
 import threading
@@ -10,14 +10,14 @@ import numpy as np
 
 from pols.errors import PolsError, reason
 
-PIECE = 2**18  # entries in a piece: 2 MB, so that its temporary arrays stay in the cache
-_LEAST_HEIGHT = 64  # rows in a piece, however wide, so that matrix products stay efficient
+CHUNK_ENTRIES = 2**18  # entries in a chunk: 2 MB, so that its temporary arrays stay in the cache
+_LEAST_HEIGHT = 64  # rows in a chunk, however wide, so that matrix products stay efficient
 _MOST_RUNS = 500  # in a sample: each is a read of its own
 _IN_MEMORY = 2**25  # bytes that a spool holds before it moves to disk
 
 
 class Rows(Protocol):
-    """NaN is missing, and the last column is the target."""
+    """A table of floats, in which NaN is missing and the last column is the target."""
 
     count: int
     width: int
@@ -26,18 +26,18 @@ class Rows(Protocol):
         """A copy of these rows."""
 
 
-def piece_height(width: int) -> int:
-    return max(_LEAST_HEIGHT, PIECE // width)
+def chunk_height(width: int) -> int:
+    return max(_LEAST_HEIGHT, CHUNK_ENTRIES // width)
 
 
-def pieces(rows: Rows, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
-    height = piece_height(rows.width)
+def chunks(rows: Rows, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+    height = chunk_height(rows.width)
     end = rows.count if stop is None else stop
     return (rows.read(top, min(top + height, end)) for top in range(start, end, height))
 
 
 def spread_sample(rows: Rows, size: int) -> np.ndarray:
-    """About `size` rows, in runs that are spread evenly over the table."""
+    """Read about `size` rows, in runs that are spread evenly over the table."""
     if size >= rows.count:
         return rows.read(0, rows.count)
     runs = min(size, _MOST_RUNS)
@@ -45,24 +45,24 @@ def spread_sample(rows: Rows, size: int) -> np.ndarray:
     return np.concatenate([rows.read(top, top + size // runs) for top in tops.tolist()])
 
 
-def without_blank_rows(piece: np.ndarray) -> np.ndarray:
-    suspects = np.flatnonzero(np.isnan(piece[:, -1]))
-    blank = suspects[np.isnan(piece[suspects]).all(axis=1)]
-    return np.delete(piece, blank, axis=0) if len(blank) else piece
+def without_blank_rows(chunk: np.ndarray) -> np.ndarray:
+    suspects = np.flatnonzero(np.isnan(chunk[:, -1]))
+    blank = suspects[np.isnan(chunk[suspects]).all(axis=1)]
+    return np.delete(chunk, blank, axis=0) if len(blank) else chunk
 
 
-def has_holes(piece: np.ndarray) -> np.ndarray:
+def has_holes(chunk: np.ndarray) -> np.ndarray:
     # A row's sum is NaN if any entry is, and BLAS finds it faster than np.isnan(...).any does.
-    return np.isnan(piece @ np.ones(piece.shape[1]))
+    return np.isnan(chunk @ np.ones(chunk.shape[1]))
 
 
-def zero_filled(piece: np.ndarray) -> np.ndarray:
+def zero_filled(chunk: np.ndarray) -> np.ndarray:
     # Multiplying the bits by 0 or 1 is several times faster than np.where, which branches.
-    return (piece.view(np.int64) * ~np.isnan(piece)).view(np.float64)
+    return (chunk.view(np.int64) * ~np.isnan(chunk)).view(np.float64)
 
 
 class ArrayRows:
-    """Without those that are wholly blank, which a file's reader passes over too."""
+    """The rows of A and b, without those that are wholly blank, as in a file."""
 
     def __init__(self, A: np.ndarray, b: np.ndarray) -> None:
         self._A = A
@@ -76,10 +76,10 @@ class ArrayRows:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         rows = slice(start, stop) if self._kept is None else self._kept[start:stop]
-        piece = np.empty((stop - start, self.width))
-        piece[:, :-1] = self._A[rows]
-        piece[:, -1] = self._b[rows]
-        return piece
+        chunk = np.empty((stop - start, self.width))
+        chunk[:, :-1] = self._A[rows]
+        chunk[:, -1] = self._b[rows]
+        return chunk
 
 
 class Spool:
@@ -100,24 +100,24 @@ class Spool:
     def __exit__(self, *error: object) -> None:
         self._file.close()
 
-    def append(self, piece: np.ndarray) -> None:
+    def append(self, chunk: np.ndarray) -> None:
         try:
-            self._file.write(piece.tobytes())
+            self._file.write(chunk.tobytes())
         except OSError as error:
             raise PolsError(
                 f"{tempfile.gettempdir()}: cannot hold the table's numbers: {reason(error)}; "
                 "point TMPDIR to a folder with more room"
             ) from error
-        self.count += len(piece)
+        self.count += len(chunk)
 
     def delete(self, positions: list[int]) -> None:
         """Close up over the rows at these ascending positions. It comes before `select`."""
         end = positions[0] if positions else self.count
         for gap, next_gap in pairwise([*positions, self.count]):
-            for piece in pieces(self, gap + 1, next_gap):
+            for chunk in chunks(self, gap + 1, next_gap):
                 self._file.seek(end * self._row_bytes)
-                self._file.write(piece.tobytes())
-                end += len(piece)
+                self._file.write(chunk.tobytes())
+                end += len(chunk)
         self.count = end
 
     def select(self, columns: list[int]) -> None:
@@ -126,8 +126,8 @@ class Spool:
             self.width = len(columns)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        piece = np.empty((stop - start, self._stored_width))
+        chunk = np.empty((stop - start, self._stored_width))
         with self._reading:
             self._file.seek(start * self._row_bytes)
-            self._file.readinto(piece.data)
-        return piece if self._selected is None else piece.take(self._selected, axis=1)
+            self._file.readinto(chunk.data)
+        return chunk if self._selected is None else chunk.take(self._selected, axis=1)

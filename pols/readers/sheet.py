@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from pols.errors import QUOTED_LENGTH, InputError, listing, suggest
 
-MAX_COLUMNS = 100_000  # each costs Python's time in every lot of rows
+MAX_COLUMNS = 100_000  # each costs Python's time in every chunk of rows
 _TIDIED_LENGTH = 200  # characters that are tidied for a message: a row may be megabytes long
 
-Lots = Generator["Lot", None, None]
+CellChunks = Generator["CellChunk", None, None]
 
 
-class Lot(NamedTuple):
-    """Some consecutive rows."""
+class CellChunk(NamedTuple):
+    """The cells of some consecutive rows, by column."""
 
     columns: list[pa.Array]
     rows: np.ndarray  # their numbers, as a spreadsheet shows them
@@ -58,7 +58,7 @@ class SkippedRows:
 class Sheet:
     names: list[str]
     # The rows of these columns. Lines that are no rows of the table are added to the second.
-    lots: Callable[[list[int], SkippedRows], Lots]
+    chunks: Callable[[list[int], SkippedRows], CellChunks]
     progress: Callable[[], float]  # from 0 to 1
     delimiter: str | None = None
     notices: list[str] = field(default_factory=list)
@@ -88,7 +88,7 @@ def require_few_columns(count: int) -> None:
 
 
 def numbered_names(width: int) -> list[str]:
-    """For a table without a header."""
+    """The names 1, 2, 3, … for the columns of a table without a header."""
     return [str(j + 1) for j in range(width)]
 
 

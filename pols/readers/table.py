@@ -2,23 +2,31 @@
 
 import lzma
 import re
+import sys
+import tempfile
 import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pyarrow as pa
 
 from pols.errors import InputError, clauses, listing, reason
-from pols.readers.cells.categories import IndicatorRows
-from pols.readers.cells.columns import Column
-from pols.readers.cells.scan import Scan
-from pols.readers.formats.opening import open_sheet, seekable
+from pols.host.files import open_input
+from pols.readers.categories import IndicatorRows
+from pols.readers.columns import Column
+from pols.readers.delimited import open_delimited
+from pols.readers.excel import open_excel
+from pols.readers.parquet import MAGIC, open_parquet, open_parquet_folder
 from pols.readers.request import Request
-from pols.readers.rows import Rows, Spool, pieces
+from pols.readers.rows import Rows, Spool, chunks
+from pols.readers.scan import Scan
+from pols.readers.sheet import Sheet
+from pols.readers.text import copied
 
 # What the formats' libraries raise for a damaged file.
 _DAMAGE = (
@@ -48,7 +56,7 @@ def read_table(
     name = "standard input" if file == "-" else file
     with seekable(file) as path, ExitStack() as cleanup:  # the files close before a copy goes
         try:
-            sheet = open_sheet(path, request, cleanup)
+            sheet = _open_sheet(path, request, cleanup)
             scan = Scan(sheet, request, check_width, cleanup)
             while found := scan.named_text_columns():
                 request = request._replace(categorical=[*request.categorical, *found])
@@ -148,7 +156,45 @@ def _with_indicators(
 def _codes_beside_a_target(rows: Rows, j: int) -> np.ndarray:
     """A level that comes without a target has no weight, and cannot be the reference."""
     met = [np.empty(0)]
-    for piece in pieces(rows):
-        has_target = ~np.isnan(piece[:, -1])
-        met.append(np.unique(piece[has_target, j]))
+    for chunk in chunks(rows):
+        has_target = ~np.isnan(chunk[:, -1])
+        met.append(np.unique(chunk[has_target, j]))
     return np.concatenate(met)
+
+
+def _refuse_old_excel(path: Path, request: Request, cleanup: ExitStack) -> NoReturn:
+    raise InputError("an old or password-protected Excel file; save it as plain .xlsx or CSV")
+
+
+# The readers by a file's first bytes, since names lie. Any other file is delimited text.
+_OPENERS: dict[bytes, Callable[[Path, Request, ExitStack], Sheet]] = {
+    MAGIC: open_parquet,
+    b"PK\x03\x04": open_excel,
+    b"\xd0\xcf\x11\xe0": _refuse_old_excel,
+}
+
+
+def _open_sheet(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
+    if path.is_dir():
+        return open_parquet_folder(path)
+    with path.open("rb") as file:
+        head = file.read(max(map(len, _OPENERS)))
+    for magic, opener in _OPENERS.items():
+        if head.startswith(magic):
+            return opener(path, request, cleanup)
+    return open_delimited(path, request)
+
+
+@contextmanager
+def seekable(file: str) -> Iterator[Path]:
+    """The file itself, or a temporary copy of a pipe or of "-", which is standard input."""
+    is_named = file != "-"
+    if is_named and Path(file).is_dir():
+        yield Path(file)
+        return
+    with open_input(Path(file)) if is_named else sys.stdin.buffer as source:
+        if is_named and Path(file).is_file():
+            yield Path(file)
+        else:
+            with tempfile.TemporaryDirectory() as scratch:
+                yield copied(source, Path(scratch))

@@ -100,7 +100,7 @@ def advance_any(
     """Run SGD on all curves from step k to `stop`. A curve drops out when it ends or diverges."""
     segment = _begin_segment(group, history, k, stop)
     while segment.curves > 0 and segment.start < stop:
-        block_steps(system, sampler, group, segment)
+        _block_steps(system, sampler, group, segment)
         _take_records(group, history, segment)
         segment = _begin_segment(group, history, segment.stop, stop)
 
@@ -114,9 +114,9 @@ def advance_plain(
     while segment.curves > 0 and segment.start < stop:
         # The compiler writes a version for each ℓ.
         if system.ell == 1:  # noqa: SIM114
-            plain_steps(system, sampler, group, segment)
+            _plain_steps(system, sampler, group, segment)
         elif system.ell == 2:
-            plain_steps(system, sampler, group, segment)
+            _plain_steps(system, sampler, group, segment)
         _take_records(group, history, segment)
         segment = _begin_segment(group, history, segment.stop, stop)
 
@@ -164,8 +164,8 @@ def _record(group: Group, history: History, j: int, k: int) -> None:
 
 
 @inlined
-def plain_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
-    """`block_steps` for blocks of one or two whole rows. It saves a single curve a quarter."""
+def _plain_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
+    """`_block_steps` for blocks of one or two whole rows. It saves a single curve a quarter."""
     ell = system.ell
     two = ell == 2
     s = len(system.A) // ell
@@ -191,7 +191,7 @@ def plain_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: S
 
 
 @inlined
-def block_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
+def _block_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
     """Draw each step's block, and hand its rows to the kernel two at a time."""
     ell = system.ell
     s, t = count_blocks(system)

@@ -55,7 +55,7 @@ class DrawnRows(NamedTuple):
 
 
 @inlined
-def mask_rows(
+def _mask_rows(
     system: SharedSystem, sampler: Sampler, group: Group, rows: DrawnRows, v: int
 ) -> Pair:
     """Mask vector v of the rows, and keep the result in the group's buffer."""
@@ -77,7 +77,7 @@ def masked_rows(group: Group, rows: DrawnRows, v: int) -> Pair:
 
 
 @inlined
-def squares_of(group: Group, rows: DrawnRows, a: Pair, v: int) -> Floats:
+def _squares_of(group: Group, rows: DrawnRows, a: Pair, v: int) -> Floats:
     squares = a[0] * a[0]
     if rows.two:
         squares = multiply_add(a[1], a[1], squares)
@@ -85,17 +85,17 @@ def squares_of(group: Group, rows: DrawnRows, a: Pair, v: int) -> Floats:
 
 
 @inlined
-def keep_squares(group: Group, v: int, squares: Floats) -> None:
+def _keep_squares(group: Group, v: int, squares: Floats) -> None:
     store(group.masked, MASKED_VECTORS * v + _SQUARES, squares)
 
 
 @inlined
-def kept_squares(group: Group, v: int) -> Floats:
+def _kept_squares(group: Group, v: int) -> Floats:
     return load(group.masked, MASKED_VECTORS * v + _SQUARES)
 
 
 @inlined
-def prefetch_row(system: SharedSystem, i: int, v: int) -> None:
+def _prefetch_row(system: SharedSystem, i: int, v: int) -> None:
     prefetch(system.A, i * (system.A.shape[1] // LANES) + v)
 
 
@@ -131,16 +131,16 @@ def _in_one_curve(
     """Update a single curve. v counts vectors of eight columns, and `a` is one of each row."""
     dots = _no_products()
     for v in _vectors_of_a_row(system):
-        a = mask_rows(system, sampler, group, rows, v)
+        a = _mask_rows(system, sampler, group, rows, v)
         dots = _add_products(dots, a, group, j, v)
-        prefetch_row(system, rows.ahead, v)
+        _prefetch_row(system, rows.ahead, v)
 
     move = _move_of(system, group, rows, j, dots)
     for v in vectors_between(rows.left, rows.right):
         a = masked_rows(group, rows, v)
-        _apply(system, group, rows, move, a, squares_of(group, rows, a, v), v)
+        _apply(system, group, rows, move, a, _squares_of(group, rows, a, v), v)
         if rows.two:
-            prefetch_row(system, rows.ahead + 1, v)
+            _prefetch_row(system, rows.ahead + 1, v)
 
 
 @inlined
@@ -157,11 +157,11 @@ def _in_several_curves(
     dots = _no_products()
     next_dots = _no_products()
     for v in _vectors_of_a_row(system):
-        a = mask_rows(system, sampler, group, rows, v)
-        keep_squares(group, v, squares_of(group, rows, a, v))
+        a = _mask_rows(system, sampler, group, rows, v)
+        _keep_squares(group, v, _squares_of(group, rows, a, v))
         dots = _add_products(dots, a, group, first_curve, v)
         next_dots = _add_products(next_dots, a, group, second_curve, v)
-        prefetch_row(system, rows.ahead, v)
+        _prefetch_row(system, rows.ahead, v)
 
     for place in places:
         move = _move_of(system, group, rows, at(group.running, place), dots)
@@ -173,15 +173,15 @@ def _in_several_curves(
                 for v in _vectors_of_a_row(system):
                     a = masked_rows(group, rows, v)
                     next_dots = _add_products(next_dots, a, group, later, v)
-                    _apply(system, group, rows, move, a, kept_squares(group, v), v)
+                    _apply(system, group, rows, move, a, _kept_squares(group, v), v)
                 continue
             for v in _vectors_of_a_row(system):
                 next_dots = _add_products(next_dots, masked_rows(group, rows, v), group, later, v)
         for v in vectors_between(rows.left, rows.right):
             a = masked_rows(group, rows, v)
-            _apply(system, group, rows, move, a, kept_squares(group, v), v)
+            _apply(system, group, rows, move, a, _kept_squares(group, v), v)
             if rows.two:
-                prefetch_row(system, rows.ahead + 1, v)
+                _prefetch_row(system, rows.ahead + 1, v)
 
 
 @inlined

@@ -25,7 +25,7 @@ from pols.solver.state import BlockTable, Pass, Sampler, SharedSystem, System
 
 _RECENT_TRIALS = 256  # whose seeds are kept: for a short trial, deriving one is no small cost
 
-STATE_WORDS = 4 * LANES  # of the eight xoshiro256++ generators
+_STATE_WORDS = 4 * LANES  # of the eight xoshiro256++ generators
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -60,7 +60,7 @@ def rule_generator(seed: int, trial: int) -> np.random.Generator:
 
 
 @lru_cache(_RECENT_TRIALS)
-def words_of(seed: np.random.SeedSequence, count: int) -> np.ndarray:
+def _words_of(seed: np.random.SeedSequence, count: int) -> np.ndarray:
     return seed.generate_state(count, np.uint64)
 
 
@@ -80,7 +80,7 @@ def _rotate(words: Words, by: int) -> Words:
     return (words << splat(by)) | (words >> splat(64 - by))
 
 
-def binary_digits(p: float) -> np.int64:
+def _binary_digits(p: float) -> np.int64:
     """The first 64 digits of p after the point, as `draw_mask` takes them."""
     return np.uint64(int(p * 2**64) % 2**64).view(np.int64)
 
@@ -193,8 +193,8 @@ def make_sampler(
         complete=bool(is_complete),
         bits=bits,
         fixed=fixed is not None,
-        digits=binary_digits(p),
-        state=aligned_zeros(STATE_WORDS, dtype=np.uint64),
+        digits=_binary_digits(p),
+        state=aligned_zeros(_STATE_WORDS, dtype=np.uint64),
         unused=aligned_zeros(1, dtype=np.int64),
         b_seen=b_seen,
         b_key=np.uint64(0),
@@ -205,7 +205,7 @@ def make_sampler(
 
 def reseeded(sampler: Sampler, seed: np.random.SeedSequence) -> Sampler:
     """Restart a sampler from a seed. The old one shares its arrays, and must not be used again."""
-    words = words_of(seed, 2 + STATE_WORDS)
+    words = _words_of(seed, 2 + _STATE_WORDS)
     sampler.state[:] = words[2:]
     sampler.unused[0] = 0
     sampler.shuffled.number[0] = -1
@@ -260,7 +260,7 @@ def draw_block(sampler: Sampler, k: int, s: int, t: int) -> tuple[int, int, floa
 
 
 @inlined
-def fresh_mask(sampler: Sampler, size: int) -> int:
+def _fresh_mask(sampler: Sampler, size: int) -> int:
     """Where `size` new bytes of mask start in `bits`. The stock is drawn anew when it runs out."""
     if sampler.unused[0] < size:
         draw_mask(sampler.state, sampler.digits, sampler.bits)
@@ -272,7 +272,7 @@ def fresh_mask(sampler: Sampler, size: int) -> int:
 @inlined
 def mask_of_rows(sampler: Sampler, i: int, rows: int, width: int) -> int:
     """Where the mask of one or two dense rows, of `width` bytes each, starts in `bits`."""
-    return i * width if sampler.fixed or sampler.complete else fresh_mask(sampler, rows * width)
+    return i * width if sampler.fixed or sampler.complete else _fresh_mask(sampler, rows * width)
 
 
 @inlined
@@ -281,7 +281,7 @@ def mask_of_entries(sampler: Sampler, start: int, stop: int) -> int:
     if sampler.fixed or sampler.complete:
         return 0
     whole_bytes = (stop - start + 7) >> 3
-    return 8 * fresh_mask(sampler, whole_bytes) - start
+    return 8 * _fresh_mask(sampler, whole_bytes) - start
 
 
 @inlined

@@ -65,7 +65,7 @@ class Stopwatch:
         make_sampler: Callable[..., Sampler],
         hides_A: bool,
     ) -> None:
-        """`make_sampler` takes a seed and q."""
+        """Take `make_sampler`, which makes a sampler from a seed and q."""
         draws = settings.ell, settings.tau, settings.sampling, settings.has_fixed_holes, hides_A
         on_this_A = _samples.setdefault(problem, {})
         self._probes: dict[StepKind, _Probe] = {}

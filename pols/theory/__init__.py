@@ -1,7 +1,6 @@
 """The paper's bounds, and the exact expected error, for Algorithm 2 with fresh masks.
 
-Each function takes a complete A and b. Errors are ‖xᵏ − A†b‖² / ‖A†b‖². The block
-sizes `ell` and `tau` (None for all columns) and the shares `p` and `q` are as in a config.
+Each function takes a complete A and b. Errors are ‖xᵏ − A†b‖² / ‖A†b‖².
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,8 +34,25 @@ def lemma2_bound(
     p: float = 1.0,
     q: float = 1.0,
 ) -> float:
-    """Lemma 2's upper bound on E‖g(x)‖².
+    """Compute Lemma 2's upper bound on E‖g(x)‖², the second moment of the stochastic gradient.
 
+    Parameters
+    ----------
+    A, b : array_like
+        A complete m×n matrix of full column rank, and m values.
+    x : array_like of shape (n,)
+        The point at which the gradient is taken.
+    ell, tau : int, optional
+        The rows and the columns in a block; by default one row and all columns.
+    p, q : float, default=1
+        The chances that an entry of A, and of b, is observed.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> round(lemma2_bound([[1], [2]], [2, 1], [3], p=0.5, q=0.25))
     2170
     """
@@ -58,10 +74,32 @@ def theorem3_curve(
     p: float = 1.0,
     q: float = 1.0,
 ) -> np.ndarray:
-    """Theorem 3's upper bound on the expected error after each number of `steps`, from x⁰ = 0.
+    """Compute Theorem 3's upper bound on the expected error, starting from x⁰ = 0.
 
-    Raises InputError if `alpha` is outside the theorem's range.
+    Parameters
+    ----------
+    A, b : array_like
+        A complete m×n matrix of full column rank, and m values.
+    steps : array_like of int
+        The numbers of steps after which the bound is wanted.
+    alpha : float
+        The step size.
+    ell, tau : int, optional
+        The rows and the columns in a block; by default one row and all columns.
+    p, q : float, default=1
+        The chances that an entry of A, and of b, is observed.
 
+    Returns
+    -------
+    ndarray shaped like `steps`
+
+    Raises
+    ------
+    InputError
+        If `alpha` is outside the theorem's range.
+
+    Examples
+    --------
     >>> theorem3_curve(np.eye(2), [1, 1], [0, 10], alpha=0.25).round(4)
     array([1.    , 0.1254])
     """
@@ -88,12 +126,32 @@ def expected_error(
     sampling: str = "uniform",
     x0: ArrayLike | None = None,
 ) -> np.ndarray:
-    """The exact expected error after each number of `steps`; inf once it has exploded.
+    """Compute the exact expected error.
 
-    `alpha` is a step size, or a schedule of (step size, iterations) whose last stage runs on.
-    `method`, `sampling` and the starting point `x0` are as in a config, except that
-    the theory has no prediction for cyclic or shuffled sampling.
+    Parameters
+    ----------
+    A, b : array_like
+        A complete m×n matrix of full column rank, and m values.
+    steps : array_like of int
+        The numbers of steps after which the error is wanted.
+    alpha : float, or a sequence of (float, int)
+        A step size, or a schedule of step sizes and their iterations whose last stage runs on.
+    ell, tau : int, optional
+        The rows and the columns in a block; by default one row and all columns.
+    p, q : float, default=1
+        The chances that an entry of A, and of b, is observed.
+    method, sampling : str, optional
+        As in a config. The theory has no prediction for cyclic or shuffled sampling.
+    x0 : array_like of shape (n,), optional
+        The starting point; by default 0.
 
+    Returns
+    -------
+    ndarray shaped like `steps`
+        It is inf once the error has exploded.
+
+    Examples
+    --------
     >>> expected_error(np.eye(2), [1, 1], [0, 1, 2], alpha=1.0).round(6)
     array([1.  , 0.5 , 0.25])
     """
@@ -104,7 +162,7 @@ def expected_error(
     counts = _counts(steps)
     schedule: Any = [(alpha, 1)] if np.ndim(alpha) == 0 else alpha
     problem = _problem(A, b)
-    independent = {name: way for name, way in SAMPLINGS.items() if way.is_independent}
+    independent = {name: kind for name, kind in SAMPLINGS.items() if kind.is_independent}
     written = _blocks_and_shares(problem, ell, tau, p, q) | {
         "schedule": _stages(schedule),
         "iterations": int(counts.max(initial=1)),

@@ -88,12 +88,12 @@ class Theorem3:
         return self.sigma_min**2 / (self.st * self.rho)
 
     def horizon(self, alpha: float) -> float:
-        """For 0 < α < alpha_max."""
+        """The error that the bound tends to, for 0 < α < alpha_max."""
         margin = self.sigma_min**2 - alpha * self.st * self.rho
         return alpha * self.C / margin / self.solution_square
 
     def curve(self, alpha: float, steps: np.ndarray) -> np.ndarray:
-        """For 0 < α < alpha_max."""
+        """The bound after each number of steps, for 0 < α < alpha_max."""
         decrease = 2 * alpha * self.sigma_min**2 / self.st - 2 * alpha**2 * self.rho
         return self.first_error * np.exp(steps * np.log1p(-decrease)) + self.horizon(alpha)
 

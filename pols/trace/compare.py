@@ -16,7 +16,7 @@ ATOL = 1e-12
 class _Pair(NamedTuple):
     """Values that both traces have, as rows × points."""
 
-    subject: str  # "{}" stands for the row
+    row_name: str  # "{}" stands for the row
     ours: np.ndarray
     theirs: np.ndarray
     metric: str = "error"
@@ -46,7 +46,7 @@ def _first_difference(curve: CurveView, standard: CurveView) -> str | None:
         if not is_close.all():
             point, row = np.argwhere(~is_close.T)[0]
             return (
-                f"at step {steps[point]}, {pair.subject.format(row)} has {pair.metric} "
+                f"at step {steps[point]}, {pair.row_name.format(row)} has {pair.metric} "
                 f"{pair.ours[row, point]:.7g} and the reference {pair.theirs[row, point]:.7g}"
             )
     return None

@@ -3,7 +3,7 @@
 from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _SWINGING = 1e3  # the ratio of the highest to the lowest in its second half
 
 @dataclass(frozen=True)
 class CurveView:
+    """One curve's part of a trace's arrays and of its `meta`."""
+
     trace: Trace
     index: tuple[int, int]  # panel, curve
 
@@ -31,7 +33,7 @@ class CurveView:
 
     @property
     def meta(self) -> dict[str, Any]:
-        """Its label, math, settings and notes."""
+        """The curve's label, math, settings and notes."""
         _, curve = self.index
         return self._panel["curves"][curve]
 
@@ -76,7 +78,7 @@ class CurveView:
 
     @property
     def metrics(self) -> dict[str, np.ndarray]:
-        """Those beside the error."""
+        """The curve's metrics beside the error, by name."""
         return {name: values[self.index] for name, values in self.trace.metrics.items()}
 
     def measured(self, metric: str) -> np.ndarray:
@@ -93,18 +95,18 @@ class CurveView:
         return None if values is None else values[-1]
 
     def is_own_metric(self, name: str) -> bool:
-        """A user's function may have the name of a built-in one."""
+        """Whether the metric is a user's function, which may have a built-in one's name."""
         return any(record["name"] == name for record in self.trace.meta.get("metrics", ()))
 
     @property
     def rows_read(self) -> np.ndarray:
-        """On average, since the last block may be short."""
+        """The mean number of rows read by each record. The last block of rows may be short."""
         m = self.settings["m"]
         row_blocks = ceil_div(m, self.settings["ell"])
         return self.iteration * (m / row_blocks)
 
     def optional(self, name: str) -> np.ndarray | None:
-        """Its part of an array that a trace may lack, if it has one."""
+        """The curve's part of an array that a trace may lack, or None."""
         array = getattr(self.trace, name)
         if array is None or np.isnan(array[self.index]).all():
             return None
@@ -112,7 +114,7 @@ class CurveView:
 
     @property
     def divergence(self) -> str | None:
-        """In words, how the curve diverges, if it does."""
+        """A phrase that says how the curve diverges, or None if it does not."""
         error = self.error
         steps = self.iteration
         lost = np.count_nonzero(np.isinf(error[:, -1]))
@@ -150,3 +152,27 @@ def curve_name(panel_label: str, curve_label: str) -> str:
 
 def curves_of(trace: Trace) -> Iterator[CurveView]:
     return (CurveView(trace, (i, j)) for i, j in np.ndindex(trace.error.shape[:2]))
+
+
+class Reach(NamedTuple):
+    """The mean steps and seconds until a curve's first record at or below some error."""
+
+    steps: float | None  # None if a trial never gets there
+    seconds: float | None  # also None if the trace has no times
+    trials: int  # that get there
+
+
+def reach_of(curve: CurveView, error: float) -> Reach:
+    is_there = curve.error <= error
+    arrives = is_there.any(axis=1)
+    if not arrives.all():
+        return Reach(steps=None, seconds=None, trials=int(arrives.sum()))
+    steps = curve.iteration[is_there.argmax(axis=1)]
+
+    seconds = None
+    if (whole_seconds := curve.optional("seconds")) is not None:
+        # A trial that diverges later stops there, and its time is that of the steps that it took.
+        is_lost = np.isinf(curve.error)
+        last_record = np.where(is_lost.any(axis=1), is_lost.argmax(axis=1), -1)
+        seconds = float(np.mean(whole_seconds * steps / curve.iteration[last_record]))
+    return Reach(steps=float(steps.mean()), seconds=seconds, trials=len(steps))

@@ -37,31 +37,47 @@ def array_name(metric: str) -> str:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trace:
-    """The curves of one experiment. The first two axes of each array are panel and curve."""
+    """The curves of one experiment, as `pols.run` and `pols.load` return them.
+
+    Attributes
+    ----------
+    iteration : ndarray of shape (panels, curves, points)
+        The numbers of the steps that were recorded.
+    error : ndarray of shape (panels, curves, trials, points)
+        ‖xᵏ − x*‖² / ‖x*‖², and inf once a trial has diverged. The solution x* is A†b, unless the
+        problem has its own x.
+    meta : dict
+        The resolved config, labels and provenance.
+    expected, bound : ndarray shaped like `iteration`, or None
+        The predicted mean error and Theorem 3's bound; NaN where none applies.
+    limit : ndarray of shape (panels, curves, trials), or None
+        With fixed masks, the error of each trial's limit point; inf where it has none.
+    x : ndarray of shape (panels, curves, trials, n), or None
+        With `keep_x`, the final estimates; NaN pads a smaller n.
+    seconds : ndarray of shape (panels, curves, trials), or None
+        The time in steps, without compilation.
+    horizon : ndarray of shape (panels, curves), or None
+        With `theory`, the iterates' limiting expected error; inf if they are unstable.
+    metrics : dict of ndarray
+        Any metrics beside the error, by name. Each is shaped like `error`.
+
+    Examples
+    --------
+    >>> trace = pols.run({"m": 20, "n": 3, "alpha": 0.05, "iterations": 100})
+    >>> trace.error.mean(axis=2)[0, 0, :1]  # the mean over the trials, at the start
+    array([1.])
+    """
 
     iteration: np.ndarray
-    """Step numbers: panels × curves × points."""
     error: np.ndarray
-    """‖xᵏ − x*‖² / ‖x*‖²: panels × curves × trials × points; inf once a trial has diverged.
-
-    The solution x* is A†b, unless the problem has its own x.
-    """
     meta: dict[str, Any]
-    """The resolved config, labels and provenance."""
     expected: np.ndarray | None = None
-    """The predicted mean error, shaped like `iteration`; NaN where none applies."""
     bound: np.ndarray | None = None
-    """Theorem 3's bound, shaped like `iteration`; NaN where none applies."""
     limit: np.ndarray | None = None
-    """With fixed masks, the error of each trial's limit point; inf where it has none."""
     x: np.ndarray | None = None
-    """With `keep_x`, the final estimates: panels × curves × trials × n; NaN pads a smaller n."""
     seconds: np.ndarray | None = None
-    """The time in steps, without compilation: panels × curves × trials."""
     horizon: np.ndarray | None = None
-    """With `theory`, the iterates' limiting expected error: panels × curves; inf if unstable."""
     metrics: dict[str, np.ndarray] = field(default_factory=dict)
-    """Any metrics beside the error, by name. Each is shaped like `error`."""
 
     def __repr__(self) -> str:
         shape = "{} panels × {} curves × {} trials × {} points".format(*self.error.shape)
@@ -71,7 +87,17 @@ class Trace:
         vars(self).update({"metrics": {}} | state)  # which a pickle from release 1.1.0 lacks
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .npz file, atomically."""
+        """Write the trace as a .npz file. An older file is replaced only once that has succeeded.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, which `pols.load` and the command line can read.
+
+        Examples
+        --------
+        >>> pols.run({"m": 20, "n": 3, "alpha": 0.05, "iterations": 100}).save("small.npz")
+        """
         meta = self.meta
         if meta["digests"]:  # lets a rerun find data files that moved together with the trace
             meta = meta | {"folder": str(Path(path).resolve().parent)}
@@ -89,7 +115,7 @@ def function_records(trace: Trace) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def trace_of(arrays: Mapping[str, np.ndarray], meta: dict[str, Any]) -> Trace:
-    """The arrays are named as in the file."""
+    """Make a trace from arrays that are named as in the file."""
     metrics = {
         name.removeprefix(_METRIC): array
         for name, array in arrays.items()
@@ -102,6 +128,22 @@ def trace_of(arrays: Mapping[str, np.ndarray], meta: dict[str, Any]) -> Trace:
 def load(path: str | os.PathLike[str]) -> Trace:
     """Read a trace that `pols run` or `Trace.save` wrote.
 
+    Parameters
+    ----------
+    path : str or path
+        A .npz file from this release or an earlier one.
+
+    Returns
+    -------
+    Trace
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or no trace.
+
+    Examples
+    --------
     >>> pols.run({"m": 20, "n": 3, "alpha": 0.05, "iterations": 100}).save("small.npz")
     >>> pols.load("small.npz")
     <Trace 'experiment': 1 panels × 1 curves × 10 trials × 201 points>

@@ -4,9 +4,8 @@ import csv
 from typing import Any, TextIO
 
 from pols.display.text import inert, json_numbers, printable
-from pols.trace.curves import PREDICTIONS, CurveView, curves_of
+from pols.trace.curves import PREDICTIONS, CurveView, curves_of, reach_of
 from pols.trace.format import Trace, array_name, function_records
-from pols.trace.reach import reach_of
 
 # Programs rely on the order of the CSV's columns, so new ones go at the end.
 _SETTING_COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "mask", "method", "average")
@@ -32,7 +31,7 @@ def provenance(trace: Trace) -> str:
 
 
 def as_json(trace: Trace, reach: float | None = None) -> dict[str, Any]:
-    """`meta`, and under `results` each curve's outcome. Null stands for none, NaN and inf."""
+    """The trace's `meta`, with each curve's outcome under `results`. NaN and inf become null."""
     return trace.meta | {"results": [_outcome(curve, reach) for curve in curves_of(trace)]}
 
 

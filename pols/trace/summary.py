@@ -10,9 +10,8 @@ import numpy as np
 from pols.display.latex import latex_number, latex_table, latex_text
 from pols.display.text import printable, text_table
 from pols.errors import listing
-from pols.trace.curves import PREDICTIONS, CurveView, curves_of
+from pols.trace.curves import PREDICTIONS, CurveView, curves_of, reach_of
 from pols.trace.format import Trace
-from pols.trace.reach import reach_of
 
 _MOST_LIMITS = 20  # listed in a summary
 
@@ -34,7 +33,7 @@ _SECONDS = _Notations(_plain, _plain)
 _MEASURE = _Notations(lambda number: f"{number:.2e}", latex_number)
 
 
-class _Figures(NamedTuple):
+class _SummaryColumn(NamedTuple):
     """A column of the table."""
 
     title: str
@@ -75,7 +74,7 @@ def latex_summary(trace: Trace, reach: float | None = None) -> str:
 
 
 def _latex_label(labelled: dict[str, Any]) -> str:
-    """pols' own labels are mathematics, and a user's are text."""
+    """A label in LaTeX: as mathematics if pols wrote it, and as text if the user did."""
     return labelled["math"] or latex_text(labelled["label"])
 
 
@@ -87,23 +86,25 @@ def _title(trace: Trace, reach: float | None) -> str:
     return f"{title}, and their means until the first record at or below {reach:g}"
 
 
-def _columns(trace: Trace, curves: list[CurveView], reach: float | None) -> list[_Figures]:
+def _columns(trace: Trace, curves: list[CurveView], reach: float | None) -> list[_SummaryColumn]:
     columns = [
-        _Figures("steps", [curve.iteration[-1] for curve in curves], _COUNT),
-        _Figures("mean", [curve.final("error") for curve in curves]),
-        _Figures("min", [curve.error[:, -1].min() for curve in curves]),
-        _Figures("max", [curve.error[:, -1].max() for curve in curves]),
+        _SummaryColumn("steps", [curve.iteration[-1] for curve in curves], _COUNT),
+        _SummaryColumn("mean", [curve.final("error") for curve in curves]),
+        _SummaryColumn("min", [curve.error[:, -1].min() for curve in curves]),
+        _SummaryColumn("max", [curve.error[:, -1].max() for curve in curves]),
     ]
     for name in PREDICTIONS:
-        columns.append(_Figures(name, [curve.final_prediction(name) for curve in curves]))
+        columns.append(_SummaryColumn(name, [curve.final_prediction(name) for curve in curves]))
     for name in trace.metrics:
-        columns.append(_Figures(name, [curve.final(name) for curve in curves]))
+        columns.append(_SummaryColumn(name, [curve.final(name) for curve in curves]))
     if reach is not None:
         reaches = [reach_of(curve, reach) for curve in curves]
-        columns.append(_Figures("reach steps", [r.steps for r in reaches], _COUNT, if_none="never"))
+        columns.append(
+            _SummaryColumn("reach steps", [r.steps for r in reaches], _COUNT, if_none="never")
+        )
         if trace.seconds is not None:
             seconds = [r.seconds for r in reaches]
-            columns.append(_Figures("reach seconds", seconds, _SECONDS, if_none="never"))
+            columns.append(_SummaryColumn("reach seconds", seconds, _SECONDS, if_none="never"))
     return columns
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pols
-from pols.figure.drift import is_still_moving
+from pols.figure.sweep import is_still_moving
 from support.figures import legend_of
 
 

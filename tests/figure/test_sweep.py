@@ -56,8 +56,8 @@ def test_an_average_gets_its_exact_final_error_and_no_horizon(averaged, legend):
 
 
 def test_a_level_that_diverges_is_marked_above_the_data():
-    levels = [{"schedule": [{"alpha": alpha, "iterations": 400}]} for alpha in (3, 0.02)]
-    trace = pols.run(SMALL | {"curves": [{"alpha": 0.01}, {"alpha": 0.03}, *levels]})
+    baselines = [{"schedule": [{"alpha": alpha, "iterations": 400}]} for alpha in (3, 0.02)]
+    trace = pols.run(SMALL | {"curves": [{"alpha": 0.01}, {"alpha": 0.03}, *baselines]})
     figure = pols.plot(trace, x="alpha")
     (axes,) = figure.axes
     (crosses,) = (line for line in axes.lines if line.get_marker() == "X")

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import pols
-from pols.readers.formats import lines
+from pols.readers.text import TextFile
 from support.saved_tables import FRAME, NUMBERS, ROWS, parquet, text, workbook
 
 
@@ -211,10 +211,10 @@ def test_a_random_table_is_read_rightly_or_refused(read, monkeypatch):
     @given(saved_tables())
     def check(table):
         numbers, content, decimal, block = table
-        blocks = lines.TextFile.blocks
+        blocks = TextFile.blocks
         outcomes.append(False)
         with suppress(pols.InputError), monkeypatch.context() as patch:
-            patch.setattr(lines.TextFile, "blocks", lambda file, size: blocks(file, block or 150))
+            patch.setattr(TextFile, "blocks", lambda file, size: blocks(file, block or 150))
             values, _, notices = read(content, decimal=decimal)
             if "('Total') may be a total" in notices:  # its numbers are too small to prove it
                 assert np.nanmax(abs(values[-1])) < 100

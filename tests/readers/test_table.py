@@ -7,9 +7,8 @@ import json
 import openpyxl
 import pytest
 
-from pols.readers import rows
-from pols.readers.cells.scan import Scan
-from pols.readers.formats import delimited
+from pols.readers import delimited, rows
+from pols.readers.scan import Scan
 from support.survey import CLEAN, FRAME, assert_is_the_clean_result, csv, fit
 
 LINES = CLEAN.splitlines()

@@ -51,24 +51,24 @@ def assert_each_is_as_alone(curves, **shared):
     [{}, {"p": 1.0}, {"mask": "fixed"}, {"sampling": "norm"}, {"sampling": "shuffle"}],
     ids=str,
 )
-def test_a_curve_in_mixed_company(ell, tau, draws):
+def test_a_curve_in_a_mixed_group(ell, tau, draws):
     curves = NOT_PLAIN + PLAIN + ([] if "mask" in draws else OTHER_Q)
     assert_each_is_as_alone(curves, ell=ell, tau=tau, **draws)
 
 
 @pytest.mark.parametrize("ell", [1, 2])
 @pytest.mark.parametrize("count", [2, 3, 4, len(PLAIN)])
-def test_a_curve_in_plain_company(ell, count):
+def test_a_curve_in_a_plain_group(ell, count):
     assert_each_is_as_alone(PLAIN[:count], ell=ell)
     assert_each_is_as_alone([{"q": 1.0}, *PLAIN[-count:]], ell=ell, sampling="cyclic")
 
 
-def test_curves_of_other_lengths_keep_their_own_lots_of_records(monkeypatch):
-    in_one_lot = simulate(*map(case_of, PLAIN))
+def test_curves_of_other_lengths_keep_their_own_buffers_of_records(monkeypatch):
+    in_one_buffer = simulate(*map(case_of, PLAIN))
     monkeypatch.setattr(cost, "_WAITING_ENTRIES", 3 * N)
     monkeypatch.setattr(cost, "_CHUNK_COST", 2000)
     assert_each_is_as_alone(PLAIN)
-    for record, expected in zip(simulate(*map(case_of, PLAIN)), in_one_lot, strict=True):
+    for record, expected in zip(simulate(*map(case_of, PLAIN)), in_one_buffer, strict=True):
         np.testing.assert_allclose(record.metrics["risk"], expected.metrics["risk"], rtol=1e-12)
 
 

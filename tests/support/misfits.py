@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 import pols
-from pols.fit.inference.weights import weight_table
+from pols.fit.report import weight_table
 
 WARNING = "complete rows give other weights"
 SHAPES = {

@@ -1,1 +1,1 @@
-"""The fitting methods, each from a standardised table to an estimate. See `catalogue.py`."""
+"""The fitting methods, each from a standardised table to an estimate."""

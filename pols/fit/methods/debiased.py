@@ -8,7 +8,7 @@ import numpy as np
 
 from pols.arithmetic import EPS
 from pols.fit.methods.estimate import Estimate
-from pols.fit.standardise import Table
+from pols.fit.table import Table
 from pols.readers.rows import zero_filled
 
 INDEFINITE = (
@@ -19,7 +19,7 @@ _UNRELIABLE = 0.5  # of the noise's level: a smaller eigenvalue could as well be
 
 
 def fit_debiased(table: Table, repair: bool) -> Estimate:
-    """With `repair`, eigenvalues that are lost in the masks' noise are raised to its level."""
+    """Solve the debiased normal equations. `repair` raises small eigenvalues to the noise level."""
     from scipy.linalg import eigh
 
     n = table.n
@@ -61,11 +61,11 @@ def fit_debiased(table: Table, repair: bool) -> Estimate:
 
 
 def _debiased_moments(table: Table) -> np.ndarray:
-    """With the target. A product is seen with chance p_i p_j, and a square with p_j."""
+    """Second moments of predictors and target. A product is seen with chance p_i p_j."""
     p = np.append(table.p, 1.0)
     moments = np.zeros((len(p), len(p)))
-    for piece in table.target_pieces():
-        filled = zero_filled(piece)
+    for chunk in table.target_chunks():
+        filled = zero_filled(chunk)
         moments += filled.T @ filled
     moments /= table.m * np.outer(p, p)
     moments[np.diag_indices(len(p))] *= p

@@ -1,31 +1,34 @@
-"""Gaussian maximum likelihood by EM.
+"""Gaussian maximum likelihood by EM. The parameters theta are the covariance, above the mean.
 
 The shrunk form adds the penalty of `shrinkage.py`. That model serves only to fill the holes: the
 fit is least squares on the expected complete data, and so tends to ordinary least squares as the
 holes vanish.
+
+Dempster, Laird and Rubin, "Maximum likelihood from incomplete data via the EM algorithm", 1977,
+https://doi.org/10.1111/j.2517-6161.1977.tb01600.x
 """
 
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pols.fit.methods.em_update import (
-    Expect,
-    Expectation,
-    Update,
-    em_update,
-    expected_sums,
-    mean_of,
-    model_of,
-    standard_theta,
-)
+from pols.arithmetic import EPS, ceil_div
 from pols.fit.methods.estimate import Estimate
-from pols.fit.methods.imputation import SMALLEST_VARIANCE, Gaussian
+from pols.fit.methods.imputation import SMALLEST_VARIANCE, Gaussian, complete
 from pols.fit.methods.shrinkage import Shrinkage, choose_shrinkage
-from pols.fit.methods.squarem import Point, squarem
-from pols.fit.standardise import Table
-from pols.readers.rows import has_holes, piece_height
+from pols.fit.table import Table
+from pols.readers.rows import chunk_height, has_holes
+
+_ROUNDING = 10 * EPS  # over the smallest eigenvalue, this is what rounding moves theta by
+
+_PASSES_A_CYCLE = 3
+# The longest stride allowed doubles when it succeeds, and halves when a stride fails.
+_FIRST_LONGEST = 4.0
+_LEAST_LONGEST = 2.0
+_PLAIN = 1.01  # a stride this near 1 is just the two updates, and needs no check
+_OBJECTIVE_ROUNDING = 1e-9  # relative: a leap that loses no more than this counts as no worse
 
 # On the largest change in an update.
 _EXACT_TOLERANCE = 1e-11  # `em` promises the maximum itself, to be compared with other programs
@@ -46,6 +49,145 @@ _GOAL_SHARE = 100  # the sample is solved this many times better than the table 
 _TOLERANCE_MARGIN = 3  # and at last this many times better than is asked of the table
 
 
+class Expectation(NamedTuple):
+    """The mean, over some rows, of (z, 1)(z, 1)ᵀ and of the log likelihood."""
+
+    moments: np.ndarray
+    log_likelihood: float
+    rows: int
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.moments[-1, :-1]
+
+    @property
+    def scatter(self) -> np.ndarray:
+        return self.moments[:-1, :-1] - np.outer(self.mean, self.mean)
+
+
+class Update(NamedTuple):
+    theta: np.ndarray  # the next parameters
+    expectation: Expectation  # at the old parameters, like the rest
+    objective: float  # for each row
+    smallest: float  # the covariance's smallest eigenvalue
+    change: float
+
+    def is_settled(self, tolerance: float) -> bool:
+        rounding = _ROUNDING / max(self.smallest, SMALLEST_VARIANCE)
+        return bool(self.change <= max(tolerance, rounding))
+
+
+Expect = Callable[[Gaussian], Expectation]
+
+
+def _standard_theta(d: int) -> np.ndarray:
+    """Independent columns of mean 0 and variance 1."""
+    return np.eye(d + 1, d)
+
+
+def model_of(theta: np.ndarray) -> Gaussian:
+    return Gaussian.of(mean=theta[-1], covariance=theta[:-1])
+
+
+def _has_definite_covariance(theta: np.ndarray) -> bool:
+    return bool(np.linalg.eigvalsh(theta[:-1])[0] > 0)
+
+
+def _expected_sums(chunk: np.ndarray, model: Gaussian) -> Expectation:
+    """The E step on one chunk, as sums of deviations from the model's mean."""
+    completion = complete(chunk, model)
+    deviations = completion.deviations
+    products = deviations.T @ deviations + completion.covariance
+    total = np.ones(len(chunk)) @ deviations
+    sums = np.block([[products, total[:, None]], [total, len(chunk)]])
+    return Expectation(sums, completion.log_likelihood, len(chunk))
+
+
+def _mean_of(parts: Iterable[Expectation], model: Gaussian) -> Expectation:
+    """Combine the `_expected_sums` of some chunks into means."""
+    size = len(model.mean) + 1
+    sums = np.zeros((size, size))
+    log_likelihood = 0.0
+    rows = 0
+    for part in parts:
+        sums += part.moments
+        log_likelihood += part.log_likelihood
+        rows += part.rows
+    uncentring = np.eye(size)
+    uncentring[:-1, -1] = model.mean
+    moments = uncentring @ sums @ uncentring.T
+    return Expectation((moments + moments.T) / (2 * rows), log_likelihood / rows, rows)
+
+
+def _em_update(expect: Expect, shrinkage: Shrinkage, theta: np.ndarray) -> Update:
+    model = model_of(theta)
+    expectation = expect(model)
+    K = model.precision
+    joint = shrinkage.joint / expectation.rows
+    own = shrinkage.predictors / expectation.rows
+
+    penalty = joint / 2 * (np.log(np.diag(K)).sum() + model.log_determinant)
+    covariance = (expectation.scatter + np.diag(joint / np.diag(K))) / (1 + joint)
+    if own:  # shrink the predictors' covariance, and keep the regression on them
+        partial_precision = np.diag(K)[:-1] - K[-1, :-1] ** 2 / K[-1, -1]
+        dependence = np.log(partial_precision).sum() + model.log_determinant + np.log(K[-1, -1])
+        penalty += own / 2 * dependence
+        slopes, *_ = np.linalg.lstsq(covariance[:-1, :-1], covariance[:-1, -1])
+        lift = np.vstack([np.eye(len(slopes)), slopes])
+        pull = np.diag(1 / partial_precision) - covariance[:-1, :-1]
+        covariance += own / (1 + joint + own) * lift @ pull @ lift.T
+    new = np.vstack([covariance, expectation.mean])
+    return Update(
+        theta=new,
+        expectation=expectation,
+        objective=expectation.log_likelihood - penalty,
+        smallest=model.smallest,
+        change=float(abs(new - theta).max()),
+    )
+
+
+class Point(NamedTuple):
+    theta: np.ndarray
+    update: Update  # from it
+
+
+def squarem(
+    update: Callable[[np.ndarray], Update], start: Point, tolerance: float, most_passes: int
+) -> Point:
+    """Accelerate EM by extrapolating from two updates. r and v are the authors' letters.
+
+    Varadhan and Roland, "Simple and globally convergent methods for accelerating the convergence of
+    any EM algorithm", 2008, https://doi.org/10.1111/j.1467-9469.2007.00585.x
+    """
+    theta, first = start
+    longest = _FIRST_LONGEST
+    for _ in range(ceil_div(most_passes, _PASSES_A_CYCLE)):
+        if first.is_settled(tolerance):
+            break
+        second = update(first.theta)
+        r = first.theta - theta
+        v = second.theta - 2 * first.theta + theta
+        stride = np.clip(np.linalg.norm(r) / (np.linalg.norm(v) or 1.0), 1, longest)
+        while stride > _PLAIN and not _has_definite_covariance(_leap(theta, r, v, stride)):
+            stride = (stride + 1) / 2
+        landed = update(_leap(theta, r, v, stride))
+
+        slack = _OBJECTIVE_ROUNDING * (abs(second.objective) + 1)
+        if landed.objective >= second.objective - slack:
+            theta = landed.theta
+            if stride == longest:
+                longest *= 2
+        else:
+            theta = second.theta
+            longest = max(longest / 2, _LEAST_LONGEST)
+        first = update(theta)
+    return Point(theta, first)
+
+
+def _leap(theta: np.ndarray, r: np.ndarray, v: np.ndarray, stride: float) -> np.ndarray:
+    return theta + 2 * stride * r + stride**2 * v
+
+
 class EmFit(NamedTuple):
     estimate: Estimate
     model: Gaussian  # under which the holes were filled
@@ -60,16 +202,16 @@ def fit_em(table: Table, shrunk: bool) -> EmFit:
     def on_all_rows(model: Gaussian) -> Expectation:
         nonlocal passes
         passes += 1
-        return mean_of(table.map_pieces(partial(expected_sums, model=model)), model)
+        return _mean_of(table.map_chunks(partial(_expected_sums, model=model)), model)
 
-    update = partial(em_update, on_all_rows, shrinkage)
+    update = partial(_em_update, on_all_rows, shrinkage)
     d = table.n + 1
     sample_size = min(_SAMPLE_ROWS, _SAMPLE_ENTRIES // d)
     if table.rows.count >= _LONG * sample_size:
         sample = table.sample(sample_size)
-        start = _by_way_of_a_sample(sample, table.rows.count, on_all_rows, shrinkage, tolerance)
+        start = _start_from_a_sample(sample, table.rows.count, on_all_rows, shrinkage, tolerance)
     else:
-        start = Point(standard_theta(d), update(standard_theta(d)))
+        start = Point(_standard_theta(d), update(_standard_theta(d)))
     affordable_passes = max(int(_MAX_WORK / table.em_work), _FEWEST_PASSES)
     theta, last = squarem(update, start, tolerance, min(affordable_passes, MAX_PASSES))
 
@@ -100,7 +242,7 @@ def fit_em(table: Table, shrunk: bool) -> EmFit:
     return EmFit(estimate, model_of(theta), shrinkage)
 
 
-def _by_way_of_a_sample(
+def _start_from_a_sample(
     sample: np.ndarray, rows: int, on_all_rows: Expect, shrinkage: Shrinkage, tolerance: float
 ) -> Point:
     """Iterate on the sample, shifted by how it differed from the table in the last full pass.
@@ -108,11 +250,11 @@ def _by_way_of_a_sample(
     The fixed point is the whole table's. This stops early if the sample represents it badly.
     """
     d = sample.shape[1]
-    height = piece_height(d)
-    pieces = [sample[top : top + height] for top in range(0, len(sample), height)]
+    height = chunk_height(d)
+    chunks = [sample[top : top + height] for top in range(0, len(sample), height)]
     shift = np.zeros((d + 1, d + 1))
-    theta = standard_theta(d)
-    best = Update(  # a stand-in, which any full pass improves on
+    theta = _standard_theta(d)
+    best = Update(  # a placeholder, which any full pass improves on
         theta=theta,
         expectation=Expectation(shift, log_likelihood=0.0, rows=rows),
         objective=-np.inf,
@@ -121,12 +263,12 @@ def _by_way_of_a_sample(
     )
 
     def on_the_sample(model: Gaussian) -> Expectation:
-        own = mean_of((expected_sums(piece, model) for piece in pieces), model)
+        own = _mean_of((_expected_sums(chunk, model) for chunk in chunks), model)
         centring = np.column_stack([np.eye(d), -model.mean])
         tilt = np.vdot(model.precision, centring @ shift @ centring.T) / 2
         return Expectation(own.moments + shift, own.log_likelihood - tilt, best.expectation.rows)
 
-    update = partial(em_update, on_the_sample, shrinkage)
+    update = partial(_em_update, on_the_sample, shrinkage)
     contraction = 1.0  # of the change, in the last round
     while True:
         goal = min(max(best.change / _GOAL_SHARE, tolerance / _TOLERANCE_MARGIN), _ROUGHEST_GOAL)
@@ -134,7 +276,7 @@ def _by_way_of_a_sample(
         if contraction * best.change <= tolerance and guess.update.is_settled(tolerance):
             return guess  # a last full pass would only confirm it
 
-        checked = em_update(on_all_rows, shrinkage, guess.theta)
+        checked = _em_update(on_all_rows, shrinkage, guess.theta)
         has_halved = checked.change < best.change / 2
         contraction = checked.change / best.change or 1.0
         if has_halved or checked.objective > best.objective:
@@ -146,6 +288,6 @@ def _by_way_of_a_sample(
 
 
 def _has_too_few_complete_rows(table: Table) -> bool:
-    """Then a singular fit is no evidence of an exact relation: the likelihood is unbounded."""
-    complete = sum(np.count_nonzero(~has_holes(piece)) for piece in table.all_pieces())
+    """Whether so few rows are complete that the likelihood is unbounded."""
+    complete = sum(np.count_nonzero(~has_holes(chunk)) for chunk in table.all_chunks())
     return bool(complete <= table.n + 1)

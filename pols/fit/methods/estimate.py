@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pols.fit.solution import Status
-from pols.fit.standardise import Table
+from pols.fit.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -47,10 +47,10 @@ class Completion(NamedTuple):
     log_likelihood: float  # up to a constant
 
 
-def complete(piece: np.ndarray, model: Gaussian) -> Completion:
-    m, d = piece.shape
-    deviations = np.ascontiguousarray(zero_filled(piece - model.mean))
-    missing = np.ascontiguousarray(np.isnan(piece))
+def complete(chunk: np.ndarray, model: Gaussian) -> Completion:
+    m, d = chunk.shape
+    deviations = np.ascontiguousarray(zero_filled(chunk - model.mean))
+    missing = np.ascontiguousarray(np.isnan(chunk))
     pulls = deviations @ model.precision
     covariance = np.zeros((d, d))
     misfit = _condition(missing, model.precision, pulls, deviations, covariance, HoleScratch.of(d))
@@ -67,9 +67,9 @@ def _condition(
     covariance: np.ndarray,
     scratch: HoleScratch,
 ) -> float:
-    """With K = Σ⁻¹ and M a row's holes, they have covariance K_MM⁻¹ and mean −K_MM⁻¹ pull_M.
+    """Fill the holes in `deviations`, add to `covariance`, and return Σ log det K_MM.
 
-    Fills the holes in `deviations`, adds to `covariance`, and returns Σ log det K_MM.
+    With K = Σ⁻¹ and M a row's holes, they have covariance K_MM⁻¹ and mean −K_MM⁻¹ pull_M.
     """
     holes, inverse = scratch.holes, scratch.inverse
     log_determinant = 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pols.fit.methods.estimate import Estimate
-from pols.fit.standardise import Table
+from pols.fit.table import Table
 
 
 def extend_triangle(R: np.ndarray, *rows: np.ndarray) -> np.ndarray:
@@ -16,8 +16,8 @@ def triangle(table: Table) -> np.ndarray:
     R: np.ndarray = np.zeros((table.n + 2, table.n + 2))
     enough_rows = 2 * len(R)  # fewer are not worth a factorisation
     waiting: list[np.ndarray] = []
-    for piece in table.target_pieces():
-        waiting.append(np.column_stack([np.ones(len(piece)), piece]))
+    for chunk in table.target_chunks():
+        waiting.append(np.column_stack([np.ones(len(chunk)), chunk]))
         if sum(map(len, waiting)) >= enough_rows:
             R = extend_triangle(R, *waiting)
             waiting.clear()

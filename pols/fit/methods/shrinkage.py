@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.fit.standardise import Table
+from pols.fit.table import Table
 from pols.readers.rows import zero_filled
 
 _SMALL_TABLE = 10  # rows a column, beyond which the light shrinkage fades

@@ -11,7 +11,7 @@ import numpy as np
 
 from pols.errors import InputError, listing
 from pols.host.machine import require_memory
-from pols.readers.formats.unpack import unpacked
+from pols.readers.text import unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -46,11 +46,11 @@ class MatrixFile:
 
     @cached_property
     def path(self) -> Path:
-        """No longer compressed."""
+        """The file, or an unpacked copy if it is compressed."""
         return unpacked(self.stored, self.scratch)
 
     def require_room(self, shape: tuple[int, ...]) -> None:
-        """For a dense array, before it is unpacked: a small file can hold a huge one."""
+        """Refuse a dense array before it is unpacked, since a small file can hold a huge one."""
         needed = self.copies * np.dtype(float).itemsize * math.prod(shape)
         size = "×".join(map(str, shape))
         require_memory(needed, f"a dense {size} array", remedy="use a part of it")

@@ -1,17 +1,33 @@
-"""A complete matrix or vector from a file, or from Python. A format is known by its first bytes."""
+"""NumPy's .npy and .npz, and SciPy's sparse .npz."""
 
+import io
 import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
-from pols.errors import InputError, reason, suggest
+import numpy as np
+
+from pols.errors import InputError, listing, missing_extra, reason, suggest
 from pols.host.files import decode, open_input
-from pols.readers.formats.unpack import decompressed, members_of_tar
-from pols.readers.matrices import libsvm, matlab, matrix_market, numpy_files
-from pols.readers.matrices.contents import Contents, MatrixFile, TextFormat
+from pols.readers.matrices import matrix_market
+from pols.readers.matrices.contents import (
+    Contents,
+    MatrixFile,
+    TextFormat,
+    chosen_variable,
+    from_variables,
+)
 from pols.readers.references import InMemory
+from pols.readers.text import TextFile, decompressed, members_of_tar
+
+_SPARSE_PARTS = {"format", "shape", "data"}
+
+_SUITESPARSE = "Problem"  # the struct in which that collection keeps A and b
+
+_LINE = re.compile(r"^\s*[-+.\d][^\s:]*( +qid:\d+)?(\s+\d+:[-+.\d]\S*)+\s*(#.*)?$", re.MULTILINE)
+_BLOCK = 2**16  # characters copied at a time
 
 _HEAD = 2**16  # bytes: several lines of a wide matrix
 _USTAR = slice(257, 262)  # where a tar archive says that it is one
@@ -19,6 +35,95 @@ _OCTAVE_HEAD = 1000  # characters, within which Octave names its first variable
 _OCTAVE = re.compile(r"^[#%] (name|type): .*\n[#%] (type|rows|nnz|ndims): ", re.MULTILINE)
 _RUTHERFORD_BOEING = re.compile(r"(.*\n){2}[rcipq][suhzr][ae](\s+\d+){3}", re.IGNORECASE)
 _PLAIN_TEXT = TextFormat()
+
+
+def _is_npy(file: MatrixFile) -> bool:
+    return file.head.startswith(b"\x93NUMPY") or file.suffix == ".npy"
+
+
+def _read_npy(file: MatrixFile) -> Contents:
+    """A plain file is mapped, so that the caller can check its size before it is read."""
+    if file.is_compressed:
+        file.require_room(_shape(io.BytesIO(file.head)))
+    array = np.lib.format.open_memmap(file.path, mode="r")
+    is_temporary = file.path.is_relative_to(file.scratch)
+    return Contents(np.array(array) if is_temporary else array)
+
+
+def _shape(npy: IO[bytes]) -> tuple[int, ...]:
+    formats = np.lib.format
+    major_version, _ = formats.read_magic(npy)
+    read = formats.read_array_header_1_0 if major_version == 1 else formats.read_array_header_2_0
+    shape, _, _ = read(npy)
+    return shape
+
+
+def _is_npz(file: MatrixFile) -> bool:
+    return file.head.startswith(b"PK") and file.suffix != ".xlsx"
+
+
+def _read_npz(file: MatrixFile) -> Contents:
+    from scipy.sparse import load_npz
+
+    with file.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+        if not _SPARSE_PARTS.issubset(archive):
+            name = chosen_variable(list(archive), file.role)
+            with archive.zip.open(f"{name}.npy") as member:
+                file.require_room(_shape(member))
+            return from_variables(archive, name)
+    matrix = load_npz(file.path)
+    if hasattr(matrix, "check_format"):  # SciPy trusts the indices in the file
+        matrix.check_format(full_check=True)
+    return Contents(matrix)
+
+
+def _is_matlab(file: MatrixFile) -> bool:
+    return file.head.startswith(b"MATLAB") or file.suffix == ".mat"
+
+
+def _read_matlab(file: MatrixFile) -> Contents:
+    from scipy.io import loadmat, whosmat
+
+    try:
+        listed = whosmat(str(file.path), appendmat=False)
+    except NotImplementedError:
+        raise InputError("a MATLAB v7.3 file; save it with the option -v7") from None
+    names = [name for name, _, _ in listed]
+    if _SUITESPARSE in names and file.role not in names:
+        name = _SUITESPARSE
+    else:
+        name = chosen_variable(names, file.role)
+    for listed_name, shape, kind in listed:
+        if listed_name == name and kind != "sparse":
+            file.require_room(shape)
+    variables = loadmat(str(file.path), appendmat=False, variable_names=[name, "b"], spmatrix=False)
+
+    fields = variables[name].dtype.names
+    if not fields:  # it is no struct
+        return from_variables(variables, name)
+    if file.role not in fields:
+        raise InputError(f"the struct {name} has no field {file.role}, only {listing(fields)}")
+    return from_variables({field: variables[name][field].item() for field in fields}, file.role)
+
+
+def _is_libsvm(file: MatrixFile) -> bool:
+    return bool(_LINE.search(file.top + "\n"))
+
+
+def _read_libsvm(file: MatrixFile) -> Contents:
+    try:
+        from sklearn.datasets import load_svmlight_file
+    except ImportError:
+        raise InputError(missing_extra("a LIBSVM file", "sklearn")) from None
+
+    with (file.scratch / "libsvm").open("w+b") as plain:  # the reader takes ASCII lines only
+        plain.writelines(block.encode() for block in TextFile(file.path, None).blocks(_BLOCK))
+        plain.seek(0)
+        try:
+            A, b = load_svmlight_file(plain)
+        except ValueError as error:
+            raise InputError(f"cannot read it as LIBSVM text: {reason(error)}") from None
+    return Contents(A, b) if file.role == "A" else Contents(b)
 
 
 class _Format(NamedTuple):
@@ -53,12 +158,12 @@ def _read_collection_archive(file: MatrixFile) -> Contents:
 
 # The first that recognises a file reads it. Any other file is read as a table.
 _FORMATS = (
-    _Format(numpy_files.is_npy, numpy_files.read_npy),
-    _Format(matlab.is_matlab, matlab.read_matlab),
-    _Format(numpy_files.is_npz, numpy_files.read_npz),
+    _Format(_is_npy, _read_npy),
+    _Format(_is_matlab, _read_matlab),
+    _Format(_is_npz, _read_npz),
     _Format(_is_tar, _read_collection_archive),
     _Format(matrix_market.is_matrix_market, matrix_market.read_matrix_market),
-    _Format(libsvm.is_libsvm, libsvm.read_libsvm),
+    _Format(_is_libsvm, _read_libsvm),
 )
 
 

@@ -1,18 +1,26 @@
 """A matrix from delimited text, a workbook or Parquet, with or without a header."""
 
-from contextlib import suppress
+import re
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
 from pols.errors import NEEDS_COMPLETE_DATA, InputError
-from pols.readers.cells.columns import MissingCellError
+from pols.readers.columns import MissingCellError
 from pols.readers.matrices.contents import Contents, TextFormat
-from pols.readers.matrices.trimmed import write_trimmed
 from pols.readers.request import Advice, Request
 from pols.readers.table import read_table
+from pols.readers.text import TextFile, split_lines
 
 _FEWEST_NUMBERED = 3  # columns: a first row of 0, 1 is easily data
+
+_BLOCK = 2**20  # characters copied at a time
+_QUOTED_LINE = re.compile(r'"([^"]*|".*")"')
+# One number with either decimal mark, such as "1,5" or "1,234.5", which needs its quotes.
+_ONE_NUMBER = re.compile(
+    r"[-+−]?(\d*[.,]?\d*|\d{1,3}([.,])\d{3}(\2\d{3})*([.,]\d*)?)([eE][-+]?\d+)?"
+)
 
 
 class _ConfigAdvice(Advice):
@@ -24,7 +32,7 @@ class _ConfigAdvice(Advice):
 
 
 def read_as_table(path: Path, text: TextFormat, scratch: Path) -> Contents:
-    """Text that is no table gets a second chance, as bare numbers with untidy ends of lines."""
+    """Read a matrix as a table. If text fails as one, try again with its lines trimmed."""
     try:
         return _read(path, text)
     except MissingCellError:
@@ -32,7 +40,7 @@ def read_as_table(path: Path, text: TextFormat, scratch: Path) -> Contents:
     except InputError:
         if text.target is None and path.is_file():
             with suppress(InputError):  # the first error is the one that the user can see
-                write_trimmed(path, copy := scratch / "trimmed")
+                _write_trimmed(path, copy := scratch / "trimmed")
                 return _read(copy, text)
         raise
 
@@ -59,3 +67,28 @@ def _read(path: Path, text: TextFormat) -> Contents:
             "save the file without header and index, or as .npy"
         )
     return Contents(values, notices=notices)
+
+
+def _write_trimmed(path: Path, copy: Path) -> None:
+    """Copy a text without indentation, closing delimiters, and quotes around whole rows."""
+    rows_are_quoted = None  # the first block settles it
+    with (
+        closing(TextFile(path, None).blocks(_BLOCK)) as blocks,
+        copy.open("w", encoding="utf-8") as file,
+    ):
+        for block in blocks:
+            lines = [_trimmed(line) for line in split_lines(block)]
+            if rows_are_quoted is None:
+                rows_are_quoted = any(map(_is_a_quoted_row, lines))
+            if rows_are_quoted:
+                lines = [_trimmed(line.replace('"', "")) for line in lines]
+            file.writelines(f"{line}\n" for line in lines)
+
+
+def _trimmed(line: str) -> str:
+    return line.strip().rstrip(",; \t")
+
+
+def _is_a_quoted_row(line: str) -> bool:
+    quoted = _QUOTED_LINE.fullmatch(line)
+    return quoted is not None and not _ONE_NUMBER.fullmatch(quoted[1].strip())

@@ -121,7 +121,7 @@ def _read_size(lines: Lines, banner: _Banner) -> _Size:
 
 
 def _read_entries(lines: Lines, width: int) -> np.ndarray | None:
-    """None if a line is at fault."""
+    """Parse the lines as rows of numbers, or return None if one is at fault."""
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # of having no entries
         entries = np.loadtxt((line for _, line in lines), comments="%", ndmin=2)
         if not entries.size:

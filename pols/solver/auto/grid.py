@@ -18,9 +18,7 @@ from pols.solver.auto.observed import Observed
 from pols.solver.auto.spectrum import Bins
 
 _GRID_SIZE = 64
-_CROWDING = (
-    1.5  # a power that puts the step sizes closer together near the top, where a little matters
-)
+_CROWDING = 1.5  # a power that puts the step sizes closer together near the top
 _MARGIN = 0.95  # of the limit of stability
 _LEAST_RANGE = 100  # from the largest step to the smallest
 _STANDSTILL = 0.01  # time constants of the fastest bin, in a whole run at the smallest step
@@ -61,18 +59,20 @@ def step_grid(
 
 
 def _mask_feedback(observed: Observed, bins: Bins, shifts: np.ndarray) -> np.ndarray:
-    """For each shift, a bound on Φ: a root of the largest row sum of a power of its matrix."""
+    """Bound Φ for each shift, by a root of the largest row sum of a power of its matrix."""
     v = observed.fresh_v
     if v == 0:
         return np.zeros(len(shifts))
     columns = observed.columns
-    stretch = 1 + max(observed.delta, 0)
+    diagonal_factor = 1 + max(observed.delta, 0)
     # How long noise lasts: the diagonal of (H + shift·I)⁻¹, and that of H inverted.
     in_column = bins.column_shares @ (1 / (np.maximum(bins.values, 0)[:, None] + shifts))
-    along_rows = 1 / (stretch * np.where(columns.squares > 0, columns.squares, np.inf))[:, None]
+    along_rows = (
+        1 / (diagonal_factor * np.where(columns.squares > 0, columns.squares, np.inf))[:, None]
+    )
     fourths = columns.gained_fourths[:, None]
     from_others = 2 * v * along_rows + v**2 * in_column
-    from_itself = v * stretch**2 * fourths * np.maximum(in_column, along_rows)
+    from_itself = v * diagonal_factor**2 * fourths * np.maximum(in_column, along_rows)
 
     errors = np.ones((observed.blocks.n, 1))
     for _ in range(_POWER_STEPS):

@@ -91,7 +91,7 @@ class _StepMoments:
         self._x = pilot.x
         self._f = coherence
         self._kept = kept_share(observed)
-        self.sums = row_sums(observed, bins, pilot, self._kept)
+        self.sums = _row_sums(observed, bins, pilot, self._kept)
 
         # The shares of the bins in the unit vector of column j, and in the rows that cross it.
         self._in_column = bins.column_shares
@@ -177,7 +177,7 @@ def _units(bins: Bins, sums: RowSums, scale: np.ndarray) -> np.ndarray:
     return np.maximum(of_noise, of_start)
 
 
-def row_sums(observed: Observed, bins: Bins, pilot: Pilot, kept: float) -> RowSums:
+def _row_sums(observed: Observed, bins: Bins, pilot: Pilot, kept: float) -> RowSums:
     """Form the sums in one pass. `kept` is the share φ of products that a column block keeps."""
     m = observed.blocks.m
     row_length = max(observed.A.size // m, bins.vectors.shape[1])

@@ -95,7 +95,7 @@ class Observed:
 
     @property
     def fresh_v(self) -> float:
-        """That variance for masks that are still to be drawn, and 0 behind a fixed mask."""
+        """The variance of masks that are still to be drawn, which is 0 behind a fixed mask."""
         return self.v if self.is_fresh else 0.0
 
     @property

@@ -116,7 +116,7 @@ def _new_directions(block: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 
 def _grouped(places: np.ndarray) -> np.ndarray:
-    """For each of these rising numbers, a flag for each bin that is not empty: is it in there?"""
+    """Sort ascending numbers into bins, as flags of numbers × bins that are not empty."""
     span = max(places[-1] - places[0], 1.0)
     index = np.rint((places - places[0]) / span * (_BINS - 1))
     return index[:, None] == np.unique(index)

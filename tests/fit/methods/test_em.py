@@ -62,7 +62,7 @@ def test_a_long_table_needs_few_passes_for_the_same_answer(rare, monkeypatch):
         A[(np.arange(20_000) % 40 < 20) | (np.arange(20_000) > 4000), 3] = np.nan
     plain = pols.solve(A, b, method="em", intercept=True)
     monkeypatch.setattr(em, "_SAMPLE_ROWS", 4000)
-    monkeypatch.setattr("pols.fit.standardise._KEPT_ENTRIES", 0)
+    monkeypatch.setattr("pols.fit.table._KEPT_ENTRIES", 0)
     sampled = pols.solve(A, b, method="em", intercept=True)
     np.testing.assert_allclose(sampled.x, plain.x, rtol=1e-7)
     np.testing.assert_allclose(sampled.standard_errors, plain.standard_errors, rtol=1e-6)

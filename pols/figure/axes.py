@@ -1,0 +1,156 @@
+"""The axes: the metric and the scale of the y axis, and the ticks of a sweep's x axis."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
+
+from pols.choices.metrics import ERROR, LEAST_SQUARES, METRICS, SOLUTION, metric_fault
+from pols.display.text import printable
+from pols.errors import InputError
+from pols.figure.style import POINTS_AN_INCH
+from pols.trace.curves import CurveView
+
+_FLOOR = 1e-36  # an error of exactly 0 has no place on a log axis; this is below all rounding
+# The ratio that the values of an own metric must span for a log axis. With zeros among them it
+# must be so large that they are a convergence to the last digit, and not a count.
+_LOG_SPAN = 10
+_LOG_SPAN_WITH_ZEROS = 1e6
+
+LOG_SPAN = 100  # two decades, within which powers of ten are too few to read an axis by
+_PLAIN = (1e-3, 1e5)  # numbers in this range are written without a power of ten
+_FEWEST_DIGITS = 3
+_MOST_DIGITS = 10
+_DIGIT_WIDTH = 0.55  # of the font's size
+# In widths of a digit.
+_POWER_WIDTH = 5  # of ×10⁻⁵
+_GAP = 1
+
+
+class YAxis(NamedTuple):
+    """A metric as it is drawn: with its label, its scale and its lowest value."""
+
+    name: str
+    label: str
+    is_own: bool  # a user's function, and not a relative error
+    is_log: bool
+    floor: float  # at which smaller values are drawn
+
+    @property
+    def scale(self) -> str:
+        return "log" if self.is_log else "linear"
+
+    def trials(self, view: CurveView) -> np.ndarray:
+        """The values to draw, as trials × points."""
+        return self.drawable(view.measured(self.name))
+
+    def drawable(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum(values, self.floor)
+
+    def theory(self, view: CurveView, array: str) -> np.ndarray | None:
+        """One of the theory's arrays, if there is one. The theory predicts only the error."""
+        return view.optional(array) if self.name == ERROR.name else None
+
+
+def y_axis_of(name: str, views: list[CurveView]) -> YAxis:
+    for view in views:
+        if fault := metric_fault(name, view.trace.metrics):
+            raise InputError(f"y: {view.trace.meta['name']} {fault}")
+
+    if name not in METRICS or any(view.is_own_metric(name) for view in views):
+        return _of_own_metric(name, views)
+    formula = METRICS[name].formula
+    if name == ERROR.name and not any(view.meta.get("has_own_x") for view in views):
+        formula = formula.replace(SOLUTION, LEAST_SQUARES)
+    return YAxis(name, formula, is_own=False, is_log=True, floor=_FLOOR)
+
+
+def _of_own_metric(name: str, views: list[CurveView]) -> YAxis:
+    """Choose the scale for a user's metric from its values, since it may be anything."""
+    label = printable(name).replace("$", r"\$")
+    sound = [view for view in views if not view.divergence] or views
+    values = np.concatenate([view.measured(name).ravel() for view in sound])
+    values = values[np.isfinite(values)]
+    positive = values[values > 0]
+    if len(positive) and values.min() >= 0:
+        span = _LOG_SPAN if values.min() > 0 else _LOG_SPAN_WITH_ZEROS
+        if positive.max() >= span * positive.min():
+            return YAxis(name, label, is_own=True, is_log=True, floor=positive.min())
+    return YAxis(name, label, is_own=True, is_log=False, floor=-np.inf)
+
+
+def set_ticks(axes: Axes, swept: Iterable[float]) -> None:
+    values = sorted(set(swept))
+    if not values:
+        return
+    if axes.get_xscale() == "linear":
+        if all(float(value).is_integer() for value in values):
+            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    elif values[-1] < LOG_SPAN * values[0]:
+        notation = _Notation(values)
+        axes.xaxis.set_major_locator(_SweptValues(axes, values, notation))
+        axes.xaxis.set_major_formatter(notation)
+        axes.xaxis.set_minor_locator(NullLocator())
+
+
+class _Notation(Formatter):
+    """One way of writing all these values, with enough digits to tell them apart."""
+
+    def __init__(self, values: list[float]) -> None:
+        least, most = _PLAIN
+        self._has_powers = values[0] < least or values[-1] >= most
+        self._digits = _FEWEST_DIGITS
+        while self._digits < _MOST_DIGITS and len(set(map(self, values))) < len(values):
+            self._digits += 1
+
+    def __call__(self, value: float, pos: int | None = None) -> str:
+        if not self._has_powers:
+            return self._leading_digits(value)
+        _, _, exponent = self._scientific(value).partition("e")
+        mantissa = self._leading_digits(value)
+        factor = "" if mantissa == "1" else rf"{mantissa}{{\times}}"
+        return f"${factor}10^{{{int(exponent)}}}$"
+
+    def width(self, value: float) -> int:
+        return len(self._leading_digits(value)) + _POWER_WIDTH * self._has_powers
+
+    def _leading_digits(self, value: float) -> str:
+        if self._has_powers:
+            mantissa, _, _ = self._scientific(value).partition("e")
+            return mantissa.rstrip("0").rstrip(".")
+        rounded = value if float(value).is_integer() else self._scientific(value)
+        return str(float(rounded)).removesuffix(".0")
+
+    def _scientific(self, value: float) -> str:
+        return f"{value:.{self._digits - 1}e}"
+
+
+class _SweptValues(Locator):
+    """The first, the last, and those between whose labels have room once the layout is settled."""
+
+    def __init__(self, axes: Axes, values: list[float], notation: _Notation) -> None:
+        self._axes = axes
+        self._values = values
+        self._notation = notation
+        font = FontProperties(size=matplotlib.rcParams["xtick.labelsize"])
+        self._digit_inches = _DIGIT_WIDTH * font.get_size_in_points() / POINTS_AN_INCH
+
+    def __call__(self) -> list[float]:
+        *others, last = self._values
+        shown = others[:1]
+        for value in others[1:]:
+            if self._have_room(shown[-1], value) and self._have_room(value, last):
+                shown.append(value)
+        return [*shown, last]
+
+    def _have_room(self, left: float, right: float) -> bool:
+        start, end = self._axes.get_xlim()
+        share = math.log(right / left) / abs(math.log(end / start))
+        inches = share * self._axes.bbox.width / self._axes.figure.dpi
+        digits = (self._notation.width(left) + self._notation.width(right)) / 2 + _GAP
+        return inches >= digits * self._digit_inches

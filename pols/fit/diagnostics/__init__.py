@@ -1,1 +1,0 @@
-"""What in a table keeps a column from being weighed, or deserves a warning."""

@@ -1,1 +1,0 @@
-"""How far the weights can be trusted: standard errors, intervals and R²."""

@@ -1,0 +1,189 @@
+"""The covariance of the fitted weights, and which of them the data do not determine.
+
+All is in standardised units. The coefficients are the slopes and then, unless the fit goes
+through the origin, the fitted value at the columns' centres.
+
+The sandwich is from White, "A heteroskedasticity-consistent covariance matrix estimator and a
+direct test for heteroskedasticity", 1980, https://doi.org/10.2307/1912934
+"""
+
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from pols.arithmetic import EPS
+from pols.fit.methods.estimate import Estimate
+from pols.fit.methods.ols import extend_triangle
+from pols.fit.table import Table
+
+if TYPE_CHECKING:
+    from pols.fit.methods.em import EmFit
+
+_SINGULAR = 5e-8  # with a smaller eigenvalue of the covariance, the information is all rounding
+_FLAT = 1e-9  # the least share of the complete data's information that is told from none
+# A weight is not determined if the holes multiply its variance by this much, and its interval is
+# wider than the effect of a column that explains the whole target.
+_INFLATION = 8.0
+_WIDE = 0.25  # a standard error
+_OPEN = 1e-12  # of a Gram matrix's largest eigenvalue: a smaller one is mostly rounding
+_CONSTANT_TARGET = 1e-20  # a variance that is only rounding
+_SHARE_ROUNDING = 1e-9  # by which R² may leave [0, 1]; debiased moments can put it further out
+
+
+class Uncertainty(NamedTuple):
+    covariance: np.ndarray
+    degrees_of_freedom: float = np.inf  # inf for a normal distribution
+    undetermined: tuple[int, ...] = ()  # among the table's predictors
+    model_errors: np.ndarray | None = None  # of the slopes, by EM's model even with a sandwich
+
+    def standard_errors(self, table: Table, width: int, ones: np.ndarray | None) -> np.ndarray:
+        """The standard errors of all `width` columns and of the intercept, in raw units.
+
+        `ones` is as in `Screening`.
+        """
+        units = 1 / table.scale[:-1]
+        errors = np.zeros(width + 1)
+        variances = np.maximum(np.diag(self.covariance), 0)  # which an exact fit rounds below 0
+        errors[table.predictors] = np.sqrt(variances[: table.n]) * units
+        has_offset = len(self.covariance) > table.n
+        if has_offset:
+            offset = np.append(table.origin, 1)
+            errors[-1] = self._error_of(offset)
+        if has_offset and ones is not None:
+            for j in np.flatnonzero(ones):  # these columns carry the intercept
+                own_slope = np.append(np.where(table.predictors == j, units, 0.0), 0)
+                errors[j] = self._error_of(ones[j] * offset + own_slope)
+        return errors * table.scale[-1]
+
+    def _error_of(self, form: np.ndarray) -> float:
+        """The standard error of a linear form in the coefficients."""
+        return np.sqrt(max(form @ self.covariance @ form, 0))
+
+
+class Regression(NamedTuple):
+    """Linear forms in (predictors, target, 1), each less its entry of `centre`."""
+
+    features: np.ndarray
+    target: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, centre: np.ndarray, through_origin: bool) -> Self:
+        forms = np.eye(table.n + 2)
+        forms[:-1, -1] = centre
+        if through_origin:
+            forms[:-1, -1] += table.centre / table.scale
+            return cls(features=forms[: table.n], target=forms[table.n])
+        return cls(features=np.delete(forms, table.n, axis=0), target=forms[table.n])
+
+    def residual(self, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residual's form, and P such that the coefficients are P · moments · target."""
+        P, *_ = np.linalg.lstsq(self.features @ moments @ self.features.T, self.features)
+        return self.target - (P @ moments @ self.target) @ self.features, P
+
+
+def floored_inverse(gram: np.ndarray) -> np.ndarray:
+    """Invert a Gram matrix, with a huge variance where a pseudoinverse would give 0."""
+    values, V = np.linalg.eigh(gram)
+    return (V / np.maximum(values, _OPEN * values.max(initial=1))) @ V.T
+
+
+def r_squared(
+    table: Table, estimate: Estimate, slopes: np.ndarray, through_origin: bool
+) -> float | None:
+    """The explained share of the target's variance or, through the origin, of its square."""
+    if estimate.scatter is None:
+        return None
+    residual = np.append(-slopes, 1)
+    unexplained = residual @ estimate.scatter @ residual
+    total = estimate.scatter[-1, -1]
+    if through_origin:
+        raw_mean = estimate.mean + table.centre / table.scale
+        unexplained += (residual @ raw_mean) ** 2
+        total += raw_mean[-1] ** 2
+    if total > _CONSTANT_TARGET and -_SHARE_ROUNDING < unexplained / total < 1 + _SHARE_ROUNDING:
+        return float(np.clip(1 - unexplained / total, 0, 1))
+    return None
+
+
+def of_least_squares(
+    table: Table, R: np.ndarray, through_origin: bool, robust: bool
+) -> Uncertainty | None:
+    """The textbook covariance, or White's. R is `ols.triangle`."""
+    from scipy.linalg import solve_triangular
+
+    regression = Regression.of(table, np.zeros(table.n + 1), through_origin)
+    size = len(regression.features)
+    freedom = table.m - size
+    if size == 0 or freedom < 1:
+        return None
+    forms = np.vstack([regression.features, regression.target])
+    ones_last = np.roll(R, -1, axis=1)
+    R = extend_triangle(ones_last @ forms.T)
+    inverse = solve_triangular(R[:size, :size], np.eye(size))
+    if not robust:
+        return Uncertainty(R[-1, -1] ** 2 / freedom * inverse @ inverse.T, freedom)
+
+    residual = np.append(-inverse @ R[:size, -1], 1) @ forms
+    whitening = regression.features.T @ inverse
+    meat = np.zeros((size, size))
+    for chunk in table.target_chunks():
+        rows = np.column_stack([chunk, np.ones(len(chunk))])
+        scores = rows @ whitening * (rows @ residual)[:, None]
+        meat += scores.T @ scores
+    return Uncertainty(inverse @ meat @ inverse.T / table.m**2, freedom)
+
+
+def of_likelihood(
+    table: Table, fit: "EmFit", through_origin: bool, robust: bool
+) -> Uncertainty | None:
+    """The covariance with complete data, plus what the holes add to it.
+
+    Without shrinkage this is the inverse of the observed information, or the sandwich around it.
+    """
+    from scipy.linalg import eigh
+
+    from pols.fit.information import Information
+
+    m = fit.estimate.rows
+    regression = Regression.of(table, fit.model.mean, through_origin)
+    freedom = table.m - len(regression.features)
+    if fit.model.smallest < _SINGULAR or freedom < 1:
+        return None
+    moments = _second_moments(fit.estimate, fit.model.mean)
+    residual, P = regression.residual(moments)
+    complete = (residual @ moments @ residual) * (P @ moments @ P.T) / m
+
+    information = Information(table, fit.model, fit.shrinkage, m)
+    a, b = information.a, information.b
+    # How the coefficients move with the sum of the statistics t.
+    counted = np.where(a == b, 2, 1)  # times, in the sum of the two products below
+    J = (P[:, a] * residual[b] + P[:, b] * residual[a]).T / (m * counted[:, None])
+    # With nearly collinear columns, rounding can make the complete information indefinite.
+    without_holes = m * information.complete_row
+    rounding = EPS * np.trace(without_holes) * np.eye(len(J))
+    with_holes = information.observed + information.penalty
+    shares, V = eigh(with_holes + rounding, without_holes + rounding)
+    pull = V.T @ (information.missing @ J)
+    # EM stops just short of the maximum, where a flat direction may come out slightly negative.
+    response = pull / np.maximum(abs(shares), _FLAT)[:, None]
+    covariance = complete + J.T @ information.missing @ J + pull.T @ response
+
+    is_loose = np.diag(covariance) > np.maximum(_INFLATION * np.diag(complete), _WIDE**2)
+    undetermined = tuple(np.flatnonzero(is_loose[: table.n]).tolist())
+    is_shrunk = any(fit.shrinkage)
+    widening = table.m / freedom if is_shrunk else 1.0
+    model_variances = widening * np.diag(covariance)[: table.n]
+    if robust:
+        covariance = information.score_products(J + V @ response)
+    return Uncertainty(
+        covariance=widening * covariance,
+        degrees_of_freedom=freedom if is_shrunk else np.inf,
+        undetermined=undetermined,
+        model_errors=np.sqrt(np.maximum(model_variances, 0)),
+    )
+
+
+def _second_moments(estimate: Estimate, centre: np.ndarray) -> np.ndarray:
+    assert estimate.scatter is not None
+    mean = np.append(estimate.mean - centre, 1)
+    return np.pad(estimate.scatter, (0, 1)) + np.outer(mean, mean)

@@ -1,1 +1,0 @@
-"""From a sheet's cells to columns of numbers. Start at `scan.py`."""

@@ -1,1 +1,0 @@
-"""What a table does not say of itself: its delimiter, header, decimal mark and totals."""
