@@ -5,13 +5,16 @@ FIGURES = configs/fig1.yaml configs/fig2.yaml configs/fig3.yaml
 GALLERY = averaged-sgd online-em tuples richardson extended-kaczmarz quantile-kaczmarz
 SHOWN = fig1 fig2 fig3 masks theory auto rivals dsbgs horizon $(GALLERY)
 
-.PHONY: figures test lint bench bench-steps bench-fit reference doc-figures schema clean
+.PHONY: figures test test-slow lint bench bench-steps bench-fit reference doc-figures schema clean
 
 figures: $(VENV)/.installed  # Figures 1–3, into results/
 	$(BIN)/pols run $(FIGURES)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not slow"
+
+test-slow: $(VENV)/.dev  # the figures at full size, the docs' examples, clusters and compilation
+	$(BIN)/pytest -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,7 +34,7 @@ bench-fit: $(VENV)/.dev  # the accuracy, speed and memory of `pols fit`
 	$(BIN)/python benchmarks/fit_scale.py
 	$(BIN)/python benchmarks/fit_trust.py
 
-reference: $(VENV)/.installed  # renew the traces that `make test` compares with
+reference: $(VENV)/.installed  # renew the traces that `make test-slow` compares with
 	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force
 
 doc-figures: $(VENV)/.installed

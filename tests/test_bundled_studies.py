@@ -10,6 +10,8 @@ from pols.choices.methods import Method
 from pols.trace.compare import differences
 from support.common import ROOT
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ["fig1", "fig2", "fig3"]
 
 

@@ -28,6 +28,7 @@ def checkout(tmp_path_factory):
 
 
 @every_page
+@pytest.mark.slow
 def test_examples(page, checkout, cli, monkeypatch):
     """`console` blocks also show their output, and a block that starts with a file's name is saved.
 

@@ -40,6 +40,7 @@ def compiles(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_and_works_with_nowhere_to_cache(compiles, tmp_path):
     """A file in place of each cache folder stops even the superuser."""
     blocker = tmp_path / "__pycache__"
@@ -59,6 +60,7 @@ def with_other_machine_code(content):
 
 
 @pytest.mark.parametrize("damage", [cut_short, with_other_machine_code])
+@pytest.mark.slow
 def test_a_damaged_compilation_cache_is_repaired(damage, compiles, tmp_path):
     assert compiles()
     for path in tmp_path.rglob("*.nb?"):
@@ -73,7 +75,7 @@ from pols.compilation.jit import digest_of_compiled
 for name in sys.argv[1:]:
     print(digest_of_compiled(importlib.import_module(name).__name__))
 """
-KERNELS = ["solver.dense", "solver.sparse", "rules.step", "fit.inference.information"]
+KERNELS = ["solver.dense", "solver.sparse", "rules.step", "fit.information"]
 
 
 def test_only_an_edit_to_what_is_compiled_renames_the_code(tmp_path):

@@ -114,6 +114,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_without_them_the_methods_still_run_and_rules_run_in_python(cli):
     write("rules.py", "def rule(x, step):\n    x[0] += 1\n")
     curves = "[{method: skip}, {method: rules.py:rule}]"

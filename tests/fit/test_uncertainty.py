@@ -61,6 +61,7 @@ def test_em_agrees_with_numerical_derivatives_of_the_likelihood(robust):
     np.testing.assert_allclose(solution.standard_errors, np.sqrt(np.diag(expected))[:3], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_default_intervals_cover_when_holes_depend_on_observed_values():
     rng, x, covered = np.random.default_rng(0), np.array([1, 0.5, -0.5, 2]), []
     for _ in range(700):

@@ -198,6 +198,7 @@ def test_refusals_give_the_true_cause(content, words, read):
         read(content)
 
 
+@pytest.mark.slow
 def test_a_random_table_is_read_rightly_or_refused(read, monkeypatch):
     outcomes = []
 

@@ -36,6 +36,7 @@ def recursive(x, step, size): x[0] += size * count(3) * helper.one()
 """
 
 
+@pytest.mark.slow
 def test_a_rule_is_compiled_once(cli):
     def run(size):
         done = subprocess.run([sys.executable, "-c", SCRIPT, str(size)], capture_output=True)

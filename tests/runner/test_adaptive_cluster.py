@@ -10,6 +10,8 @@ from distributed import LocalCluster
 
 import pols
 from pols.runner import cluster as dispatch
+
+pytestmark = pytest.mark.slow
 from support.common import SMALL, wait_for
 
 

@@ -46,6 +46,7 @@ def test_the_kernel_is_loaded_while_the_problem_is_built(settings, kernel, monke
     assert len(signatures) == 1, "the trials have other types than the kernel was loaded for"
 
 
+@pytest.mark.slow
 def test_a_run_like_the_papers_needs_none_of_scipys_linear_algebra(cli):
     """Otherwise its threads would have to be limited, too."""
     write("c.yaml", SMALL_YAML + "rhs: inconsistent\nmetrics: [risk, residual]\naverage: true")

@@ -8,6 +8,8 @@ from scipy.linalg import block_diag
 from support.family import member, outcome
 from support.runs import final_errors
 
+pytestmark = pytest.mark.slow
+
 WITHIN = 3
 SAMPLE = range(2000, 2030)
 
