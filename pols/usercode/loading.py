@@ -7,6 +7,7 @@ on nothing that its key lacks. What cannot be pickled is made by running the fil
 
 import ast
 import hashlib
+import inspect
 import random
 import sys
 import uuid
@@ -374,6 +375,12 @@ class _Dependencies:
             if location_of(module) and name.partition(".")[0] not in _KNOWN_BY_VERSION
         }
 
+    def library_names(self) -> set[str]:
+        """The true names of the library functions that it holds, also after `import … as`."""
+        routines = (value for value in self.met if inspect.isroutine(value) or type(value) is type)
+        function = self.contents.function
+        return {getattr(item, "__name__", "") for item in routines if not is_helper(item, function)}
+
     def holds_a_generator(self) -> bool:
         generators = (value for value in self.met if isinstance(value, _GENERATORS))
         return any(generator not in GLOBAL_GENERATORS for generator in generators)
@@ -426,7 +433,7 @@ def _doubt(dependencies: _Dependencies, loaded: Loaded) -> str | None:
     are_installed = all(map(is_library_file, dependencies.library_files().values()))
     if dependencies.has_unknown_imports or not are_installed:
         return f"{unnoticed}: it imports code that pols cannot follow"
-    if silent := sorted(dependencies.names & SILENT_READS):
+    if silent := sorted((dependencies.names | dependencies.library_names()) & SILENT_READS):
         return (
             f"is not cached, because it may read from outside during a trial, with `{silent[0]}`; "
             "to have it cached, do that outside the function"

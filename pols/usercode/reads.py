@@ -97,9 +97,11 @@ def _note_file(reads: Reads, path: Path) -> None:
 
 
 def _is_loading(frame: FrameType) -> bool:
-    """What a library reads as it loads, such as matplotlib's list of fonts, is its own affair."""
-    is_a_script = frame.f_globals.get("__name__") in ("__main__", SCRIPT)
-    return frame.f_code.co_name == "<module>" and not is_a_script
+    """Whether a library is loading, so that what it reads, such as fonts, is its own affair."""
+    module = str(frame.f_globals.get("__name__"))
+    if module.startswith("importlib.metadata"):  # as when numba looks for its extensions
+        return True
+    return frame.f_code.co_name == "<module>" and module not in ("__main__", SCRIPT)
 
 
 def _library_frames() -> Iterator[FrameType]:

@@ -10,9 +10,9 @@ from distributed import LocalCluster
 
 import pols
 from pols.runner import cluster as dispatch
+from support.common import SMALL, wait_for
 
 pytestmark = pytest.mark.slow
-from support.common import SMALL, wait_for
 
 
 @pytest.fixture

@@ -16,9 +16,9 @@ from pols.runner import cache, cluster
 from pols.runner.run import Study
 from support.common import POLS, SMALL, SMALL_YAML, wait_for, write
 from support.enumeration import tiny_problem
+from support.own_rules import first_entries, write_files
 
 pytestmark = pytest.mark.slow
-from support.own_rules import first_entries, write_files
 
 
 @pytest.fixture(scope="module")

@@ -113,3 +113,32 @@ def test_compiling_and_importing_in_a_trial_are_no_reads(cli, caplog):
     config = UNCOMPILED | {"metrics": ["own.py:metric"]}
     assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 3]
     assert "not cached" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("start", "test"),
+    [
+        ("from os.path import exists as is_there", "is_there('flag')"),
+        ("import os\ndef is_there(check=os.path.isfile): return check('flag')", "is_there()"),
+        (
+            "from concurrent.futures import ThreadPoolExecutor as Pool\nimport os",
+            "'flag' in Pool(1).submit(os.listdir).result()",
+        ),
+    ],
+    ids=["import as", "default", "thread"],
+)
+def test_a_silent_read_is_known_under_another_name(start, test, cli):
+    write("rules.py", f"{start}\ndef rule(x, step): x[0] = 1 + ({test})")
+    config = UNCOMPILED | {"method": "rules.py:rule"}
+    assert first_entries(pols.run(config, cache="cache")) == {1}
+    write("flag", "")
+    assert first_entries(pols.run(config, cache="cache")) == {2}
+
+
+def test_a_search_for_installed_packages_is_no_read(cli, monkeypatch, caplog):
+    """numba makes one when it first compiles, perhaps for a user's helper during a trial."""
+    monkeypatch.syspath_prepend(Path("absent.zip").resolve())
+    search = "from importlib.metadata import version\ndef rule(x, step): version('numpy')"
+    write("rules.py", search)
+    pols.run(UNCOMPILED | {"method": "rules.py:rule"}, cache="cache")
+    assert "not cached" not in caplog.text
