@@ -38,7 +38,7 @@ class Commands(click.Group):
 
 
 def say(message: str) -> None:
-    """A line on standard error that does not tear a progress bar."""
+    """Print a line on standard error, without tearing a progress bar."""
     if "tqdm" in sys.modules:
         sys.modules["tqdm"].tqdm.write(message, file=sys.stderr)
     else:

@@ -33,7 +33,7 @@ class CodeStore:
         self._folder = self._sound_folder() if is_used else None
 
     def load(self, signature: Signature) -> Any | None:
-        """A dispatcher from the disk, for code that calls no library. None if there is none."""
+        """Load the function from the disk, or return None. Its code must call no library."""
         if self._folder:
             dispatcher = self._dispatcher(cache=True)
             if load_quickly(dispatcher, signature):
@@ -41,7 +41,7 @@ class CodeStore:
         return None
 
     def compile(self, signature: Signature) -> Any:
-        """A dispatcher that has this signature. An error in the code itself is raised."""
+        """Compile the function for this signature, and store it. An error in its code is raised."""
         if self._folder:
             had_code = any(self._folder.glob(f"*.{self._name}-*.nbc"))
             dispatcher = self._dispatcher(cache=True)
@@ -87,7 +87,7 @@ class CodeStore:
                     _discard(self._folder, seal.stem)
 
     def _sound_folder(self) -> Path | None:
-        """Where the files are, with damaged ones removed. None if that cannot be had."""
+        """Remove any damaged files and return their folder, or None if it cannot be used."""
         try:
             folder = Path(self._dispatcher(cache=True).stats.cache_path)
             if not _is_intact(folder, self._name):
@@ -114,7 +114,7 @@ class CodeStore:
 
 
 def _files(folder: Path, name: str) -> list[Path]:
-    """numba calls them MODULE.NAME-LINE.*, and adds ".tmp." to one that it is still writing."""
+    """List a function's files: MODULE.NAME-LINE.*, without any that numba is still writing."""
     return sorted(path for path in folder.glob(f"*.{name}-*") if ".tmp." not in path.name)
 
 

@@ -8,7 +8,7 @@ from pols.host.files import atomic_write
 
 
 def _bundle_folder() -> Path:
-    """A wheel carries a copy of configs/; a checkout uses the folder itself."""
+    """The folder of the bundled configs: a copy inside a wheel, or configs/ in a checkout."""
     packaged = Path(__file__).parent / "bundled"
     return packaged if packaged.is_dir() else Path(__file__).parents[2] / "configs"
 

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def _commands(table: str) -> dict[str, str]:
-    """Each word is a character and its command."""
+    """Parse a table in which each word is a character followed by its LaTeX command."""
     return {word[0]: "\\" + word[1:] for word in table.split()}
 
 
@@ -50,14 +50,14 @@ _WITH_ITS_ACCENTS = re.compile(r".[\u0300-\u036f]*")
 
 
 def latex_text(text: str) -> str:
-    """A user's text, so that it is printed as it was typed."""
+    """Escape a user's text, so that LaTeX prints it as it was typed."""
     composed = unicodedata.normalize("NFC", printable(text))
     pieces = _LIGATURE.split(composed)
     return "{}".join("".join(map(_letter, _WITH_ITS_ACCENTS.findall(piece))) for piece in pieces)
 
 
 def _letter(letter: str) -> str:
-    """One character, with any accents that follow it."""
+    """Write one character in LaTeX, with any accents that follow it."""
     if letter in _IN_TEXT:
         return _IN_TEXT[letter]
     if letter in _WORDS:

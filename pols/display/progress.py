@@ -12,7 +12,7 @@ _QUIET_SECONDS = 0.3  # on a terminal, work that is done sooner shows no bar
 
 @contextmanager
 def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Iterator[Advance]:
-    """A function that any thread may call with the amount that it has just done."""
+    """Show a bar, and yield a function that any thread may call with the amount just done."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     if not (shown and (in_notebook or sys.stderr.isatty())):
         yield lambda amount: None

@@ -9,7 +9,7 @@ JsonNumbers: TypeAlias = "float | list[JsonNumbers] | None"
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
-    """Aligned columns: the first `names` to the left, the rest to the right, empty ones dropped."""
+    """Align a table, with the first `names` columns to the left. Empty columns are dropped."""
     body = [[printable(cell) for cell in row] for row in rows]
     columns = []
     for j, cells in enumerate(zip(map(printable, header), *body, strict=True)):
@@ -27,14 +27,14 @@ def printable(text: str) -> str:
 
 
 def told_apart(first: float, second: float, digits: int = 2) -> tuple[str, str]:
-    """Both numbers with these digits, or with as many more as it takes to see them differ."""
+    """Write two numbers with these digits, or with as many more as tell them apart."""
     while first != second and f"{first:.{digits}g}" == f"{second:.{digits}g}":
         digits += 1
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
 
 def inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
+    """Escape text so that a spreadsheet will not run it as a formula."""
     text = text.replace("\r", "\n")
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 

@@ -131,7 +131,7 @@ class _Notation(Formatter):
 
 
 class _SweptValues(Locator):
-    """The first, the last, and those between whose labels have room once the layout is settled."""
+    """Puts ticks at the first and last swept values, and at those between that have room."""
 
     def __init__(self, axes: Axes, values: list[float], notation: _Notation) -> None:
         self._axes = axes

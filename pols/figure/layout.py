@@ -125,7 +125,7 @@ def _add_to(axes: Axes, subplot: Subplot, chart: Chart) -> None:
 
 
 def _align_scales(panels: list[Axes]) -> None:
-    """One error scale for all panels, unless that would flatten the curves of one."""
+    """Give all panels one y range, unless that would flatten the curves of one."""
     if panels[0].get_yscale() != "log":
         return
     limits = np.log10([axes.get_ylim() for axes in panels])

@@ -134,7 +134,7 @@ def _hashable(value: object) -> object:
 
 
 def _given_label(points: list[_Swept]) -> Label:
-    """The user's own, if all these curves have the same."""
+    """The label that the user gave to all these curves, or else an empty one."""
     texts = {point.curve.view.own_label or "" for point in points}
     return Label(texts.pop()) if len(texts) == 1 else NO_LABEL
 
@@ -146,7 +146,7 @@ def _label_of(points: list[_Swept], distinguishing: set[str], swept_key: str) ->
 
 
 def _steady_settings(view: CurveView, distinguishing: set[str], changing: set[str]) -> Label:
-    """A mapping is described as a whole, unless one of its entries changes along the line."""
+    """Describe the settings that set this line apart and do not change along it."""
     changing_mappings = {name.partition(".")[0] for name in changing}
     values: dict[str, Any] = {}
     for name, value in comparable(view.written).items():

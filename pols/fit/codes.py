@@ -41,14 +41,14 @@ class _Suspects:
         self.high = np.fmax.reduce(others, initial=self.high)
 
     def is_code(self, value: float, count: int) -> bool:
-        """A single value is an outlier, unless it is both a usual code and very far out."""
+        """Whether the value is a code. A single one must be a usual code, and very far out."""
         gap = _gap(value, self.low, self.high)
         is_very_far = gap > _VERY_FAR * (self.high - self.low)
         return gap > 0 and (count > 1 or (_is_usual(value) and is_very_far))
 
 
 def likely_codes(rows: Rows, statistics: ColumnStatistics, names: Sequence[str]) -> list[str]:
-    """Warnings. A sample finds the suspects, and only then is the whole table read."""
+    """Warn of likely codes. A sample finds the candidates, and only then are all rows read."""
     sample = spread_sample(rows, max(_FEWEST_SAMPLED, _SAMPLE_ENTRIES // rows.width))
     by_column = {}
     for j in np.flatnonzero(statistics.spread > 0).tolist():
@@ -75,7 +75,7 @@ def likely_codes(rows: Rows, statistics: ColumnStatistics, names: Sequence[str])
 
 
 def _outlying(values: np.ndarray) -> list[float]:
-    """The most values at the two ends of these ascending ones that lie far from all the rest."""
+    """Pick as many values from the two ends of these ascending ones as lie far from the rest."""
     count = len(values)
     is_split = count >= _FEWEST_SPLIT and np.diff(values).max() > _SPLITTING * (
         values[-1] - values[0]

@@ -118,7 +118,7 @@ class _CompleteFit:
 
 
 def _complete_moments(chunk: np.ndarray) -> np.ndarray:
-    """The sum of (z, 1)(z, 1)ᵀ."""
+    """Sum (z, 1)(z, 1)ᵀ over the chunk's complete rows z."""
     rows = _complete_rows(chunk)
     total = np.ones(len(rows)) @ rows
     return np.block([[rows.T @ rows, total[:, None]], [total, len(rows)]])

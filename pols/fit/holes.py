@@ -79,7 +79,7 @@ def _holes_are_linked(table: Table) -> bool:
 
 @dataclass
 class _Suspect:
-    """Forms in (`columns`, 1) that have so far been 0 wherever the column `holed` is seen."""
+    """Linear forms in `columns` and 1 that have so far been 0 wherever column `holed` is seen."""
 
     holed: int
     columns: list[int]

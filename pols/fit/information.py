@@ -25,7 +25,7 @@ _SCORE_ROWS = 256  # at a time, since a row's scores are many
 
 
 class Information:
-    """Matrices over t, without its last entry, which is always 1."""
+    """The information matrices of the statistics t, without t's last entry, which is always 1."""
 
     def __init__(self, table: Table, model: Gaussian, shrinkage: Shrinkage, rows: int) -> None:
         self._table = table

@@ -24,7 +24,7 @@ _STRIPES = 400  # groups of rows in the picture of the holes: about a pixel or t
 
 
 class WeightTable(NamedTuple):
-    """Arrays over the columns, with the intercept last. NaN is a number that is not known."""
+    """The report's numbers for each column and, last, the intercept. NaN is unknown."""
 
     weight: np.ndarray
     error: np.ndarray
@@ -158,7 +158,7 @@ def save_figure(solution: Solution, table: NumericTable, path: Path) -> None:
 
 
 def _holes_by_stripe(rows: Rows) -> np.ndarray:
-    """The share missing, as columns × stripes."""
+    """The share missing in each column, for consecutive groups of rows."""
     stripes = min(rows.count, _STRIPES)
     holes = np.zeros((stripes, rows.width))
     heights = np.zeros(stripes)

@@ -25,7 +25,7 @@ _ALONE_AMONG_HOLES = 0.95
 
 
 class Review:
-    """Each method returns the solution with what it found. The last weight is the intercept."""
+    """Checks of a finished fit. Each returns the solution with any warning added."""
 
     def __init__(
         self, screening: Screening, statistics: ColumnStatistics, names: Sequence[str]
@@ -36,7 +36,7 @@ class Review:
         self._names = names[:-1]
 
     def of_undetermined_weights(self, solution: Solution, loose: Sequence[int]) -> Solution:
-        """Warn of weights that the data leave open. `loose` are the predictors that EM found so."""
+        """Warn of undetermined weights. On the `loose` ones, EM has found little information."""
         directions = free_directions(self._table, self._statistics, self._screening.through_origin)
         is_free = np.zeros(len(self._names) + 1, bool)
         if directions.size:

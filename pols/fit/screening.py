@@ -217,7 +217,7 @@ def _influences(sample: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 
 def _with_enough_rows(column: int, partners: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """The first so many partners that enough rows have them all, and the column."""
+    """Keep as many of the first partners as enough rows have together with the column."""
     has_all_so_far = np.logical_and.accumulate(seen[:, [column, *partners]], axis=1)
     rows = has_all_so_far.sum(axis=0)[1:]
     fitted_exactly = np.arange(len(partners)) + 2  # with the offset

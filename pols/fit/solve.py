@@ -174,7 +174,7 @@ def _with_intervals(
 
 
 def _resample(rows: Rows, resample: Spool, rng: np.random.Generator) -> None:
-    """A multinomial draw, made a chunk at a time."""
+    """Draw as many rows as there are, with replacement, reading a chunk at a time."""
     unread = rows.count
     for chunk in chunks(rows):
         undrawn = rows.count - resample.count

@@ -149,7 +149,7 @@ class Table:
         return (without_blank_rows(self.standardised(chunk)) for chunk in chunks(self.rows))
 
     def map_chunks(self, function: Callable[[np.ndarray], Mapped]) -> Iterator[Mapped]:
-        """The function of each of `all_chunks`, in order. A large table uses several cores."""
+        """Apply the function to each chunk, in order. A large table uses several cores."""
         if self._kept is not None:
             yield from map(function, self._kept)
             return

@@ -61,7 +61,7 @@ class Uncertainty(NamedTuple):
 
 
 class Regression(NamedTuple):
-    """Linear forms in (predictors, target, 1), each less its entry of `centre`."""
+    """The regressors and the target, as linear forms in the centred (predictors, target, 1)."""
 
     features: np.ndarray
     target: np.ndarray

@@ -24,7 +24,7 @@ def as_floats(values: object, name: str) -> np.ndarray:
 
 
 def require_same_index(A: object, b: object) -> None:
-    """Rows are paired by position, which is wrong for pandas objects that are ordered apart."""
+    """Refuse pandas objects whose indexes differ, since rows are paired by position."""
     if _is_pandas(A) and _is_pandas(b) and not A.index.equals(b.index):
         raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
 

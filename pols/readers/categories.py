@@ -83,7 +83,7 @@ class Categories:
         return {level: self._codes[level] for level in sorted(levels, key=_natural_order)}
 
     def conclude(self, levels: list[str], rows: int) -> list[str]:
-        """The notices, after the last row."""
+        """Return the notices about this column, once all its rows have been read."""
         column = f"column {self.name!r}"
         notices = []
         for word, cells in self._taken_for_holes.items():

@@ -134,7 +134,7 @@ def choose_columns(sheet: Sheet, request: Request) -> tuple[list[Column], list[s
 def _without_row_labels(
     sheet: Sheet, candidates: list[int], categorical: set[int], request: Request
 ) -> tuple[list[int], list[str]]:
-    """The candidates that do more than label the rows, and notices of the others."""
+    """Drop the columns that only label the rows. Return the others, and the notices."""
     kept = []
     unnamed = []
     notices = []
@@ -169,7 +169,7 @@ def _codes_by_column(sheet: Sheet, request: Request) -> dict[int, list[str]]:
 
 
 def _split_assignment(sheet: Sheet, assignment: str) -> tuple[int, str]:
-    """COLUMN=VALUE, where both may hold an = themselves."""
+    """Split COLUMN=VALUE into the column's index and the value. Both may contain an =."""
     fault = "write COLUMN=VALUE, such as --na-in age=-99"
     for equals in re.finditer("=", assignment):
         try:

@@ -23,7 +23,7 @@ _DWARFING = 10
 
 @dataclass
 class _Evidence:
-    """A column whose marks have so far all had three digits after them."""
+    """Values from a column in which every mark so far might separate thousands."""
 
     example: str = ""
     marked: set[float] = field(default_factory=set)  # read with a decimal mark
@@ -41,7 +41,7 @@ class _Evidence:
 
 
 class DecimalMark:
-    """The first cells that can be read in only one way settle the mark for the whole file."""
+    """Finds a file's decimal mark, from the first cells that can be read in only one way."""
 
     def __init__(self, request: Request, delimiter: str | None) -> None:
         self._advice = request.advice
@@ -94,7 +94,7 @@ class DecimalMark:
         return "." if with_point.any() else None
 
     def watch(self, name: str, column: pa.Array, parsed: ParsedColumn) -> None:
-        """Gather what speaks against the mark in a column that does not settle it itself."""
+        """Look for signs that the mark in this column separates thousands after all."""
         is_mostly_words = len(parsed.words) > len(column) / 2
         if self._is_stated or not is_text(column) or is_mostly_words:
             return
@@ -135,7 +135,7 @@ class DecimalMark:
         evidence.whole.update(sizes[whole][: _SAMPLE - len(evidence.whole)].tolist())
 
     def conclude(self, used: Sequence[str]) -> list[str]:
-        """The notices, after the last row. `used` names the columns that hold numbers."""
+        """Return the notices after the last row, or refuse an ambiguous column among `used`."""
         is_settled = not self._cleared.isdisjoint(used)
         for name in used:
             if name not in self._doubtful:

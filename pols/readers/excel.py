@@ -41,7 +41,7 @@ class _Found(NamedTuple):
 
 
 def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
-    """The first visible worksheet that has the target."""
+    """Open the first visible worksheet that has the target."""
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -164,7 +164,7 @@ class Markup:
                 )
 
     def rows(self, worksheet: "Worksheet") -> Iterator[list[object]]:
-        """The values. Merged text runs down but not across, where it is a title or a note."""
+        """Yield the rows with merged cells filled in. Text, such as a title, fills only down."""
         active: list[_Span] = []
         for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
             row = list(values)
@@ -186,7 +186,7 @@ def _is_calculated_on_opening(archive: zipfile.ZipFile) -> bool:
 
 
 def _elements(archive: zipfile.ZipFile, member: str) -> Iterator[tuple[str, Element]]:
-    """Each element of the worksheet, unless a quick look finds no formula and no merged cell."""
+    """Yield the worksheet's XML elements, or none if it has no formula and no merged cell."""
     with archive.open(member) as file:
         chunk = b""
         while not _FORMULA_OR_MERGE.search(chunk):

@@ -20,7 +20,7 @@ Grid = Sequence[Row]  # the first rows, with tidy cells
 
 
 class HeaderRow(NamedTuple):
-    """The row that is most like a header. Of two, the greater is the likelier."""
+    """A candidate for the header. Candidates compare as tuples, and the greatest is the best."""
 
     has_known_name: bool
     filled: int  # cells
@@ -39,7 +39,7 @@ def grid_of(rows: Sequence[Sequence[object]]) -> Grid:
 
 
 def find_header_row(grid: Grid, request: Request) -> HeaderRow:
-    """The first row that has the known_name and is about as full as any; else the fullest."""
+    """Find the first nearly full row that has the request's known name, or else the fullest."""
     if not grid:
         return HeaderRow(has_known_name=False, filled=0, row=0)
     known_name = folded(request.known_name or "")
@@ -99,7 +99,7 @@ def _filled_cells(row: Row) -> list[str]:
 
 
 def _above_numbers(grid: Grid) -> int:
-    """The last row before a matrix's first, or −1."""
+    """The index of the last row above a matrix's numbers, or −1 if there is none."""
     width = usual_width([_filled_cells(row) for row in grid])
     for i, row in enumerate(grid):
         cells = _filled_cells(row)
@@ -151,7 +151,7 @@ def _completes(upper: Row, lower: Row) -> bool:
 
 
 def _joined(upper: Row, lower: Row) -> tuple[list[str], dict[str, int]]:
-    """Each column's shortest name that is its alone, and its other names."""
+    """Join two header rows. Return each column's shortest unique name, and its other names."""
     pairs = []  # each column's group in the upper row, and its name in the lower
     group = ""
     for above, below in zip_longest(upper, lower, fillvalue=""):

@@ -36,7 +36,7 @@ def number_pattern(decimal: str) -> str:
 
 
 def looks_like_a_number(cell: str) -> bool:
-    """A quick judgement, for telling data from headers and notes."""
+    """Judge quickly whether a cell is a number, to tell data from headers and notes."""
     return bool(_ROUGHLY_A_NUMBER.fullmatch(cell)) or cell.lower() in (*_TRUE, *_FALSE)
 
 
@@ -115,7 +115,7 @@ class NumberReader:
             return None
 
     def _parse_text(self, column: pa.Array, decimal: str) -> ParsedColumn:
-        """Each distinct text is read once: a survey has few."""
+        """Parse text of any kind. Each distinct text is parsed once, since a survey has few."""
         encoded = column.dictionary_encode(null_encoding="encode")
         text = cleaned(encoded.dictionary)
         text_of_cell = encoded.indices.to_numpy()
@@ -135,7 +135,7 @@ class NumberReader:
 
 
 def simplified(column: pa.Array) -> pa.Array:
-    """The column with any kind of text as plain strings."""
+    """Convert a column of any of Arrow's text types to plain strings."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     outer_type, _, _ = str(column.type).partition("<")

@@ -31,7 +31,7 @@ def open_parquet(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
 
 
 def open_parquet_folder(folder: Path) -> Sheet:
-    """Parts may differ in their columns and types. A subfolder named KEY=VALUE adds a column."""
+    """Open a folder of parts, whose columns may differ. A subfolder KEY=VALUE adds a column."""
     return _sheet({folder / part: _keys_of(part) for part in parts_of(folder)})
 
 
@@ -77,7 +77,7 @@ def _slots(names: Iterable[str]) -> Iterator[Slot]:
 
 
 def _cells(batch: pa.RecordBatch, keys: Keys, wanted: list[Slot]) -> list[pa.Array]:
-    """A column that the part lacks has its subfolder's value, or else is empty."""
+    """Pick the wanted columns. One that the part lacks has its subfolder's value, or is empty."""
     stored = dict(zip(_slots(batch.schema.names), batch.columns, strict=True))
     columns = []
     for name, repeat in wanted:

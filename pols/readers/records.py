@@ -232,7 +232,7 @@ def _has_stray_quote(cells: list[str], lines: list[str], delimiter: str, width: 
 
 
 def _swallowed_rows(lines: list[str], delimiter: str, width: int) -> int:
-    """How many more of a record's lines look like rows of the table than the one that it is."""
+    """Count the rows of the table that a record of several lines seems to have swallowed."""
     unquoted = lines[0].partition('"')[0] + lines[-1].rpartition('"')[2]
     spaced = f"{delimiter} "
     spaces_mean_prose = delimiter in _PUNCTUATION and spaced not in unquoted

@@ -111,7 +111,7 @@ class Spool:
         self.count += len(chunk)
 
     def delete(self, positions: list[int]) -> None:
-        """Close up over the rows at these ascending positions. It comes before `select`."""
+        """Delete the rows at these ascending positions. Call it before `select`."""
         end = positions[0] if positions else self.count
         for gap, next_gap in pairwise([*positions, self.count]):
             for chunk in chunks(self, gap + 1, next_gap):

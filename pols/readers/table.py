@@ -154,7 +154,7 @@ def _with_indicators(
 
 
 def _codes_beside_a_target(rows: Rows, j: int) -> np.ndarray:
-    """A level that comes without a target has no weight, and cannot be the reference."""
+    """The codes that column j has in rows with a target. Only such levels get a weight."""
     met = [np.empty(0)]
     for chunk in chunks(rows):
         has_target = ~np.isnan(chunk[:, -1])

@@ -227,7 +227,7 @@ def unshuffled_row_block(sampler: Sampler, k: int, s: int) -> int:
 
 @inlined
 def _shuffled_row_block(sampler: Sampler, k: int, s: int) -> int:
-    """A new pass is shuffled by Fisher and Yates' method, which makes all orders equally likely."""
+    """The row block of step k. Each new pass is shuffled by Fisher and Yates' method."""
     row_blocks = sampler.shuffled.row_blocks
     number = k // s
     first_step = number * s

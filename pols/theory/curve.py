@@ -32,7 +32,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread the shifts evenly, however ma
 
 
 class _Tail(NamedTuple):
-    """The tail average so far. S is the sum of its iterates' e."""
+    """The moments of the tail average so far. S is the sum of its iterates' errors e."""
 
     length: int  # iterates
     sums: np.ndarray  # E[e_i S_i] for each i, then E‖S‖² and 2 bias·E[S]
@@ -161,7 +161,7 @@ class _Projection:
         return shift
 
     def evolve(self, steps: np.ndarray, tail: _Tail | None) -> _Evolution:
-        """The state is y's coordinates, then 1, then the tail's sums once it has begun."""
+        """Run the projected recursion, on y's coordinates, a constant 1, and the tail's sums."""
         recursion = self.recursion
         d = self.size
         squares = self.basis[:, recursion.diagonal].T

@@ -19,7 +19,7 @@ class LimitPoint(NamedTuple):
 def limit_point(
     problem: Problem, settings: Settings, observation: Observation | None
 ) -> LimitPoint:
-    """The root of E[g] under this observation."""
+    """Find the point at which the mean step vanishes under a fixed mask, and its error."""
     from scipy.linalg import cho_factor, cho_solve
 
     method = settings.method

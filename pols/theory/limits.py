@@ -21,5 +21,5 @@ def require_tractable(m: int, n: int, place: str = "") -> None:
 
 
 def working_bytes(m: int, n: int) -> float:
-    """The arrays of the moments, and the largest Krylov basis with its image."""
+    """The memory for the moments' arrays, and for the largest Krylov basis with its image."""
     return FLOAT_BYTES * (_WORKING_ARRAYS * m * n + MAX_DIMENSION * n * n)

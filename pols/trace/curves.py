@@ -86,7 +86,7 @@ class CurveView:
         return self.error if metric == "error" else self.trace.metrics[metric][self.index]
 
     def final(self, metric: str) -> float:
-        """The mean over the trials."""
+        """The metric's last value, as a mean over the trials."""
         with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
             return self.measured(metric)[:, -1].mean()
 

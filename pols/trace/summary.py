@@ -24,7 +24,7 @@ class _Notations(NamedTuple):
 
 
 def _plain(number: float) -> str:
-    """Three digits, without a power of ten."""
+    """Write a number with three digits, and without a power of ten."""
     return format(Decimal(f"{number:.2e}"), "f")
 
 

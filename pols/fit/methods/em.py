@@ -81,7 +81,7 @@ Expect = Callable[[Gaussian], Expectation]
 
 
 def _standard_theta(d: int) -> np.ndarray:
-    """Independent columns of mean 0 and variance 1."""
+    """The parameters of independent columns with mean 0 and variance 1, where EM starts."""
     return np.eye(d + 1, d)
 
 

@@ -21,7 +21,7 @@ class Estimate:
     warning: str | None = None
 
     def slopes_through_origin(self, table: Table) -> np.ndarray:
-        """Second moments about the origin are Σ + uuᵀ, whence Sherman and Morrison's update."""
+        """The slopes without an intercept, by Sherman and Morrison's update from Σ to Σ + uuᵀ."""
         w = self.origin_response
         if w is None:
             return self.slopes

@@ -7,7 +7,7 @@ from pols.fit.table import Table
 
 
 def extend_triangle(R: np.ndarray, *rows: np.ndarray) -> np.ndarray:
-    """The R factor of the rows behind R together with these."""
+    """Update the R factor of a QR factorisation with further rows."""
     return np.asarray(np.linalg.qr(np.vstack([R, *rows]), mode="r"))
 
 

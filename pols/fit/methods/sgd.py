@@ -212,7 +212,7 @@ def _solve(table: Table, sizes: TableSteps, rhs: np.ndarray | None, seed: int) -
 def _sweep(
     group: Group, sampler: Sampler, systems: Iterator[SharedSystem], length: int
 ) -> np.ndarray:
-    """The estimate after `length` steps, through one buffer after another."""
+    """Take `length` steps through one buffer of rows after another, and return the estimate."""
     k = 0
     while k < length:
         system = next(systems)

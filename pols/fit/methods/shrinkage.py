@@ -32,7 +32,7 @@ _TINY = 1e-300  # keeps 0/0 from columns that never meet
 
 
 class Shrinkage(NamedTuple):
-    """The two κ, in rows."""
+    """The penalty's weights κ on the joint covariance and on the predictors', counted in rows."""
 
     joint: float = 0.0
     predictors: float = 0.0
@@ -51,7 +51,7 @@ def choose_shrinkage(table: Table) -> Shrinkage:
 
 
 def _noise_share(table: Table) -> float:
-    """The correlations' sampling variance over their mean square."""
+    """Estimate how much of the predictors' squared correlations is sampling noise."""
     sample = table.sample(min(_SAMPLE_ROWS, _SAMPLE_ENTRIES // table.n))[:, :-1]
     filled = zero_filled(sample)
     seen = (~np.isnan(sample)).astype(float)

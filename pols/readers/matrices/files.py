@@ -42,7 +42,7 @@ def _is_npy(file: MatrixFile) -> bool:
 
 
 def _read_npy(file: MatrixFile) -> Contents:
-    """A plain file is mapped, so that the caller can check its size before it is read."""
+    """Map a .npy file, so that the caller can check its size before it is read."""
     if file.is_compressed:
         file.require_room(_shape(io.BytesIO(file.head)))
     array = np.lib.format.open_memmap(file.path, mode="r")
@@ -136,7 +136,7 @@ def _is_tar(file: MatrixFile) -> bool:
 
 
 def _read_collection_archive(file: MatrixFile) -> Contents:
-    """SuiteSparse's NAME.tar.gz holds NAME.mtx, and perhaps NAME_b.mtx and NAME_x.mtx."""
+    """Read SuiteSparse's NAME.tar.gz, with NAME.mtx and perhaps NAME_b.mtx and NAME_x.mtx."""
     members = members_of_tar(file.path, file.scratch)
     matrices = [name for name in members if name.endswith((".mtx", ".rb"))]
     if not matrices:
@@ -170,7 +170,7 @@ _FORMATS = (
 def contents_of(
     reference: str, role: str, text: TextFormat = _PLAIN_TEXT, copies: int = 1
 ) -> tuple[str, Contents]:
-    """A file's or an array's name in messages, and what it holds."""
+    """Read a file or an array from Python. Return its name for messages, and its contents."""
     if not isinstance(reference, InMemory):
         return reference, read_matrix(Path(reference), role, text, copies)
     values = reference.value
@@ -186,7 +186,7 @@ def contents_of(
 
 
 def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT, copies: int = 1) -> Contents:
-    """A packed array is refused if memory cannot hold so many `copies` of it."""
+    """Read a file in any format. A packed array is refused unless `copies` of it fit in memory."""
     if not path.is_dir():
         open_input(path).close()  # for its error
     with tempfile.TemporaryDirectory() as folder:

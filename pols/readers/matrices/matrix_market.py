@@ -148,7 +148,7 @@ def _first_fault(lines: Lines, width: int) -> str:
 
 
 def _dense(values: np.ndarray, size: _Size, mirror: int) -> np.ndarray:
-    """The values come column by column, and with a mirror from the lower triangle."""
+    """Arrange values that are listed by column. With a `mirror`, they are the lower triangle."""
     if not mirror:
         return values.reshape(size.n, size.m).T
     upper = np.zeros((size.n, size.n))
