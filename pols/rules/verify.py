@@ -25,8 +25,8 @@ from pols.usercode.loading import Instance
 _FIXED_STEP_RATIO = 8  # from one step that is always compared to the next
 _MOST_CONSTANTS = 4  # of a rule's own whole numbers, around which steps are compared
 _SAMPLES = 200  # of the first trial, if the rule is small. Each further trial has half as many.
-_SMALL_RULE = 1000  # entries: looping over so many in Python doubles the cost of a comparison
-_STEPS_FOR_A_SAMPLE = 100_000  # so that comparing adds about 2% to a long trial
+_SMALL_RULE = 300  # entries: a rule that may loop over so many in Python has half the samples
+_STEPS_FOR_A_SAMPLE = 200_000  # at most, which adds about 2% to a very long trial
 _MOST_SAMPLES = 10_000
 _STEPS_BEFORE_DIVERGING = 4  # are compared too, since the fault may first show in `step.memory`
 
@@ -65,7 +65,7 @@ def fixed_steps(first: int, end: int, whole_numbers: Iterable[int]) -> set[int]:
 def sampled_steps(first: int, end: int, trial: int, entries: int) -> set[int]:
     """A seeded sample of a trial's steps. It is smaller if a step may loop over many `entries`."""
     in_first_trial = _SAMPLES * _SMALL_RULE // (_SMALL_RULE + entries)
-    count = (in_first_trial >> trial) + end // _STEPS_FOR_A_SAMPLE
+    count = max(in_first_trial >> trial, end // _STEPS_FOR_A_SAMPLE)
     steps = range(first, end)
     return set(random.Random(trial).sample(steps, min(count, len(steps), _MOST_SAMPLES)))
 

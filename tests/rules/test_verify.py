@@ -159,8 +159,8 @@ def test_a_short_trial_is_compared_at_every_step_unless_its_rule_is_large():
 
 def test_long_trials_are_compared_all_along_and_at_different_steps():
     first, second = (sampled_steps(8, 10**8, trial, entries=10) for trial in (20, 21))
-    assert len(first) == 1000
-    assert np.histogram(list(first), bins=10, range=(0, 10**8))[0].min() > 60
+    assert len(first) == 500
+    assert np.histogram(list(first), bins=10, range=(0, 10**8))[0].min() > 30
     assert len(first & second) < 3
 
 
@@ -179,7 +179,7 @@ def test_the_steps_that_are_compared_depend_on_neither_the_clock_nor_other_curve
 
     monkeypatch.setattr(verify.VerifiedLoop, "_compare_step", noting)
     usual = steps_of()
-    assert len(usual) > 300
+    assert len(usual) > 200  # the seeded samples, and not only the few fixed steps
     monkeypatch.setattr(time, "perf_counter", itertools.count().__next__)  # every step is slow
     assert steps_of() == usual
     assert steps_of(trials=4)[: len(usual)] == usual
