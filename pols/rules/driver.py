@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from pols.config.settings import Settings
+from pols.problem.source import FLOAT_BYTES
 from pols.rules.compile import LoopArguments, compile_loop, unchangeable
 from pols.rules.state import data_of, leaves_of, set_up
 from pols.rules.step import Buffers
@@ -27,7 +28,6 @@ _PYTHON_STEPS = 8
 _CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
 _MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
-_FLOAT_BYTES = 8
 
 
 def run_rule(
@@ -126,7 +126,7 @@ class RuleDescent(SingleDescent):
     def _entries_in_reach(self) -> int:
         """The numbers that a step may loop over: those of its block, its state and its globals."""
         snapshot = self._instance.loaded.snapshot
-        in_globals = snapshot.size // _FLOAT_BYTES if snapshot else 0
+        in_globals = int(snapshot.size / FLOAT_BYTES) if snapshot else 0
         in_state = sum(np.size(leaf) for leaf in leaves_of(self._state))
         return self._system.ell * self._n + in_state + in_globals
 

@@ -165,7 +165,7 @@ def _record(group: Group, history: History, j: int, k: int) -> None:
 
 @inlined
 def _plain_steps(system: SharedSystem, sampler: Sampler, group: Group, segment: Segment) -> None:
-    """`_block_steps` for blocks of one or two whole rows. It saves a single curve a quarter."""
+    """Take `_block_steps` for blocks of one or two whole rows, a quarter faster for one curve."""
     ell = system.ell
     two = ell == 2
     s = len(system.A) // ell

@@ -320,8 +320,8 @@ class _Dependencies:
         has_imports = any(syntax.imports() or not syntax.nodes for syntax in self.syntaxes)
         packages = {name.partition(".")[0] for name in self.libraries}
         numbers = {value for _, value in self._variables() if type(value) is int}
-        own_modules = filter(is_own_module, self.met)
-        texts = dict.fromkeys(map(location_of, own_modules), "")
+        used_modules = filter(is_own_module, self.met)
+        texts = dict.fromkeys(map(location_of, used_modules), "")
         return Loaded(
             snapshot=snapshot,
             fingerprint=uuid.uuid4().hex if uncopied else digest,
