@@ -1,7 +1,6 @@
 """The memory layout that the kernel reads: rows padded with zeros to whole cache lines."""
 
 import math
-from typing import TypeVar
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from pols.arithmetic import ceil_div
 
 CACHE_LINE = 64  # bytes
 LANES = 8  # float64 values in a vector, and in a cache line
-
-Lent = TypeVar("Lent")
 
 
 def vectors(n: int) -> int:
@@ -45,11 +42,3 @@ def view(buffer: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     shape. That is what lets it drop a loop's bounds checks and use vectors.
     """
     return buffer.reshape(-1)[: math.prod(shape)].reshape(shape)
-
-
-def lend(value: Lent) -> Lent:
-    """An array or a generator without its reference count, or anything else as it is.
-
-    Compiled code then need not count at each step. Python must hold the value meanwhile.
-    """
-    return value

@@ -11,10 +11,11 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numba
+from llvmlite import binding
 from numba import types
-from numba.extending import lower_builtin, overload, type_callable
+from numba.extending import intrinsic, lower_builtin, overload, type_callable
 
-from pols.compilation.layout import lend, view
+from pols.compilation.layout import view
 
 Options: TypeAlias = Any  # keyword arguments of `numba.njit`, whose annotations lack these
 
@@ -41,14 +42,28 @@ def load_quickly(dispatcher: Any, signature: object) -> bool:
         from numba.core.compiler_lock import global_compiler_lock
         from numba.core.runtime import rtsys
 
+        context = dispatcher.targetctx
+        files = dispatcher._cache
         with global_compiler_lock:
-            rtsys.initialize(dispatcher.targetctx)  # a symbol that is missing would end the process
-            found = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
-            if found is not None:
-                dispatcher.add_overload(found)
+            stored = files._cache_file.load(files._index_key(signature, context.codegen()))
+            if stored is None:
+                return False
+            rtsys.initialize(context)
+            (_, _, (_, bitcode)), *_ = stored
+            if _lacks_a_symbol(bitcode):  # loading it would end the process
+                context.refresh()
+            dispatcher.add_overload(files._impl.rebuild(context, stored))
     except Exception:  # the usual way copes with it, or explains it
         return False
-    return found is not None
+    return True
+
+
+def _lacks_a_symbol(bitcode: bytes) -> bool:
+    module = binding.parse_bitcode(bitcode)
+    values = [*module.functions, *module.global_variables]
+    needed = {value.name for value in values if value.is_declaration}
+    outside = (name for name in needed if not name.startswith(("llvm.", "NRT_")))
+    return not all(map(binding.address_of_symbol, outside))
 
 
 def on_compilation(call: Callable[[], object]) -> AbstractContextManager[object]:
@@ -87,8 +102,79 @@ def jit_enabled() -> Iterator[None]:
 def rule_options() -> Options:
     """numba's options for a rule, which may allocate and may get its shapes wrong."""
     _teach_view()
-    _teach_lend()
-    return {"_nrt": True, "forceinline": True, "pipeline_class": _careful_compiler()}
+    careful = {"_nrt": True, "pipeline_class": _careful_compiler()}
+    return lean_options(is_helper=True) | careful
+
+
+def address_of(dispatcher: Any) -> int:
+    """Where the machine code of a function with one signature begins."""
+    (result,) = dispatcher.overloads.values()
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    assert address, "the machine code has no address"
+    return address
+
+
+@intrinsic
+def call_at(typing: object, address: types.Type, arguments: Any) -> tuple[object, object]:
+    """Call the function at this address on a tuple of arguments. It may raise, and returns None."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        convention = context.call_conv
+        kind = convention.get_function_type(types.none, arguments)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        items = [builder.extract_value(values[1], i) for i in range(len(arguments))]
+        status, _ = convention.call_function(builder, function, types.none, arguments, items)
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+
+    return types.void(types.int64, arguments), emit
+
+
+@intrinsic
+def size_of(typing: object, kind: types.Type) -> tuple[object, object]:
+    """The number of bytes that `write_at` needs for this value."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> object:
+        return context.get_constant(types.int64, context.get_abi_sizeof(values[0].type))
+
+    return types.int64(kind), emit
+
+
+@intrinsic
+def write_at(typing: object, address: types.Type, kind: types.Type) -> tuple[object, object]:
+    """Write a value of any type to memory. Python must hold its arrays while it is in use."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = _kept(context, builder, kind, values[1])
+        builder.store(value, builder.inttoptr(values[0], value.type.as_pointer()))
+
+    return types.void(types.int64, kind), emit
+
+
+@intrinsic
+def read_at(typing: object, address: types.Type, reference: Any) -> tuple[object, object]:
+    """Read the value of the given type that `write_at` has written."""
+    kind = reference.instance_type
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> object:
+        pointer = builder.inttoptr(values[0], context.get_value_type(kind).as_pointer())
+        return _kept(context, builder, kind, builder.load(pointer))
+
+    return kind(types.int64, reference), emit
+
+
+def _kept(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """A new reference to a value. Arrays and generators lose their counts, which cost time."""
+    if isinstance(kind, types.BaseTuple):
+        for i, item in enumerate(kind):
+            kept = _kept(context, builder, item, builder.extract_value(value, i))
+            value = builder.insert_value(value, kept, i)
+    elif isinstance(kind, types.Array | types.NumPyRandomGeneratorType):
+        position = context.data_model_manager[kind].get_field_position("meminfo")
+        value = builder.insert_value(value, value.type.elements[position](None), position)
+    else:
+        context.nrt.incref(builder, kind, value)
+    return value
 
 
 def _teach_view() -> None:
@@ -111,23 +197,6 @@ def _teach_view() -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         array = context.make_array(array_type)(context, builder)
         return populate_array(array, data, shape, strides, item_size, meminfo=None)._getvalue()
-
-
-def _teach_lend() -> None:
-    from numba.core.cgutils import create_struct_proxy
-
-    @type_callable(lend)
-    def infer(context: Any) -> Callable[..., types.Type]:
-        return lambda value: value
-
-    @lower_builtin(lend, types.Any)
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> object:
-        kind = signature.return_type
-        if not isinstance(kind, types.Array | types.NumPyRandomGeneratorType):
-            return arguments[0]
-        fields = create_struct_proxy(kind)(context, builder, value=arguments[0])
-        fields.meminfo = fields.meminfo.type(None)
-        return fields._getvalue()
 
 
 def _careful_compiler() -> type:

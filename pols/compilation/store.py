@@ -33,10 +33,11 @@ class CodeStore:
         self._folder = self._sound_folder() if is_used else None
 
     def load(self, signature: Signature) -> Any | None:
-        """Load the function from the disk, or return None. Its code must call no library."""
+        """Load the function from the disk, or return None."""
         if self._folder:
             dispatcher = self._dispatcher(cache=True)
             if load_quickly(dispatcher, signature):
+                self._mark_as_used(self._folder)
                 return dispatcher
         return None
 

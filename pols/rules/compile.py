@@ -1,12 +1,12 @@
-"""A rule and the loop around it as machine code, or the reason why numba cannot make that."""
+"""A rule as machine code, or the reason why numba cannot make that."""
 
 import builtins
 import hashlib
 import inspect
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -14,17 +14,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
-from numba.extending import overload
 
-from pols.compilation.jit import digest_of_compiled, inlined
-from pols.compilation.layout import lend, view
-from pols.compilation.numba_internals import Options, jit_is_disabled, rule_options
+from pols.compilation.jit import digest_of_compiled
+from pols.compilation.numba_internals import Options, address_of, jit_is_disabled, rule_options
 from pols.compilation.store import CodeStore, Signature
 from pols.errors import reason
 from pols.rules.explain import refusal_of, use_of
-from pols.rules.state import StateForm
-from pols.rules.step import Buffers, Drawn, draw_step, make_step
-from pols.solver.state import Iterate, Records, Sampler, StepSizes, System, add_to_tail, take_record
+from pols.rules.loop import STEP_SIGNATURE, BlockShape, Frame, MachineCode, step_around, write_frame
+from pols.rules.state import Nesting
 from pols.usercode.copying import fingerprint, is_helper, is_own_module
 from pols.usercode.function import uncompiled
 from pols.usercode.loading import Instance
@@ -37,50 +34,30 @@ _OPTIONS: Options = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp"},
 }
-Loop = Callable[..., None]
+Announce = Callable[[], AbstractContextManager[object]]  # tells the user that numba is at work
 _UNCHECKED = {"flat", "ctypes"}  # attributes through which numba checks no bounds
-_MOST_UNROLLED = 4  # rows: each height up to this is compiled apart, and all larger ones together
-_MOST_KEPT = 64  # loops in memory, so that a notebook which edits a rule does not grow for ever
-_MOST_STORED = 200  # loops on disk, at about 0.2 MB each
-_PREFIX = "loop_"  # of their names there
+_MOST_KEPT = 64  # rules in memory, so that a notebook which edits one does not grow for ever
+_MOST_STORED = 200  # functions on disk, at about 0.1 MB each
+_PREFIX = "rule_"  # of their names there
 _DIGEST_LENGTH = 32  # hexadecimal digits in such a name
 
-_kept: dict[tuple[object, ...], Loop | str] = {}
+_kept: dict[tuple[object, ...], MachineCode | str] = {}
 _compiling = threading.Lock()
 
 
-class LoopArguments(NamedTuple):
-    """The arguments of the compiled loop, in their order."""
-
-    system: System
-    sampler: Sampler
-    iterate: Iterate
-    sizes: StepSizes
-    buffers: Buffers
-    progress: np.ndarray  # its one entry is k, which so outlives an error
-    records: Records
-    parameters: tuple[object, ...]
-    rng: np.random.Generator
-    leaves: tuple[object, ...]  # of the rule's state
-
-
-class BlockShape(NamedTuple):
-    """What is known of every block beforehand. Compiling for it speeds up the rule's loops."""
-
-    height: int  # or 0, if it varies or is large
-    has_whole_rows: bool
-
-
 class _Variant(NamedTuple):
-    """What the machine code depends on, beside the rule as it was loaded and the types."""
+    """What the machine code depends on, beside the rule as it was loaded."""
 
     shape: BlockShape
-    state: StateForm
+    nesting: Nesting  # of the state and the parameters
+    frame: types.Type
     constants: str | None  # a digest of the rule's globals, if they may have changed since loading
 
 
-def compile_loop(instance: Instance, arguments: LoopArguments, state: object) -> Loop | str:
-    """The compiled loop for these arguments, or a clause that says why there is none."""
+def compile_rule(
+    instance: Instance, shape: BlockShape, frame: Frame, nesting: Nesting, announce: Announce
+) -> MachineCode | str:
+    """The machine code for such a frame, or a clause that says why there is none."""
     function = instance.function
     if jit_is_disabled():
         return "NUMBA_DISABLE_JIT is set"
@@ -88,52 +65,45 @@ def compile_loop(instance: Instance, arguments: LoopArguments, state: object) ->
         return "numba compiles only plain functions"
     if function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
         return "numba cannot compile a function that takes *args or **kwargs"
+    try:
+        kind = numba.typeof(frame)
+    except Exception:
+        return "numba cannot take the default value of a parameter, or a value from its setup"
 
-    system = arguments.system
-    is_unrolled = system.ell <= _MOST_UNROLLED and len(system.b) % system.ell == 0
-    shape = BlockShape(system.ell if is_unrolled else 0, system.tau == system.n)
     constants = None
-    if state is not None or instance.loaded.runs_again:  # its globals are not those of the load
+    if hasattr(function, "setup") or instance.loaded.runs_again:  # either may change the globals
         plain = Rebuilt(instance, wrap=lambda helper: helper).function
         constants = fingerprint(plain, root=plain)
-    variant = _Variant(shape, StateForm.of(state), constants)
-    try:
-        kinds = type(system.A), *map(type, arguments.parameters), numba.typeof(arguments.leaves)
-    except Exception:
-        return "numba cannot take one of the values that its setup returns"
+    variant = _Variant(shape, nesting, kind, constants)
     # The clause names lines, so it is kept only for as long as the files are unchanged.
     files = _digest(instance.loaded.texts)
-    key = instance.loaded.fingerprint, files, repr(variant), *kinds
+    key = instance.loaded.fingerprint, files, repr(variant)
     with _compiling:
         if key not in _kept:
             if len(_kept) == _MOST_KEPT:
                 oldest = next(iter(_kept))
                 del _kept[oldest]
-            _kept[key] = _load_or_compile(instance, files, variant, arguments)
+            _kept[key] = _load_or_compile(instance, files, variant, announce)
         return _kept[key]
 
 
 def _load_or_compile(
-    rule: Instance, files: str, variant: _Variant, arguments: LoopArguments
-) -> Loop | str:
+    rule: Instance, files: str, variant: _Variant, announce: Announce
+) -> MachineCode | str:
     try:
         options = _OPTIONS | rule_options()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", numba.NumbaWarning)
+            return _Compilation(rule, variant, options, announce).outcome(files)
     except Exception as error:  # whatever a change in numba's private parts leads to
         return f"pols does not know the inside of numba {numba.__version__} ({reason(error)})"
-    try:
-        signature = tuple(map(numba.typeof, arguments))
-    except Exception:
-        return "numba cannot take the default value of one of its parameters"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", numba.NumbaWarning)
-        return _Compilation(rule, variant, signature, options).outcome(files)
 
 
 class _Compilation:
-    """Compiles one variant of a rule into its loop, or loads that from the disk."""
+    """Compiles one variant of a rule, or loads that from the disk."""
 
     def __init__(
-        self, rule: Instance, variant: _Variant, signature: Signature, options: Options
+        self, rule: Instance, variant: _Variant, options: Options, announce: Announce
     ) -> None:
         self._function = rule.function
         self._instance = rule
@@ -141,11 +111,11 @@ class _Compilation:
         self._syntaxes = plain.syntaxes
         self._is_recursive = plain.is_recursive
         self._variant = variant
-        self._signature = signature
         self._options = options
-        self._digest = _digest(rule.loaded.fingerprint, variant, signature, _software())
+        self._announce = announce
+        self._digest = _digest(rule.loaded.fingerprint, variant, _software())
 
-    def outcome(self, files: str) -> Loop | str:
+    def outcome(self, files: str) -> MachineCode | str:
         """Try to inline the rule, which is up to three times faster, and else to call it."""
         for inline in ["never"] if self._is_recursive else ["always", "never"]:
             try:
@@ -155,26 +125,49 @@ class _Compilation:
             if clause := store.read_note(files):
                 return clause
             try:
-                dispatcher = store.compile(self._signature)
+                step = self._from(store, STEP_SIGNATURE)
             except Exception as error:  # numba raises many kinds for code that it cannot translate
                 refusal = error
             else:
-                store.keep_only_newest(_PREFIX, _MOST_STORED)
-                # Past the dispatcher, which would work out the arguments' types at each call.
-                return dispatcher.compile(self._signature)
+                return MachineCode(address_of(step), self._frame_writer(), step)
         clause = refusal_of(refusal, self._syntaxes)
         if not isinstance(refusal, MemoryError | OSError):
             store.write_note(files, clause)
             store.keep_only_newest(_PREFIX, _MOST_STORED)
         return clause
 
+    def _from(self, store: CodeStore, signature: Signature) -> Any:
+        if dispatcher := store.load(signature):
+            return dispatcher
+        with self._announce():
+            dispatcher = store.compile(signature)
+        store.keep_only_newest(_PREFIX, _MOST_STORED)
+        return dispatcher
+
+    def _frame_writer(self) -> Callable[..., int]:
+        """It depends on the types alone, so most edits find it on the disk."""
+        signature = self._variant.frame, types.uint8[::1]
+        writer = FunctionType(write_frame.__code__, write_frame.__globals__)
+        writer.__qualname__ = _PREFIX + _digest(signature, _software())
+        dispatcher = self._from(CodeStore(writer, {"_nrt": True}), signature)
+        return dispatcher.compile(signature)  # past the dispatcher, which would check the types
+
     def _store(self, inline: str) -> CodeStore:
         rule = Rebuilt(self._instance, lambda helper: self._jitted(helper, inline)).function
-        state = self._making_the_state()
-        loop = loop_around(self._taking_a_tuple(rule), state, self._variant.shape)
-        loop.__qualname__ = _PREFIX + self._digest
+        variant = self._variant
+        state, *parameters = variant.nesting.expressions
+        names = {"rule": rule, **variant.nesting.classes}
+        # The parameters are written out, since numba inlines no call with a star.
+        call = f"lambda x, step, leaves: rule({', '.join(['x', 'step', *parameters])})"
+        step = step_around(
+            rule=self._inlined(call, names),
+            state=self._inlined(f"lambda leaves: {state}", names),
+            shape=variant.shape,
+            frame=variant.frame,
+        )
+        step.__qualname__ = _PREFIX + self._digest
         # A recursive call that numba has loaded from disk leads nowhere, and ends the process.
-        return CodeStore(loop, self._options | {"nogil": True}, is_used=not self._is_recursive)
+        return CodeStore(step, self._options, is_used=not self._is_recursive)
 
     def _jitted(self, helper: FunctionType, inline: str) -> Callable[..., Any]:
         code = helper.__code__
@@ -189,16 +182,6 @@ class _Compilation:
             helper.__defaults__ = None
             helper.__kwdefaults__ = None
         return numba.njit(**self._options | {"inline": inline})(helper)
-
-    def _taking_a_tuple(self, rule: Callable[..., Any]) -> Callable[..., Any]:
-        """Write rule(x, step, *values) out, since numba inlines no call with a star."""
-        parameters: Any = self._signature[LoopArguments._fields.index("parameters")]
-        values = "".join(f", values[{i}]" for i in range(len(parameters)))
-        return self._inlined(f"lambda x, step, values: rule(x, step{values})", {"rule": rule})
-
-    def _making_the_state(self) -> Callable[..., Any]:
-        form = self._variant.state
-        return self._inlined(f"lambda leaves: {form.expression}", {"lend": lend, **form.classes})
 
     def _inlined(self, source: str, names: dict[str, Any]) -> Callable[..., Any]:
         function = eval(source, names)
@@ -222,7 +205,7 @@ def _digest(*parts: object) -> str:
 @cache
 def _software() -> tuple[str, ...]:
     """The versions behind the machine code, apart from those that numba itself tells apart."""
-    return digest_of_compiled(__name__), np.__version__
+    return digest_of_compiled(__name__), digest_of_compiled(step_around.__module__), np.__version__
 
 
 class Rebuilt:
@@ -274,81 +257,3 @@ class Rebuilt:
 
     def _values(self, values: Mapping[str, object], attributes: set[str]) -> dict[str, object]:
         return {name: self._value(value, attributes) for name, value in values.items()}
-
-
-# `loop_around` gives each loop its own values of these, which numba takes for constants. They are
-# globals because numba cannot find a closure on disk again.
-RULE: Callable[..., Any]
-STATE: Callable[..., Any]
-HEIGHT: int
-HAS_WHOLE_ROWS: bool
-
-_make_step = inlined(make_step)
-
-
-def unchangeable(parameters: Iterable[Any]) -> tuple[object, ...]:
-    """Turn lists and sets into tuples, since numba would silently drop a change to them."""
-    return tuple(
-        unchangeable(value) if type(value) in (list, set, tuple) else value for value in parameters
-    )
-
-
-def loop_around(
-    rule: Callable[..., Any], state: Callable[..., Any], shape: BlockShape
-) -> FunctionType:
-    """A copy of `_loop` that calls rule(x, step, parameters), on the result of state(leaves)."""
-    functions = {"RULE": rule, "STATE": state}
-    constants = {"HEIGHT": shape.height, "HAS_WHOLE_ROWS": shape.has_whole_rows}
-    return FunctionType(_loop.__code__, globals() | functions | constants)
-
-
-def _loop(
-    system: System,
-    sampler: Sampler,
-    iterate: Iterate,
-    sizes: StepSizes,
-    buffers: Buffers,
-    progress: np.ndarray,
-    records: Records,
-    parameters: tuple[object, ...],
-    rng: np.random.Generator,
-    leaves: tuple[object, ...],
-) -> None:
-    """Take steps from `progress[0]` on, and a record at each stop.
-
-    The bounds on n, left and right tell the compiler which indices cannot be out of range.
-    """
-    n = max(system.n, 1)
-    generator = lend(rng)
-    state = STATE(leaves)  # noqa: F821
-    for record, stop in enumerate(records.stops):
-        for k in range(progress[0], stop):
-            drawn = draw_step(system, sampler, sizes, buffers, k)
-            rows = HEIGHT or drawn.rows  # noqa: F821
-            left = 0 if HAS_WHOLE_ROWS else max(drawn.left, 0)  # noqa: F821
-            right = n if HAS_WHOLE_ROWS else min(drawn.right, n)  # noqa: F821
-            bounded = Drawn(row=drawn.row, rows=rows, left=left, right=right, alpha=drawn.alpha)
-            step = _make_step(buffers, n, k, bounded, generator, state)
-            x = view(iterate.x, (n,))
-            if not _is_nothing_or(x, RULE(x, step, parameters)):  # noqa: F821
-                raise ValueError("the rule returns a value")
-            add_to_tail(iterate, k + 1)
-            progress[0] = k + 1
-        take_record(iterate, stop, records, record)
-
-
-def _is_nothing_or(x: np.ndarray, returned: object) -> bool:
-    raise NotImplementedError("only compiled code calls this")
-
-
-@overload(_is_nothing_or, strict=False)
-def _by_what_is_returned(x: types.Array, returned: types.Type) -> Callable[..., bool]:
-    if isinstance(returned, types.NoneType):
-        return lambda x, returned: True
-    if isinstance(returned, types.Optional):
-        if isinstance(returned.type, types.Array):
-            return lambda x, returned: returned is None or returned.ctypes.data == x.ctypes.data
-        return lambda x, returned: returned is None
-    if isinstance(returned, types.Array):
-        return lambda x, returned: returned.ctypes.data == x.ctypes.data
-    return lambda x, returned: False

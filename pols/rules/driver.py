@@ -3,15 +3,19 @@
 import bisect
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
+from pols.compilation.layout import aligned_zeros
 from pols.config.settings import Settings
 from pols.problem.source import FLOAT_BYTES
-from pols.rules.compile import LoopArguments, compile_loop, unchangeable
-from pols.rules.state import data_of, leaves_of, set_up
-from pols.rules.step import Buffers
+from pols.rules.compile import compile_rule
+from pols.rules.loop import BlockShape
+from pols.rules.state import data_of, set_up
+from pols.rules.step import MEMORY_ROWS, Constants
 from pols.rules.stepper import Stepper
 from pols.rules.verify import VerifiedLoop, fixed_steps, sampled_steps
 from pols.solver.group import CurveParameters
@@ -73,20 +77,12 @@ class RuleDescent(SingleDescent):
         self._notify = notify
         self._instance = calls.instance(self._rule)
         params = self._rule.bind(self._instance.function, calls.params)
-        self._arguments = LoopArguments(
-            system=system,
-            sampler=sampler,
-            iterate=self._iterate,
-            sizes=self._sizes,
-            buffers=Buffers.of(system.ell, system.n, settings.p, settings.q),
-            progress=np.zeros(1, np.int64),
-            records=Records.unused(stop=0, n=system.n),
-            parameters=unchangeable(params.in_order),
-            rng=rng,
-            leaves=tuple(leaves_of(state)),
+        self._parameters = params.in_order
+        memory = aligned_zeros(MEMORY_ROWS, system.n)
+        constants = Constants(settings.p, settings.q, memory, rng, state)
+        self._stepper = Stepper(
+            self._rule, params, constants, system, sampler, self._sizes, self._iterate
         )
-        self._state = state
-        self._stepper = Stepper(self._rule, self._arguments, params.by_name, state)
         may_draw = self._instance.loaded.may_draw
         self._draws = GlobalDraws(int(sampler.block_key)) if may_draw else None
         self._loop: VerifiedLoop | None = None  # once it is compiled, if it can be
@@ -107,7 +103,7 @@ class RuleDescent(SingleDescent):
         end = self._settings.iterations
         steps = {end}
         if self._draws or (self._loop and self._trial == 0):
-            parameters = [value for value in self._arguments.parameters if type(value) is int]
+            parameters = [value for value in self._parameters if type(value) is int]
             steps |= fixed_steps(_PYTHON_STEPS, end, loaded.whole_numbers.union(parameters))
         # A further checkpoint would change the random numbers of a rule that draws.
         if self._loop and not self._draws:
@@ -115,19 +111,21 @@ class RuleDescent(SingleDescent):
         self._checkpoints = sorted(steps)
 
     def _compile(self) -> None:
-        loop = compile_loop(self._instance, self._arguments, self._state)
-        if isinstance(loop, str):
-            self._notify(f"{self._rule.title} runs in Python, which is slow, because {loop}")
+        stepper = self._stepper
+        shape = BlockShape.of(self._system)
+        code = compile_rule(self._instance, shape, stepper.frame, stepper.nesting, nullcontext)
+        if isinstance(code, str):
+            self._notify(f"{self._rule.title} runs in Python, which is slow, because {code}")
             return
         if not self._instance.loaded.draws:  # machine code cannot draw inside a library
             self._draws = None
-        self._loop = VerifiedLoop(loop, self._stepper, self._instance, self._draws)
+        self._loop = VerifiedLoop(stepper.loop_with(code), stepper, self._instance, self._draws)
 
     def _entries_in_reach(self) -> int:
         """The numbers that a step may loop over: those of its block, its state and its globals."""
         snapshot = self._instance.loaded.snapshot
         in_globals = int(snapshot.size / FLOAT_BYTES) if snapshot else 0
-        in_state = sum(np.size(leaf) for leaf in leaves_of(self._state))
+        in_state = sum(np.size(leaf) for leaf in self._stepper.frame.leaves)
         return self._system.ell * self._n + in_state + in_globals
 
     def _advance(self, records: Records) -> None:
@@ -158,9 +156,10 @@ class RuleDescent(SingleDescent):
             self._draws.restart(self.k)
         with borrowed(self._draws), self._instance.running():
             started = time.perf_counter()
-            for record, stop in enumerate(records.stops.tolist()):
-                for _ in range(stepper.k, stop):
-                    stepper.take_step(self._instance.function)
+            stops = records.stops.tolist()
+            steps = stepper.steps_until(stops[-1])
+            for record, stop in enumerate(stops):
+                stepper.take_steps(self._instance.function, islice(steps, stop - stepper.k))
                 estimate = self.estimate(0, stop)
                 records.distances[record] = np.square(estimate - records.target[: self._n]).sum()
                 if record < len(records.estimates):

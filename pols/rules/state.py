@@ -1,7 +1,6 @@
 """A rule's own state: what its `setup` is shown, and what it may return."""
 
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Iterable, Iterator
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -60,7 +59,7 @@ def _masked(problem: Problem, observation: Observation) -> Problem:
 def set_up(setup: Callee, data: Data) -> object:
     """Call a rule's setup, and check the state that it returns."""
     state = setup(data, when="as a trial starts")
-    for leaf in leaves_of(state):
+    for leaf in _leaves_of(state):
         is_an_array = isinstance(leaf, np.ndarray) and not leaf.dtype.hasobject
         if not (is_an_array or isinstance(leaf, Number | np.bool_)):
             found = "an array of objects" if isinstance(leaf, np.ndarray) else kind_of(leaf)
@@ -73,42 +72,45 @@ def set_up(setup: Callee, data: Data) -> object:
     return state
 
 
-def leaves_of(state: object) -> Iterator[Any]:
+def _leaves_of(state: object) -> Iterator[Any]:
     if isinstance(state, tuple):
         for item in state:
-            yield from leaves_of(item)
+            yield from _leaves_of(item)
     else:
         yield state
 
 
-class StateForm(NamedTuple):
-    """How a state is put together from its leaves, which are its arrays and numbers.
+class Nesting(NamedTuple):
+    """How some values are put together from their leaves, such as arrays and numbers.
 
     Machine code is handed the leaves, since it could not be found again for a class of the user's,
     which each trial has a copy of.
     """
 
-    expression: str  # of `leaves`, `lend` and the classes
-    classes: dict[str, type]  # of the named tuples, by their names in the expression
-
-    @classmethod
-    def of(cls, state: object) -> "StateForm":
-        positions = count()
-        classes: dict[str, type] = {}
-
-        def expression_of(part: object) -> str:
-            if not isinstance(part, tuple):
-                return f"lend(leaves[{next(positions)}])"
-            items = "".join(f"{expression_of(item)}, " for item in part)
-            if not hasattr(part, "_fields"):
-                return f"({items})"
-            name = f"Named{len(classes)}"
-            classes[name] = type(part)
-            return f"{name}({items})"
-
-        return cls(expression_of(state), classes)
+    expressions: list[str]  # one for each value, of `leaves` and the classes
+    classes: dict[str, type]  # of the named tuples, by their names in the expressions
 
     def __repr__(self) -> str:
         """A text that is the same for every copy of the classes."""
         fields = [getattr(named, "_fields", ()) for named in self.classes.values()]
-        return f"{self.expression} {fields}"
+        return f"{self.expressions} {fields}"
+
+
+def flatten(values: Iterable[object]) -> tuple[tuple[object, ...], Nesting]:
+    """Take values apart. Lists and sets become tuples, since numba would drop a change to them."""
+    leaves: list[object] = []
+    classes: dict[str, type] = {}
+
+    def expression_of(part: Any) -> str:
+        if not (isinstance(part, tuple) or type(part) in (list, set)):
+            leaves.append(part)
+            return f"leaves[{len(leaves) - 1}]"
+        items = "".join(f"{expression_of(item)}, " for item in part)
+        if not hasattr(part, "_fields"):
+            return f"({items})"
+        name = f"Named{len(classes)}"
+        classes[name] = type(part)
+        return f"{name}({items})"
+
+    expressions = [expression_of(value) for value in values]
+    return tuple(leaves), Nesting(expressions, classes)

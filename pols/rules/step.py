@@ -1,6 +1,9 @@
 """What a rule is handed at each step, filled from the kernel's own blocks and masks."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, repeat
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,7 +11,7 @@ from numba import types
 from numba.extending import overload
 
 from pols.compilation.jit import INLINED, compiled, inlined
-from pols.compilation.layout import LANES, aligned_zeros, view
+from pols.compilation.layout import LANES, aligned_zeros, padded_length
 from pols.compilation.simd import at, load, prefetch, splat, store, store_flags, where
 from pols.solver.sampling import (
     b_is_seen,
@@ -23,6 +26,7 @@ from pols.solver.schedule import decay_at, stage_at
 from pols.solver.state import DenseSystem, Sampler, SparseSystem, StepSizes, System
 
 MEMORY_ROWS = 4  # of `step.memory`, as documented
+_ENTRIES_AHEAD = 2**15  # of A, that are drawn at once for Python: they stay in the cache
 _ALL_SEEN = np.uint8(0b1111_1111)
 
 
@@ -56,82 +60,139 @@ class Drawn(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    """The arrays behind a trial's steps. They hold copies, so that a rule cannot damage A."""
+    """The arrays behind some steps. They hold copies, so that a rule cannot damage A.
 
-    A: np.ndarray  # the rows end to end, with room for a last whole vector
+    Each has a row for each step, which starts on a cache line: rounding may depend on that.
+    """
+
+    A: np.ndarray  # the block's rows end to end, with room for a last whole vector
     b: np.ndarray
     A_seen: np.ndarray
     b_seen: np.ndarray
     p: float
-    q: float
-    memory: np.ndarray
 
     @classmethod
-    def of(cls, ell: int, n: int, p: float, q: float) -> Self:
-        entries = ell * n + LANES
+    def of(cls, steps: int, ell: int, n: int, p: float) -> Self:
+        entries = padded_length(ell * n + LANES)
+        rows = padded_length(ell)
         return cls(
-            A=aligned_zeros(entries),
-            b=aligned_zeros(ell),
-            A_seen=aligned_zeros(entries, dtype=bool),
-            b_seen=aligned_zeros(ell, dtype=bool),
+            A=aligned_zeros(steps, entries),
+            b=aligned_zeros(steps, rows),
+            A_seen=aligned_zeros(steps, entries, dtype=bool),
+            b_seen=aligned_zeros(steps, rows, dtype=bool),
             p=p,
-            q=q,
-            memory=aligned_zeros(MEMORY_ROWS, n),
         )
 
 
-def make_step(
-    buffers: Buffers, n: int, k: int, drawn: Drawn, rng: np.random.Generator, state: Any
-) -> Step:
-    """The `Step` that `draw_step` has just put into the buffers."""
-    rows = drawn.rows
-    return Step(
-        A=view(buffers.A, (rows, n)),
-        b=view(buffers.b, (rows,)),
-        A_seen=view(buffers.A_seen, (rows, n)),
-        b_seen=view(buffers.b_seen, (rows,)),
-        left=drawn.left,
-        right=drawn.right,
-        k=k,
-        alpha=drawn.alpha,
-        p=buffers.p,
-        q=buffers.q,
-        memory=view(buffers.memory, (MEMORY_ROWS, n)),
-        row=drawn.row,
-        rng=rng,
-        state=state,
-    )
+class Constants(NamedTuple):
+    """The fields of `Step` that are the same objects throughout a trial."""
+
+    p: float
+    q: float
+    memory: np.ndarray
+    rng: np.random.Generator
+    state: Any
+
+
+class PythonSteps:
+    """A trial's steps for a rule in Python. Many are drawn at once, to share the cost of a call."""
+
+    def __init__(
+        self, system: System, sampler: Sampler, sizes: StepSizes, constants: Constants
+    ) -> None:
+        self._ell = system.ell
+        self._n = system.n
+        self._constants = constants
+        self._at_once = max(1, _ENTRIES_AHEAD // (system.ell * system.n))
+        trial = system, sampler, sizes
+        kernel = _draw_steps.compile_for(*trial, 0, *self._room_for(1), version=type(system.A))
+        self._draw = partial(kernel, *trial)
+
+    def between(self, first: int, end: int) -> Iterator[Step]:
+        """The sampler's state is that of step `end` once all of these have been taken."""
+        starts = range(first, end, self._at_once)
+        return chain.from_iterable(self._drawn(k, min(self._at_once, end - k)) for k in starts)
+
+    def _room_for(self, count: int) -> tuple[Buffers, np.ndarray, np.ndarray]:
+        buffers = Buffers.of(count, self._ell, self._n, self._constants.p)
+        return buffers, np.empty((count, 4), np.int64), np.empty(count)
+
+    def _drawn(self, first: int, count: int) -> Iterator[Step]:
+        ell = self._ell
+        buffers, blocks, alphas = self._room_for(count)  # anew, since a rule may keep its steps
+        self._draw(first, buffers, blocks, alphas)
+        first_rows, heights, lefts, rights = blocks.T.tolist()
+        short_blocks = [i for i, height in enumerate(heights) if height < ell]
+
+        def by_step(buffer: np.ndarray, *shape: int) -> list[np.ndarray]:
+            arrays = list(buffer[:, : math.prod(shape)].reshape(count, *shape))
+            for i in short_blocks:
+                arrays[i] = arrays[i][: heights[i]]
+            return arrays
+
+        fields: dict[str, Iterable[object]] = {
+            "A": by_step(buffers.A, ell, self._n),
+            "b": by_step(buffers.b, ell),
+            "A_seen": by_step(buffers.A_seen, ell, self._n),
+            "b_seen": by_step(buffers.b_seen, ell),
+            "left": lefts,
+            "right": rights,
+            "k": range(first, first + count),
+            "alpha": alphas.tolist(),
+            "row": first_rows,
+        }
+        fields |= {name: repeat(value) for name, value in self._constants._asdict().items()}
+        values = zip(*(fields[name] for name in Step._fields), strict=False)
+        return map(_as_a_step, values)
+
+
+_as_a_step = partial(tuple.__new__, Step)  # `Step._make` without a call in Python
+
+
+@compiled
+def _draw_steps(
+    system: System,
+    sampler: Sampler,
+    sizes: StepSizes,
+    first: int,
+    buffers: Buffers,
+    blocks: np.ndarray,
+    alphas: np.ndarray,
+) -> None:
+    """Draw the steps from `first` on, one for each row of the buffers."""
+    for slot in range(len(alphas)):
+        drawn = draw_step(system, sampler, sizes, buffers, slot, first + slot)
+        blocks[slot, 0] = drawn.row
+        blocks[slot, 1] = drawn.rows
+        blocks[slot, 2] = drawn.left
+        blocks[slot, 3] = drawn.right
+        alphas[slot] = drawn.alpha
 
 
 @inlined
 def draw_step(
-    system: System, sampler: Sampler, sizes: StepSizes, buffers: Buffers, k: int
+    system: System, sampler: Sampler, sizes: StepSizes, buffers: Buffers, slot: int, k: int
 ) -> Drawn:
-    """Fill the buffers for step k."""
+    """Draw step k into this row of the buffers."""
     ell = system.ell
     s, t = count_blocks(system)
     row_block, column_block, gain = draw_block(sampler, k, s, t)
     first = row_block * ell
     rows = min(ell, len(system.b) - first)
+    own = Buffers(
+        buffers.A[slot], buffers.b[slot], buffers.A_seen[slot], buffers.b_seen[slot], buffers.p
+    )
     for row in range(rows):
         seen = b_is_seen(sampler, first + row, k * ell + row)
-        buffers.b_seen[row] = seen
-        buffers.b[row] = system.b[first + row] if seen else 0.0
+        own.b_seen[row] = seen
+        own.b[row] = system.b[first + row] if seen else 0.0
     next_row_block, _, _ = draw_block(sampler, k + 1, s, t)
-    _copy_rows(system, sampler, buffers, first, rows, k, next_row_block * ell)
+    _copy_rows(system, sampler, own, first, rows, k, next_row_block * ell)
 
     left = column_block * system.tau
     right = min(left + system.tau, system.n)
     alpha = sizes.alpha[stage_at(sizes, k)] * sizes.column_scale[0] * (gain * decay_at(sizes, k))
     return Drawn(row=first, rows=rows, left=left, right=right, alpha=alpha)
-
-
-@compiled
-def draw_step_for_python(
-    system: System, sampler: Sampler, sizes: StepSizes, buffers: Buffers, k: int
-) -> tuple[int, int, int, int, float]:
-    """`draw_step` with a plain tuple as its result, which numba hands over without Python."""
-    return draw_step(system, sampler, sizes, buffers, k)[:]
 
 
 def _copy_rows(

@@ -14,9 +14,10 @@ import numpy as np
 
 from pols.choices.metrics import DIVERGED
 from pols.compilation.jit import compiled
-from pols.rules.compile import Loop, Rebuilt
+from pols.rules.compile import Rebuilt
 from pols.rules.explain import likely_cause
-from pols.rules.stepper import Arrays, Perturbation, Saved, Stepper
+from pols.rules.loop import Loop
+from pols.rules.stepper import Arrays, Perturbation, Saved, Stepper, perturbed_step
 from pols.solver.state import Records
 from pols.usercode.calls import GlobalDraws, borrowed
 from pols.usercode.function import describe
@@ -94,7 +95,7 @@ class VerifiedLoop:
         failure = None
         started = time.perf_counter()
         try:
-            stepper.in_machine_code(self._loop, records)
+            self._loop(records)
         except Exception as error:
             failure = error
         seconds = time.perf_counter() - started
@@ -121,7 +122,7 @@ class VerifiedLoop:
         self._run_from(self._saved, k)
         if not self._has_diverged(target):
             with borrowed(self._draws):
-                stepper.take_step(self._in_python)
+                stepper.take_steps(self._in_python, stepper.steps_until(k + 1))
             raise self._mismatch(k, f"only the machine code raises {describe(error)}")
 
     def _compare_step(self, start: Saved, target: np.ndarray) -> None:
@@ -182,7 +183,7 @@ class VerifiedLoop:
             self._draws.restart(start.k)
             _seed_machine_code(self._draws.numpy_seed, self._draws.python_seed)
         try:
-            self._stepper.advance_to(self._loop, stop)
+            self._loop(Records.unused(stop, len(self._stepper.x)))
         except Exception as error:
             return error
         return None
@@ -191,12 +192,17 @@ class VerifiedLoop:
         self, start: Saved, perturbation: Perturbation | None = None
     ) -> BaseException | None:
         """Take one step in Python from a saved state, and return any error."""
-        self._stepper.restore(start)
+        stepper = self._stepper
+        stepper.restore(start)
+        (step,) = stepper.steps_until(start.k + 1)
+        if perturbation:
+            stepper.perturb(perturbation)
+            step = perturbed_step(step, perturbation)
         if self._draws:
             self._draws.restart(start.k)
         try:
             with borrowed(self._draws):
-                self._stepper.in_python(self._in_python, perturbation)
+                stepper.in_python(self._in_python, [step])
         except (Exception, SystemExit) as error:
             return error
         return None

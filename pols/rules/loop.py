@@ -1,0 +1,178 @@
+"""The loop that runs a compiled rule.
+
+The loop draws the steps and takes the records. It is slow to compile, so it is the same for all
+rules, and calls each by its address. Only `_step` is compiled with the rule. It finds the trial's
+arrays in a `Frame`, at another address, so that the loop need not know their types.
+"""
+
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from pols.compilation.jit import compiled
+from pols.compilation.layout import aligned_zeros, view
+from pols.compilation.numba_internals import call_at, read_at, size_of, write_at
+from pols.rules.step import MEMORY_ROWS, Buffers, Constants, Step, draw_step
+from pols.solver.state import Iterate, Records, Sampler, StepSizes, System, add_to_tail, take_record
+
+_MOST_UNROLLED = 4  # rows: each height up to this is compiled apart, and all larger ones together
+
+STEP_SIGNATURE = (*[types.int64] * 6, types.float64)
+
+
+class Frame(NamedTuple):
+    """All that a trial's steps are made of. It has the same objects throughout the trial."""
+
+    x: np.ndarray
+    buffers: Buffers  # for a single step
+    constants: Constants  # without the state
+    leaves: tuple[object, ...]  # of the state and the parameters
+
+
+class BlockShape(NamedTuple):
+    """What is known of every block beforehand. Compiling for it speeds up the rule's loops."""
+
+    height: int  # or 0, if it varies or is large
+    has_whole_rows: bool
+
+    @classmethod
+    def of(cls, system: System) -> Self:
+        is_unrolled = system.ell <= _MOST_UNROLLED and len(system.b) % system.ell == 0
+        return cls(system.ell if is_unrolled else 0, system.tau == system.n)
+
+
+class MachineCode(NamedTuple):
+    """A rule as it is compiled for one type of frame."""
+
+    address: int  # of its `_step`
+    write_frame: Callable[[Frame, np.ndarray], int]
+    owner: object  # keeps the code at that address alive
+
+
+class Loop:
+    """Takes the steps of one trial with a rule's machine code."""
+
+    def __init__(
+        self,
+        code: MachineCode,
+        frame: Frame,
+        system: System,
+        sampler: Sampler,
+        sizes: StepSizes,
+        iterate: Iterate,
+        progress: np.ndarray,
+    ) -> None:
+        """The one entry of `progress` is k, which so outlives an error."""
+        size = code.write_frame(frame, np.empty(0, np.uint8))
+        written = aligned_zeros(size, dtype=np.uint8)
+        code.write_frame(frame, written)
+        self._alive = code, frame, written
+        addresses = code.address, written.ctypes.data
+        self._arguments = *addresses, system, sampler, sizes, frame.buffers, iterate, progress
+        records = Records.unused(stop=0, n=system.n)
+        self._kernel = _take_steps.compile_for(*self._arguments, records, version=type(system.A))
+
+    def __call__(self, records: Records) -> None:
+        self._kernel(*self._arguments, records)
+
+
+@compiled
+def _take_steps(
+    step_address: int,
+    frame_address: int,
+    system: System,
+    sampler: Sampler,
+    sizes: StepSizes,
+    buffers: Buffers,
+    iterate: Iterate,
+    progress: np.ndarray,
+    records: Records,
+) -> None:
+    """Take steps from `progress[0]` on, and a record at each stop."""
+    slot = np.int64(0)  # for a literal 0, numba would compile `draw_step` once more
+    for record, stop in enumerate(records.stops):
+        for k in range(progress[0], stop):
+            row, rows, left, right, alpha = draw_step(system, sampler, sizes, buffers, slot, k)
+            call_at(step_address, (frame_address, k, row, rows, left, right, alpha))
+            add_to_tail(iterate, k + 1)
+            progress[0] = k + 1
+        take_record(iterate, stop, records, record)
+
+
+def write_frame(frame: Frame, room: np.ndarray) -> int:
+    """Write the frame as machine code holds it, if there is room, and return its size in bytes."""
+    size = size_of(frame)
+    if size <= len(room):
+        write_at(room.ctypes.data, frame)
+    return size
+
+
+# `step_around` gives each `_step` its own values of these, which numba takes for constants. They
+# are globals because numba cannot find a closure on disk again.
+RULE: Callable[..., Any]
+STATE: Callable[..., Any]
+FRAME: types.Type
+HEIGHT: int
+HAS_WHOLE_ROWS: bool
+
+
+def step_around(
+    rule: Callable[..., Any], state: Callable[..., Any], shape: BlockShape, frame: types.Type
+) -> FunctionType:
+    """A copy of `_step` that calls rule(x, step, leaves), with the result of state(leaves)."""
+    functions = {"RULE": rule, "STATE": state}
+    constants = {"FRAME": frame, "HEIGHT": shape.height, "HAS_WHOLE_ROWS": shape.has_whole_rows}
+    return FunctionType(_step.__code__, globals() | functions | constants)
+
+
+def _step(address: int, k: int, row: int, rows: int, left: int, right: int, alpha: float) -> None:
+    """Call the rule on the step that has just been drawn into the frame at this address.
+
+    The bounds on n, left and right tell the compiler which indices cannot be out of range. They
+    do without `min` and `max`, which numba would compile anew with each rule.
+    """
+    frame = read_at(address, FRAME)  # noqa: F821
+    buffers = frame.buffers
+    constants = frame.constants
+    n = len(frame.x) if len(frame.x) > 0 else 1
+    rows = HEIGHT or rows  # noqa: F821
+    step = Step(
+        A=view(buffers.A, (rows, n)),
+        b=view(buffers.b, (rows,)),
+        A_seen=view(buffers.A_seen, (rows, n)),
+        b_seen=view(buffers.b_seen, (rows,)),
+        left=0 if HAS_WHOLE_ROWS or left < 0 else left,  # noqa: F821
+        right=n if HAS_WHOLE_ROWS or right > n else right,  # noqa: F821
+        k=k,
+        alpha=alpha,
+        p=constants.p,
+        q=constants.q,
+        memory=view(constants.memory, (MEMORY_ROWS, n)),
+        row=row,
+        rng=constants.rng,
+        state=STATE(frame.leaves),  # noqa: F821
+    )
+    x = view(frame.x, (n,))
+    if not _is_nothing_or(x, RULE(x, step, frame.leaves)):  # noqa: F821
+        raise ValueError("the rule returns a value")
+
+
+def _is_nothing_or(x: np.ndarray, returned: object) -> bool:
+    raise NotImplementedError("only compiled code calls this")
+
+
+@overload(_is_nothing_or, strict=False)
+def _by_what_is_returned(x: types.Array, returned: types.Type) -> Callable[..., bool]:
+    if isinstance(returned, types.NoneType):
+        return lambda x, returned: True
+    if isinstance(returned, types.Optional):
+        if isinstance(returned.type, types.Array):
+            return lambda x, returned: returned is None or returned.ctypes.data == x.ctypes.data
+        return lambda x, returned: returned is None
+    if isinstance(returned, types.Array):
+        return lambda x, returned: returned.ctypes.data == x.ctypes.data
+    return lambda x, returned: False
