@@ -68,7 +68,7 @@ def kernel(
 def one_trial(curves: list[Settings], problem: Problem) -> Callable[[], object]:
     """The last of ten trials, since the first ones compare more of a rule's steps with Python."""
     tasks = [Task("", "trials", settings, "", trials=10, curves=[], name="") for settings in curves]
-    return partial(prepare(tasks, {"": problem}, Monitor(int, print)), 9)
+    return partial(prepare(tasks, {"": problem}, Monitor(int, print, str)), 9)
 
 
 def numpy_loop(ell: int, tau: int, p: float, steps: int) -> Timer:

@@ -15,11 +15,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pols.compilation.jit import inlined
 from pols.compilation.layout import LANES
+from pols.compilation.numba_internals import intrinsic
 
 # The types of vectors inside compiled functions. They exist only there, so mypy cannot know them.
 Floats: TypeAlias = Any  # eight float64
@@ -28,8 +29,6 @@ Words: TypeAlias = Any  # eight uint64
 Values: TypeAlias = Sequence[ir.Value]
 Definition: TypeAlias = tuple[object, Callable[..., object]]  # a signature, and what emits it
 
-# Callers do not pass an intrinsic's first argument, which numba's annotations overlook.
-intrinsic: Callable[[Callable[..., Definition]], Callable[..., Any]] = extending.intrinsic
 
 _BYTE = ir.IntType(8)
 _I32 = ir.IntType(32)

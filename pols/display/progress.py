@@ -1,21 +1,29 @@
 """Progress bars, drawn on a terminal and in a notebook."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Lock
-
-Advance = Callable[[float], object]
+from typing import Protocol
 
 _QUIET_SECONDS = 0.3  # on a terminal, work that is done sooner shows no bar
 
 
+class Advance(Protocol):
+    def __call__(self, amount: float, waiting_for: str = "", /) -> None:
+        """Add the amount just done. The bar shows what it is `waiting_for` until it moves again."""
+
+
+def no_progress(amount: float, waiting_for: str = "") -> None:
+    pass
+
+
 @contextmanager
 def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Iterator[Advance]:
-    """Show a bar, and yield a function that any thread may call with the amount just done."""
+    """Show a bar, and yield a function that any thread may call to advance it."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     if not (shown and (in_notebook or sys.stderr.isatty())):
-        yield lambda amount: None
+        yield no_progress
         return
     from tqdm import tqdm
 
@@ -30,8 +38,13 @@ def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Ite
         miniters=0,
     ) as bar:
 
-        def advance(amount: float) -> None:
+        def advance(amount: float, waiting_for: str = "") -> None:
             with lock:
+                if waiting_for:
+                    bar.delay = 0  # or it would not be cleared after a short wait
+                    bar.set_postfix_str(waiting_for)
+                elif amount:
+                    bar.postfix = None
                 bar.update(amount)
 
         yield advance

@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pols.display.progress import Advance, progress_bar
+from pols.display.progress import Advance, no_progress, progress_bar
 from pols.errors import InputError, suggest
 from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 from pols.fit.pipeline import fit_rows
@@ -153,7 +153,7 @@ def _with_intervals(
     for _ in range(resamples):
         with Spool(rows.width) as resample, suppress(InputError):
             _resample(rows, resample, rng)
-            refit = fit_rows(resample, names, options, lambda rows: None, is_refit=True)
+            refit = fit_rows(resample, names, options, no_progress, is_refit=True)
             if refit.status == "converged" and refit.left_out == solution.left_out:
                 draws.append([*refit.x, refit.intercept])
         advance(1)

@@ -6,7 +6,7 @@ import inspect
 import threading
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from functools import cache
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -16,12 +16,26 @@ import numpy as np
 from numba import types
 
 from pols.compilation.jit import digest_of_compiled
-from pols.compilation.numba_internals import Options, address_of, jit_is_disabled, rule_options
+from pols.compilation.numba_internals import (
+    Options,
+    address_of,
+    jit_is_disabled,
+    plain_shape_errors,
+    rule_options,
+)
 from pols.compilation.store import CodeStore, Signature
 from pols.errors import reason
 from pols.rules.explain import refusal_of, use_of
-from pols.rules.loop import STEP_SIGNATURE, BlockShape, Frame, MachineCode, step_around, write_frame
+from pols.rules.loop import (
+    STEP_SIGNATURE,
+    BlockShape,
+    Loop,
+    MachineCode,
+    step_around,
+    write_frame,
+)
 from pols.rules.state import Nesting
+from pols.rules.stepper import Stepper
 from pols.usercode.copying import fingerprint, is_helper, is_own_module
 from pols.usercode.function import uncompiled
 from pols.usercode.loading import Instance
@@ -34,7 +48,7 @@ _OPTIONS: Options = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp"},
 }
-Announce = Callable[[], AbstractContextManager[object]]  # tells the user that numba is at work
+Announce = Callable[[], object]  # tells the user that numba starts to compile
 _UNCHECKED = {"flat", "ctypes"}  # attributes through which numba checks no bounds
 _MOST_KEPT = 64  # rules in memory, so that a notebook which edits one does not grow for ever
 _MOST_STORED = 200  # functions on disk, at about 0.1 MB each
@@ -54,10 +68,8 @@ class _Variant(NamedTuple):
     constants: str | None  # a digest of the rule's globals, if they may have changed since loading
 
 
-def compile_rule(
-    instance: Instance, shape: BlockShape, frame: Frame, nesting: Nesting, announce: Announce
-) -> MachineCode | str:
-    """The machine code for such a frame, or a clause that says why there is none."""
+def compile_loop(instance: Instance, stepper: Stepper, announce: Announce) -> Loop | str:
+    """A loop that takes the stepper's steps as machine code, or a clause that says why not."""
     function = instance.function
     if jit_is_disabled():
         return "NUMBA_DISABLE_JIT is set"
@@ -66,7 +78,7 @@ def compile_rule(
     if function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
         return "numba cannot compile a function that takes *args or **kwargs"
     try:
-        kind = numba.typeof(frame)
+        frame = numba.typeof(stepper.frame)
     except Exception:
         return "numba cannot take the default value of a parameter, or a value from its setup"
 
@@ -74,8 +86,16 @@ def compile_rule(
     if hasattr(function, "setup") or instance.loaded.runs_again:  # either may change the globals
         plain = Rebuilt(instance, wrap=lambda helper: helper).function
         constants = fingerprint(plain, root=plain)
-    variant = _Variant(shape, nesting, kind, constants)
-    # The clause names lines, so it is kept only for as long as the files are unchanged.
+    variant = _Variant(stepper.shape, stepper.nesting, frame, constants)
+    try:
+        code = _machine_code(instance, variant, announce)
+        return code if isinstance(code, str) else stepper.loop_with(code)
+    except Exception as error:  # whatever a change in numba's private parts leads to
+        return f"pols does not know the inside of numba {numba.__version__} ({reason(error)})"
+
+
+def _machine_code(instance: Instance, variant: _Variant, announce: Announce) -> MachineCode | str:
+    # A clause names lines, so it is kept only for as long as the files are unchanged.
     files = _digest(instance.loaded.texts)
     key = instance.loaded.fingerprint, files, repr(variant)
     with _compiling:
@@ -83,40 +103,28 @@ def compile_rule(
             if len(_kept) == _MOST_KEPT:
                 oldest = next(iter(_kept))
                 del _kept[oldest]
-            _kept[key] = _load_or_compile(instance, files, variant, announce)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", numba.NumbaWarning)
+                _kept[key] = _Compilation(instance, variant, announce).outcome(files)
         return _kept[key]
-
-
-def _load_or_compile(
-    rule: Instance, files: str, variant: _Variant, announce: Announce
-) -> MachineCode | str:
-    try:
-        options = _OPTIONS | rule_options()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", numba.NumbaWarning)
-            return _Compilation(rule, variant, options, announce).outcome(files)
-    except Exception as error:  # whatever a change in numba's private parts leads to
-        return f"pols does not know the inside of numba {numba.__version__} ({reason(error)})"
 
 
 class _Compilation:
     """Compiles one variant of a rule, or loads that from the disk."""
 
-    def __init__(
-        self, rule: Instance, variant: _Variant, options: Options, announce: Announce
-    ) -> None:
+    def __init__(self, rule: Instance, variant: _Variant, announce: Announce) -> None:
         self._function = rule.function
         self._instance = rule
         plain = Rebuilt(rule, wrap=lambda helper: helper)
         self._syntaxes = plain.syntaxes
         self._is_recursive = plain.is_recursive
         self._variant = variant
-        self._options = options
+        self._options = _OPTIONS | rule_options()
         self._announce = announce
         self._digest = _digest(rule.loaded.fingerprint, variant, _software())
 
     def outcome(self, files: str) -> MachineCode | str:
-        """Try to inline the rule, which is up to three times faster, and else to call it."""
+        """Inline the rule and its helpers, which is up to three times faster, or else call them."""
         for inline in ["never"] if self._is_recursive else ["always", "never"]:
             try:
                 store = self._store(inline)
@@ -139,7 +147,8 @@ class _Compilation:
     def _from(self, store: CodeStore, signature: Signature) -> Any:
         if dispatcher := store.load(signature):
             return dispatcher
-        with self._announce():
+        self._announce()
+        with plain_shape_errors():
             dispatcher = store.compile(signature)
         store.keep_only_newest(_PREFIX, _MOST_STORED)
         return dispatcher
@@ -149,7 +158,7 @@ class _Compilation:
         signature = self._variant.frame, types.uint8[::1]
         writer = FunctionType(write_frame.__code__, write_frame.__globals__)
         writer.__qualname__ = _PREFIX + _digest(signature, _software())
-        dispatcher = self._from(CodeStore(writer, {"_nrt": True}), signature)
+        dispatcher = self._from(CodeStore(writer, {}), signature)
         return dispatcher.compile(signature)  # past the dispatcher, which would check the types
 
     def _store(self, inline: str) -> CodeStore:
@@ -174,9 +183,8 @@ class _Compilation:
         if unchecked := _UNCHECKED.intersection(names_in(code)):
             raise _Unchecked(min(unchecked))
         self._name_apart(helper)
-        if code is not self._function.__code__:
-            return numba.njit(**self._options)(helper)
-        if code.co_kwonlyargcount:  # the loop passes every parameter by position
+        is_the_rule = code is self._function.__code__
+        if is_the_rule and code.co_kwonlyargcount:  # it is given every parameter by position
             count = code.co_argcount + code.co_kwonlyargcount
             helper.__code__ = code.replace(co_argcount=count, co_kwonlyargcount=0)
             helper.__defaults__ = None

@@ -3,7 +3,6 @@
 import bisect
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
 from itertools import islice
 
@@ -12,8 +11,7 @@ import numpy as np
 from pols.compilation.layout import aligned_zeros
 from pols.config.settings import Settings
 from pols.problem.source import FLOAT_BYTES
-from pols.rules.compile import compile_rule
-from pols.rules.loop import BlockShape
+from pols.rules.compile import compile_loop
 from pols.rules.state import data_of, set_up
 from pols.rules.step import MEMORY_ROWS, Constants
 from pols.rules.stepper import Stepper
@@ -33,9 +31,11 @@ _CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
 _MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
 
+Say = Callable[[str], object]
+
 
 def run_rule(
-    simulation: Simulation, trial: Trial, on_steps: OnSteps, notify: Callable[[str], object]
+    simulation: Simulation, trial: Trial, on_steps: OnSteps, notify: Say, on_compiling: Say
 ) -> TrialRecord:
     """Run a trial of the simulation's one curve. Raises `Mismatch` if its machine code is wrong."""
     ((problem, settings),) = simulation.curves
@@ -47,7 +47,9 @@ def run_rule(
         data = data_of(problem, trial.observation, settings.p, settings.q, rng)
         state = set_up(setup, data)
         del data  # a masked copy of A is kept only if the state holds it
-    make_descent = partial(RuleDescent, settings, trial, rng, state, notify)
+    memory = aligned_zeros(MEMORY_ROWS, problem.n)
+    constants = Constants(settings.p, settings.q, memory, rng, state)
+    make_descent = partial(RuleDescent, settings, trial, constants, notify, on_compiling)
     return simulation.run_alone(trial, on_steps, make_descent)
 
 
@@ -61,9 +63,9 @@ class RuleDescent(SingleDescent):
         self,
         settings: Settings,
         trial: Trial,
-        rng: np.random.Generator,
-        state: object,
-        notify: Callable[[str], object],
+        constants: Constants,
+        notify: Say,
+        on_compiling: Say,
         system: System,
         curve: CurveParameters,
         sampler: Sampler,
@@ -75,11 +77,10 @@ class RuleDescent(SingleDescent):
         self._settings = settings
         self._trial = trial.number
         self._notify = notify
+        self._announce = partial(on_compiling, self._rule.title)
         self._instance = calls.instance(self._rule)
         params = self._rule.bind(self._instance.function, calls.params)
         self._parameters = params.in_order
-        memory = aligned_zeros(MEMORY_ROWS, system.n)
-        constants = Constants(settings.p, settings.q, memory, rng, state)
         self._stepper = Stepper(
             self._rule, params, constants, system, sampler, self._sizes, self._iterate
         )
@@ -111,15 +112,13 @@ class RuleDescent(SingleDescent):
         self._checkpoints = sorted(steps)
 
     def _compile(self) -> None:
-        stepper = self._stepper
-        shape = BlockShape.of(self._system)
-        code = compile_rule(self._instance, shape, stepper.frame, stepper.nesting, nullcontext)
-        if isinstance(code, str):
-            self._notify(f"{self._rule.title} runs in Python, which is slow, because {code}")
+        loop = compile_loop(self._instance, self._stepper, self._announce)
+        if isinstance(loop, str):
+            self._notify(f"{self._rule.title} runs in Python, which is slow, because {loop}")
             return
         if not self._instance.loaded.draws:  # machine code cannot draw inside a library
             self._draws = None
-        self._loop = VerifiedLoop(stepper.loop_with(code), stepper, self._instance, self._draws)
+        self._loop = VerifiedLoop(loop, self._stepper, self._instance, self._draws)
 
     def _entries_in_reach(self) -> int:
         """The numbers that a step may loop over: those of its block, its state and its globals."""

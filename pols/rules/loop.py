@@ -30,19 +30,24 @@ class Frame(NamedTuple):
     x: np.ndarray
     buffers: Buffers  # for a single step
     constants: Constants  # without the state
-    leaves: tuple[object, ...]  # of the state and the parameters
+    leaves: tuple[Any, ...]  # of the state and the parameters
 
 
 class BlockShape(NamedTuple):
     """What is known of every block beforehand. Compiling for it speeds up the rule's loops."""
 
     height: int  # or 0, if it varies or is large
+    least_width: int  # 2 tells the compiler that no expression broadcasts a row of one entry
     has_whole_rows: bool
 
     @classmethod
     def of(cls, system: System) -> Self:
         is_unrolled = system.ell <= _MOST_UNROLLED and len(system.b) % system.ell == 0
-        return cls(system.ell if is_unrolled else 0, system.tau == system.n)
+        return cls(
+            height=system.ell if is_unrolled else 0,
+            least_width=min(system.n, 2),
+            has_whole_rows=system.tau == system.n,
+        )
 
 
 class MachineCode(NamedTuple):
@@ -93,7 +98,9 @@ def _take_steps(
     records: Records,
 ) -> None:
     """Take steps from `progress[0]` on, and a record at each stop."""
-    slot = np.int64(0)  # for a literal 0, numba would compile `draw_step` once more
+    slot = (
+        len(buffers.A) - 1
+    )  # which is 0; for a literal, numba would compile `draw_step` once more
     for record, stop in enumerate(records.stops):
         for k in range(progress[0], stop):
             row, rows, left, right, alpha = draw_step(system, sampler, sizes, buffers, slot, k)
@@ -116,8 +123,7 @@ def write_frame(frame: Frame, room: np.ndarray) -> int:
 RULE: Callable[..., Any]
 STATE: Callable[..., Any]
 FRAME: types.Type
-HEIGHT: int
-HAS_WHOLE_ROWS: bool
+SHAPE: BlockShape
 
 
 def step_around(
@@ -125,7 +131,7 @@ def step_around(
 ) -> FunctionType:
     """A copy of `_step` that calls rule(x, step, leaves), with the result of state(leaves)."""
     functions = {"RULE": rule, "STATE": state}
-    constants = {"FRAME": frame, "HEIGHT": shape.height, "HAS_WHOLE_ROWS": shape.has_whole_rows}
+    constants = {"FRAME": frame, "SHAPE": shape}
     return FunctionType(_step.__code__, globals() | functions | constants)
 
 
@@ -138,15 +144,15 @@ def _step(address: int, k: int, row: int, rows: int, left: int, right: int, alph
     frame = read_at(address, FRAME)  # noqa: F821
     buffers = frame.buffers
     constants = frame.constants
-    n = len(frame.x) if len(frame.x) > 0 else 1
-    rows = HEIGHT or rows  # noqa: F821
+    n = len(frame.x) if len(frame.x) > SHAPE.least_width else SHAPE.least_width  # noqa: F821
+    rows = SHAPE.height or rows  # noqa: F821
     step = Step(
         A=view(buffers.A, (rows, n)),
         b=view(buffers.b, (rows,)),
         A_seen=view(buffers.A_seen, (rows, n)),
         b_seen=view(buffers.b_seen, (rows,)),
-        left=0 if HAS_WHOLE_ROWS or left < 0 else left,  # noqa: F821
-        right=n if HAS_WHOLE_ROWS or right > n else right,  # noqa: F821
+        left=0 if SHAPE.has_whole_rows or left < 0 else left,  # noqa: F821
+        right=n if SHAPE.has_whole_rows or right > n else right,  # noqa: F821
         k=k,
         alpha=alpha,
         p=constants.p,

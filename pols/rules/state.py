@@ -96,7 +96,7 @@ class Nesting(NamedTuple):
         return f"{self.expressions} {fields}"
 
 
-def flatten(values: Iterable[object]) -> tuple[tuple[object, ...], Nesting]:
+def flatten(values: Iterable[object]) -> tuple[tuple[Any, ...], Nesting]:
     """Take values apart. Lists and sets become tuples, since numba would drop a change to them."""
     leaves: list[object] = []
     classes: dict[str, type] = {}

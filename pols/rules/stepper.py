@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.rules.loop import Frame, Loop, MachineCode
+from pols.rules.loop import BlockShape, Frame, Loop, MachineCode
 from pols.rules.state import flatten
 from pols.rules.step import Buffers, Constants, PythonSteps, Step
 from pols.solver.state import Iterate, Sampler, StepSizes, System, dense_estimate
@@ -50,6 +50,7 @@ class Stepper:
         self._steps = PythonSteps(system, sampler, sizes, constants)
 
         self.x = iterate.x[: self._n]
+        self.shape = BlockShape.of(system)
         leaves, self.nesting = flatten([constants.state, *params.in_order])
         buffers = Buffers.of(1, system.ell, system.n, constants.p)
         self.frame = Frame(self.x, buffers, constants._replace(state=None), leaves)

@@ -10,6 +10,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -188,8 +189,14 @@ class _Dispatch:
         self._losses = Counter[int]()
         self._demand = _Demand(client)
         self._batches_a_thread = 1
+        self._topic = f"pols-compiling-{client.id}"
 
     def results(self, monitor: Monitor) -> Iterator[list[Result]]:
+        def hear(event: tuple[float, str]) -> None:
+            _, title = event
+            monitor.on_compiling(title)
+
+        self._client.subscribe_topic(self._topic, hear)
         next_poll = time.monotonic()
         while self._unsent or self._running:
             if time.monotonic() >= next_poll:
@@ -239,7 +246,7 @@ class _Dispatch:
     def _submit(self, position: int, address: str) -> None:
         if address not in self._copies:
             self._copies[address] = self._send_problems(address)
-        arguments = self._batches[position], self._copies[address]
+        arguments = self._batches[position], self._copies[address], self._topic
         future = self._client.submit(work, *arguments, workers=[address], pure=False)
         future.add_done_callback(self._ended.put)
         self._running[future] = _Sent(position, address, time.monotonic())
@@ -320,8 +327,11 @@ def assemble(
     return dict(zip(facts, from_arrays(arrays, list(facts.values())), strict=True))
 
 
-def work(batch: Batch, problems: dict[str, Problem]) -> tuple[list[Result], list[str]]:
-    """On a worker, compute a batch. Return its results, and the notices for the client's user."""
+def work(batch: Batch, problems: dict[str, Problem], topic: str) -> tuple[list[Result], list[str]]:
+    """On a worker, compute a batch. Return its results, and the notices for the client's user.
+
+    Under the `topic`, the client hears at once that a rule is being compiled.
+    """
     worker = distributed.get_worker()
     key = worker.get_current_task()
     last_asked = time.monotonic()
@@ -337,7 +347,8 @@ def work(batch: Batch, problems: dict[str, Problem]) -> tuple[list[Result], list
             raise InterruptedError("the run was stopped")
 
     notices: list[str] = []
-    return compute(batch, problems, Monitor(on_steps, notices.append)), notices
+    monitor = Monitor(on_steps, notices.append, partial(worker.log_event, topic))
+    return compute(batch, problems, monitor), notices
 
 
 def _is_processing(key: object, address: str) -> bool:

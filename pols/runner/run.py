@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pols.display.progress import progress_bar
+from pols.display.progress import Advance, progress_bar
 from pols.errors import InputError, PolsError
 from pols.host.machine import cpu_count
 from pols.problem.source import build_interruptibly
@@ -195,8 +195,9 @@ class _Execution:
 
         steps = sum(batch.steps for missing in by_matrix.values() for batch in missing)
         with progress_bar(self._name, steps, " steps", self._progress) as advance:
+            monitor = Monitor(advance, self._notify, partial(self._on_compiling, advance))
             for missing in by_matrix.values():
-                self._compute(missing, Monitor(advance, self._notify))
+                self._compute(missing, monitor)
 
     def _compute(self, missing: list[Batch], monitor: Monitor) -> None:
         """Compute the work on one A, which is freed before the next one is built."""
@@ -242,9 +243,13 @@ class _Execution:
                 log.warning(f"{self._name}: {task.name}: {mismatch}")
         return [in_python(task) for task in mismatched]
 
-    def _notify(self, text: str) -> None:
-        """Warn once, though every trial on every thread may find the same."""
+    def _on_compiling(self, advance: Advance, title: str) -> None:
+        self._notify(f"{self._name}: compiling {title}", logging.INFO)
+        advance(0, f"compiling {title}")  # a program that calls pols may show only the bar
+
+    def _notify(self, text: str, level: int = logging.WARNING) -> None:
+        """Say it once, though every trial on every thread may find the same."""
         with self._notifying:
             if text not in self._notices:
                 self._notices.add(text)
-                log.warning(text)
+                log.log(level, text)

@@ -83,6 +83,7 @@ class Monitor(NamedTuple):
 
     on_steps: Callable[[int], object]  # it raises InterruptedError to stop the work
     notify: Callable[[str], object]
+    on_compiling: Callable[[str], object]  # is given the title of a rule
 
 
 def compute(batch: Batch, problems: Mapping[str, Problem], monitor: Monitor) -> list[Result]:
@@ -142,7 +143,7 @@ def _simulate(
 
         calls[0].instance(rule, first.in_place)
         try:
-            records = [run_rule(simulation, trial, monitor.on_steps, monitor.notify)]
+            records = [run_rule(simulation, trial, *monitor)]
         except Mismatch as mismatch:
             result = Result(first.key, number, mismatch=str(mismatch))
             _note_reads(result, first, trial, calls[0], monitor)

@@ -33,7 +33,7 @@ _ACTIONS = {
     "os.fork": "starts a process",
     "sqlite3.connect": "opens a database",
 }
-_LOADING_CODE = ("importlib", "_frozen_importlib", "numba")  # their actions change no result
+_LOADING_CODE = ("importlib", "_frozen_importlib", "numba", "pols.compilation")  # changes no result
 _WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND
 _SYSTEM_FOLDERS = ("/dev/", "/proc/", "/sys/")
 _MACHINE_CODE = (".nbi", ".nbc")  # numba's cache

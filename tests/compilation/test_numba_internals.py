@@ -18,13 +18,13 @@ from support.sources import SOURCES, imports_of
 MEND = f"numba {numba.__version__} has moved it: mend pols/compilation/numba_internals.py"
 
 
-def test_only_one_module_uses_them():
+def test_only_two_modules_use_them():
     def uses_them(path):
         imports = (re.match(r"numba\.(core|np|cpython)\b", name) for name in imports_of(path))
         text = path.read_text("utf-8")
         return any(imports) or re.search(r"_nrt|numba\.config|\bcontext\.(make|get)_", text)
 
-    assert [path.name for path in SOURCES if uses_them(path)] == ["numba_internals.py"]
+    assert [path.name for path in SOURCES if uses_them(path)] == ["numba_internals.py", "passes.py"]
 
 
 def test_numba_knows_the_options_for_speed():
@@ -64,13 +64,18 @@ def test_numba_can_be_switched_off_and_on(monkeypatch):
     assert numba_internals.jit_is_disabled()
 
 
+def as_a_rule(function, **options):
+    for_python = numba_internals.rule_options() | {"no_cpython_wrapper": False}
+    return numba.njit(**for_python, **options)(function)
+
+
 def test_a_rule_can_have_views_and_checked_shapes():
     def add_a_row(x, buffer, width):
         x += view(buffer, (2, width))[1]
 
     x = np.zeros(3)
     try:
-        compiled = numba.njit(**numba_internals.rule_options())(add_a_row)
+        compiled = as_a_rule(add_a_row)
         compiled(x, np.arange(9.0), 3)
     except Exception as error:
         pytest.fail(f"{MEND} ({error})")
@@ -80,8 +85,8 @@ def test_a_rule_can_have_views_and_checked_shapes():
 
 
 def test_a_rule_divides_whole_numbers_exactly():
-    options = numba_internals.rule_options() | {"fastmath": {"arcp"}}
-    stage = numba.njit(**options)(lambda k: np.ceil(k / 10) + np.floor(k / 49))
+
+    stage = as_a_rule(lambda k: np.ceil(k / 10) + np.floor(k / 49), fastmath={"arcp"})
     assert all(stage(k) == stage.py_func(k) for k in range(100)), MEND
 
 
@@ -89,7 +94,7 @@ def test_a_rule_checks_the_length_of_a_mask():
     def pick(cube, rows, columns, last):
         return cube[rows].sum() + cube[0, columns].sum() + cube[..., last].sum()
 
-    compiled = numba.njit(**numba_internals.rule_options())(pick)
+    compiled = as_a_rule(pick)
     cube = np.arange(24.0).reshape(2, 3, 4)
     masks = [np.ones(length, bool) for length in cube.shape]
     assert compiled(cube, *masks) == pick(cube, *masks), MEND

@@ -56,7 +56,7 @@ rule.setup = lambda data: Tally(np.zeros(3), (7, data.rng.random()))
 
 def test_compiled_draws_are_numpys_and_a_named_tuple_is_found_on_disk(cli, monkeypatch):
     config = with_rule(NAMED, "rule")
-    assert "the rule" not in cli("run", config, "--no-plot", "--jobs", "3").stderr
+    assert "in Python" not in cli("run", config, "--no-plot", "--jobs", "3").stderr
     for trial, x in enumerate(pols.load("results/c.npz").x[0, 0]):
         rng = rule_generator(0, trial)
         in_setup = rng.random()
@@ -66,7 +66,7 @@ def test_compiled_draws_are_numpys_and_a_named_tuple_is_found_on_disk(cli, monke
     monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
     command = [*POLS, "run", config, "--no-plot", "--force", "--jobs", "1", "--out", "again"]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert re.findall(r"data (\w+) .*\.loop_", said) == ["loaded"]
+    assert re.findall(r"data (\w+) .*\.rule_", said) == ["loaded"] * 2
     np.testing.assert_array_equal(pols.load("again/c.npz").x, pols.load("results/c.npz").x)
 
 
@@ -96,7 +96,7 @@ def test_machine_code_sees_a_global_that_the_setup_sets(cli):
     source = "level = 0.0\ndef rule(x, step):\n    x[0] = level\n"
     source += "def start(data, to):\n    global level\n    level = to\n    return ()\n"
     config = with_rule(source + "rule.setup = start\n", "rule", "curves: {params.to: [0.5, 0.25]}")
-    assert "the rule" not in cli("run", config, "--no-plot").stderr
+    assert "in Python" not in cli("run", config, "--no-plot").stderr
     assert pols.load("results/c.npz").x[0, :, :, 0].tolist() == [[0.5] * 3, [0.25] * 3]
 
 

@@ -25,7 +25,7 @@ def final(name, size):
 with event.install_recorder("numba:compile") as recorder:
     finals = [final(name, float(sys.argv[1])) for name in ("rule", "refused", "recursive")]
 names = [item.data["dispatcher"].py_func.__qualname__ for _, item in recorder.buffer]
-print(json.dumps([sorted({name for name in names if name.startswith("loop_")}), finals]))
+print(json.dumps([sorted({name for name in names if name.startswith("rule_")}), finals]))
 """
 RULES = """
 import helper

@@ -1,0 +1,96 @@
+"""Products with a vector, and sums along an axis, as plain loops for a rule's machine code.
+
+numba's own take seconds to compile. They also hide the shape of their result from the compiler,
+which then leaves the next expression without vectors. Other types still go to numba's.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+_OPTIONS: Any = {"fastmath": {"reassoc", "contract"}, "forceinline": True, "no_cfunc_wrapper": True}
+
+_TYPE_OF_SUM: dict[object, type] = {types.float64: np.float64, types.boolean: np.int64}
+
+
+def product(a: np.ndarray, b: np.ndarray) -> Any:
+    return a @ b
+
+
+def sum_along(a: np.ndarray, axis: int) -> np.ndarray:
+    return a.sum(axis=axis)
+
+
+@overload(product, strict=False, jit_options=_OPTIONS)
+def _by_dimensions(a: types.Array, b: types.Type) -> Callable[..., Any]:
+    dimensions = _dimensions_of(a), _dimensions_of(b)
+    if dimensions == (1, 1):
+        return _dot
+    if dimensions == (2, 1):
+        return _by_columns if a.layout == "F" else _by_rows
+    if dimensions == (1, 2):
+        return lambda a, b: product(b.T, a)
+    return product
+
+
+def _dimensions_of(kind: types.Type) -> int | None:
+    """Those of an array of floats, and None for anything else."""
+    return kind.ndim if isinstance(kind, types.Array) and kind.dtype == types.float64 else None
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    if len(a) != len(b):
+        raise ValueError("the shapes of a product do not match")
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+def _by_rows(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    rows, columns = a.shape
+    if columns != len(b):
+        raise ValueError("the shapes of a product do not match")
+    result = np.empty(rows)
+    for i in range(rows):
+        total = 0.0
+        for j in range(columns):
+            total += a[i, j] * b[j]
+        result[i] = total
+    return result
+
+
+def _by_columns(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    rows, columns = a.shape
+    if columns != len(b):
+        raise ValueError("the shapes of a product do not match")
+    result = np.zeros(rows)
+    for j in range(columns):
+        weight = b[j]
+        for i in range(rows):
+            result[i] += a[i, j] * weight
+    return result
+
+
+@overload(sum_along, strict=False, jit_options=_OPTIONS)
+def _by_type(a: types.Array, axis: types.Type) -> Callable[..., Any]:
+    is_a_matrix = isinstance(a, types.Array) and a.ndim == 2 and a.dtype in _TYPE_OF_SUM
+    if not (is_a_matrix and isinstance(axis, types.Integer)):
+        return sum_along
+    dtype = _TYPE_OF_SUM[a.dtype]
+
+    def in_loops(a: np.ndarray, axis: int) -> np.ndarray:
+        if not -2 <= axis < 2:
+            raise ValueError("the axis of a sum is out of bounds")
+        rows, columns = a.shape
+        is_down = axis % 2 == 0
+        result = np.zeros(columns if is_down else rows, dtype)
+        for i in range(rows):
+            for j in range(columns):
+                result[j if is_down else i] += a[i, j]
+        return result
+
+    return in_loops
