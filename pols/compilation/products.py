@@ -87,7 +87,7 @@ def _by_type(a: types.Array, axis: types.Type) -> Callable[..., Any]:
             raise ValueError("the axis of a sum is out of bounds")
         rows, columns = a.shape
         is_down = axis % 2 == 0
-        result = np.zeros(columns if is_down else rows, dtype)
+        result: np.ndarray = np.zeros(columns if is_down else rows, dtype)
         for i in range(rows):
             for j in range(columns):
                 result[j if is_down else i] += a[i, j]

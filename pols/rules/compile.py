@@ -96,7 +96,7 @@ def compile_loop(instance: Instance, stepper: Stepper, announce: Announce) -> Lo
 
 def _machine_code(instance: Instance, variant: _Variant, announce: Announce) -> MachineCode | str:
     # A clause names lines, so it is kept only for as long as the files are unchanged.
-    files = _digest(instance.loaded.texts)
+    files = instance.loaded.text_digest()[:_DIGEST_LENGTH]
     key = instance.loaded.fingerprint, files, repr(variant)
     with _compiling:
         if key not in _kept:

@@ -10,10 +10,9 @@ import numpy as np
 
 from pols.compilation.layout import aligned_zeros
 from pols.config.settings import Settings
-from pols.problem.source import FLOAT_BYTES
 from pols.rules.compile import compile_loop
 from pols.rules.state import data_of, set_up
-from pols.rules.step import MEMORY_ROWS, Constants
+from pols.rules.step import MEMORY_ROWS, TrialConstants
 from pols.rules.stepper import Stepper
 from pols.rules.verify import VerifiedLoop, fixed_steps, sampled_steps
 from pols.solver.group import CurveParameters
@@ -48,7 +47,7 @@ def run_rule(
         state = set_up(setup, data)
         del data  # a masked copy of A is kept only if the state holds it
     memory = aligned_zeros(MEMORY_ROWS, problem.n)
-    constants = Constants(settings.p, settings.q, memory, rng, state)
+    constants = TrialConstants(settings.p, settings.q, memory, rng, state)
     make_descent = partial(RuleDescent, settings, trial, constants, notify, on_compiling)
     return simulation.run_alone(trial, on_steps, make_descent)
 
@@ -63,7 +62,7 @@ class RuleDescent(SingleDescent):
         self,
         settings: Settings,
         trial: Trial,
-        constants: Constants,
+        constants: TrialConstants,
         notify: Say,
         on_compiling: Say,
         system: System,
@@ -122,8 +121,7 @@ class RuleDescent(SingleDescent):
 
     def _entries_in_reach(self) -> int:
         """The numbers that a step may loop over: those of its block, its state and its globals."""
-        snapshot = self._instance.loaded.snapshot
-        in_globals = int(snapshot.size / FLOAT_BYTES) if snapshot else 0
+        in_globals = self._instance.loaded.array_entries
         in_state = sum(np.size(leaf) for leaf in self._stepper.frame.leaves)
         return self._system.ell * self._n + in_state + in_globals
 

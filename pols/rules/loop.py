@@ -16,7 +16,7 @@ from numba.extending import overload
 from pols.compilation.jit import compiled
 from pols.compilation.layout import aligned_zeros, view
 from pols.compilation.numba_internals import call_at, read_at, size_of, write_at
-from pols.rules.step import MEMORY_ROWS, Buffers, Constants, Step, draw_step
+from pols.rules.step import MEMORY_ROWS, Buffers, Step, TrialConstants, draw_step
 from pols.solver.state import Iterate, Records, Sampler, StepSizes, System, add_to_tail, take_record
 
 _MOST_UNROLLED = 4  # rows: each height up to this is compiled apart, and all larger ones together
@@ -29,7 +29,7 @@ class Frame(NamedTuple):
 
     x: np.ndarray
     buffers: Buffers  # for a single step
-    constants: Constants  # without the state
+    constants: TrialConstants  # without the state
     leaves: tuple[Any, ...]  # of the state and the parameters
 
 

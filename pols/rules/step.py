@@ -84,7 +84,7 @@ class Buffers(NamedTuple):
         )
 
 
-class Constants(NamedTuple):
+class TrialConstants(NamedTuple):
     """The fields of `Step` that are the same objects throughout a trial."""
 
     p: float
@@ -98,7 +98,7 @@ class PythonSteps:
     """A trial's steps for a rule in Python. Many are drawn at once, to share the cost of a call."""
 
     def __init__(
-        self, system: System, sampler: Sampler, sizes: StepSizes, constants: Constants
+        self, system: System, sampler: Sampler, sizes: StepSizes, constants: TrialConstants
     ) -> None:
         self._ell = system.ell
         self._n = system.n

@@ -8,7 +8,7 @@ import numpy as np
 
 from pols.rules.loop import BlockShape, Frame, Loop, MachineCode
 from pols.rules.state import flatten
-from pols.rules.step import Buffers, Constants, PythonSteps, Step
+from pols.rules.step import Buffers, PythonSteps, Step, TrialConstants
 from pols.solver.state import Iterate, Sampler, StepSizes, System, dense_estimate
 from pols.usercode.function import BoundParams, UserFunction
 
@@ -34,7 +34,7 @@ class Stepper:
         self,
         rule: UserFunction,
         params: BoundParams,
-        constants: Constants,
+        constants: TrialConstants,
         system: System,
         sampler: Sampler,
         sizes: StepSizes,

@@ -20,10 +20,11 @@ import numpy as np
 
 from pols.config.settings import Settings
 from pols.errors import PolsError
-from pols.host.files import PACKAGE, atomic_write, file_digest, source_digest
+from pols.host.files import PACKAGE, atomic_write, source_digest
 from pols.host.machine import cpu_name, library_versions
 from pols.problem.source import ProblemSource
 from pols.runner.work import Kind, Result, Task
+from pols.usercode.digest import content_digest
 from pols.usercode.function import UserFunction
 
 log = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ class Cache:
                     files[key].append(path)
         for task in tasks:
             stored = (result for path in files[task.key] for result in _read(path, task.key))
-            yield {result.trial: result for result in stored if result.trial < task.trials}
+            yield {result.trial: result for result in stored if _serves(result, task)}
 
     def put(self, results: Iterable[Result]) -> set[str]:
         """Keep those results that may be used again, and return their keys."""
@@ -87,7 +88,9 @@ class Cache:
         key = results[0].key
         trials = [result.trial for result in results]
         arrays: dict[str, Any] = {"trial": np.array(trials)}
-        arrays["texts"] = np.array([(result.note, result.mismatch) for result in results])
+        arrays["texts"] = np.array(
+            [(item.note, item.mismatch, item.text_digest) for item in results]
+        )
         for name in results[0].arrays:
             arrays[name] = np.stack([result.arrays[name] for result in results])
         path = self._folder / f"{key}-{min(trials)}-{max(trials)}-{len(trials)}.npz"
@@ -105,9 +108,9 @@ class Cache:
     def remember(self, functions: Iterable[UserFunction], source: ProblemSource) -> None:
         """Note what loading has shown of these, so that a dry run need not run the user's code."""
         for function in (*functions, source.function):
-            if function and function.file_digest:
+            if function and function.file_digest and function.loaded:
                 facts = {"digest": function.digest, "accepted": function.accepted}
-                self._write_note(_name_of(function), facts, function.files)
+                self._write_note(_name_of(function), facts, function.loaded.contents)
         if source.recipe:
             of_problem = {"identity": source.identity, "nonzeros": source.nonzeros}
             self._write_note(source.recipe, of_problem, source.digests)
@@ -141,9 +144,17 @@ class Cache:
             with suppress(Exception):  # there is no note, or it is damaged, or a file is gone
                 note = json.loads(_note_path(self._folder, name).read_bytes())
                 files = note["files"].items()
-                if all(file_digest(Path(file)) == digest for file, digest in files):
+                if all(content_digest(file) == digest for file, digest in files):
                     return note["facts"]
         return None
+
+
+def _serves(result: Result, task: Task) -> bool:
+    """A mismatch must be found again once its lines may have moved."""
+    rule = task.settings.rule
+    if result.mismatch and rule and rule.loaded and rule.loaded.text_digest() != result.text_digest:
+        return False
+    return result.trial < task.trials
 
 
 def _read(path: Path, key: str) -> list[Result]:
@@ -158,9 +169,8 @@ def _read(path: Path, key: str) -> list[Result]:
     texts = arrays.pop("texts").tolist()
     results = []
     for row, trial in enumerate(arrays.pop("trial").tolist()):
-        note, mismatch = texts[row]
         own_arrays = {name: array[row] for name, array in arrays.items()}
-        results.append(Result(key, trial, own_arrays, note, mismatch))
+        results.append(Result(key, trial, own_arrays, *texts[row]))
     return results
 
 
@@ -170,7 +180,7 @@ def _stamp(key: str, arrays: Mapping[str, np.ndarray]) -> str:
 
 
 def _name_of(function: UserFunction) -> str:
-    return f"{function.file} {function.name} {function.role.noun} {function.file_digest}"
+    return f"{function.file} {function.name} {function.role.noun} {function.code_digest}"
 
 
 def _note_path(folder: Path, name: str) -> Path:

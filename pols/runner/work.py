@@ -71,6 +71,7 @@ class Result:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by their names in a trace
     note: str = ""  # for the trace
     mismatch: str = ""  # how the rule's machine code differs from Python
+    text_digest: str = ""  # of the files whose lines the mismatch names
     failure: str = ""
     is_users_failure: bool = False  # which ends the run, since every trial would meet it
     is_cacheable: bool = True
@@ -141,11 +142,13 @@ def _simulate(
         from pols.rules.driver import run_rule
         from pols.rules.verify import Mismatch
 
-        calls[0].instance(rule, first.in_place)
+        loaded = calls[0].instance(rule, first.in_place).loaded
         try:
             records = [run_rule(simulation, trial, *monitor)]
         except Mismatch as mismatch:
-            result = Result(first.key, number, mismatch=str(mismatch))
+            result = Result(
+                first.key, number, mismatch=str(mismatch), text_digest=loaded.text_digest()
+            )
             _note_reads(result, first, trial, calls[0], monitor)
             return [result]
     else:

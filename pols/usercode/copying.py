@@ -5,6 +5,7 @@ with the original, and would no longer share closures, modules and views among t
 `Copier` mends those cases.
 """
 
+import dis
 import functools
 import hashlib
 import inspect
@@ -25,17 +26,21 @@ from typing import IO, Any, TypeGuard, TypeVar
 import cloudpickle
 import numpy as np
 
+from pols.usercode.digest import READING_ANY_GLOBAL
 from pols.usercode.function import is_library_file, uncompiled
 from pols.usercode.imports import is_library, own_modules
 from pols.usercode.syntax import names_in
 
 Recipe = Any  # as `__reduce__` returns it, or NotImplemented for pickle's own way
 
-READING_ANY_GLOBAL = {"globals", "eval", "exec"}
-_READING_ANY_ATTRIBUTE = {"getattr", "hasattr", "attrgetter", "methodcaller", "getmembers"}
-_READING_ANY_ATTRIBUTE |= {"vars", "dir", "__dict__", *READING_ANY_GLOBAL}
+READING_ANY_ATTRIBUTE = {"getattr", "hasattr", "attrgetter", "methodcaller", "getmembers"}
+READING_ANY_ATTRIBUTE |= {"vars", "dir", "__dict__", *READING_ANY_GLOBAL}
 _SET_BY_IMPORT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__path__"}
 _SORTABLE = (str, bytes, int, float, tuple, type(None))
+
+_NOT_CODE = {"__doc__", "__firstlineno__"}  # of a class or a module
+_HAS_A_DOCSTRING = getattr(inspect, "CO_HAS_DOCSTRING", 0)  # a flag from Python 3.14 on
+_MOST_DESCRIBED = 256  # functions that are remembered, since each trial may ask again
 _PROTOCOL = 5
 _LARGE_ARRAY = 2**24  # bytes: a smaller one is copied in a few milliseconds
 _MOST_JITTED = 256  # kept in memory, so that a notebook does not grow for ever
@@ -144,7 +149,7 @@ class Copier(cloudpickle.Pickler):
         namespace = vars(module)
         empty = FunctionType(_NO_CODE, namespace)
         names = self._names | {"__getattr__"}
-        if names & _READING_ANY_ATTRIBUTE:
+        if names & READING_ANY_ATTRIBUTE:
             names = set(namespace)
         used = {name: namespace[name] for name in sorted(names & namespace.keys() - _SET_BY_IMPORT)}
         return ModuleCopy, (empty,), used, None, None, _set_attributes
@@ -213,7 +218,6 @@ class Snapshot:
         copier.dump(contents)
         self.pickled = stream.getvalue()
         self.shared = copier.shared
-        self.size = len(self.pickled) + sum(map(len, self._large_arrays()))  # in bytes
 
     def copy(self) -> Any:
         shared = self.shared
@@ -254,22 +258,24 @@ class Snapshot:
 def fingerprint(contents: object, root: object) -> str:
     """A digest of the code and the values in a copy, which is the same in every process."""
     digest = hashlib.sha256()
-    _Describer(digest.update, root, names=_READING_ANY_ATTRIBUTE).dump(contents)
+    _Describer(digest.update, root, names=READING_ANY_ATTRIBUTE).dump(contents)
     return digest.hexdigest()
 
 
 class _Describer(Copier):
-    """Writes a pickle that is only hashed, without file names, line numbers and random order."""
+    """Writes a pickle that is only hashed, without places, docstrings and random order."""
 
     def persistent_id(self, value: Any) -> object:
         if type(value) is str:  # equal strings may or may not be one object
             return value.encode(errors="surrogatepass")
         if isinstance(value, CodeType):
-            return repr(_described(value)).encode()
+            return _described(value).encode()
         if type(value) in (set, frozenset) and all(isinstance(item, _SORTABLE) for item in value):
             return [type(value).__name__, *sorted(value, key=repr)]
-        if type(value) is dict and "__firstlineno__" in value:  # a class, from Python 3.13 on
-            return [item for item in value.items() if item[0] != "__firstlineno__"]
+        if type(value) is dict and not _NOT_CODE.isdisjoint(value):
+            return [item for item in value.items() if item[0] not in _NOT_CODE]
+        if type(value) is property:
+            return [value.fget, value.fset, value.fdel]
         return super().persistent_id(value)
 
     def reducer_override(self, value: Any) -> Recipe:
@@ -287,16 +293,23 @@ class _Describer(Copier):
         return tuple, (function.__code__,), state
 
 
-def _described(constant: object) -> object:
-    if isinstance(constant, frozenset):
-        return sorted(map(repr, constant))
-    if not isinstance(constant, CodeType):
-        return constant
-    code = constant
-    arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
+@functools.lru_cache(_MOST_DESCRIBED)
+def _described(code: CodeType) -> str:
+    """Constants stand where they are used, so that a docstring neither counts nor moves them."""
+
+    def argument_of(instruction: dis.Instruction) -> object:
+        if instruction.opcode not in dis.hasconst or instruction.arg is None:
+            return instruction.arg
+        constant = code.co_consts[instruction.arg]
+        if isinstance(constant, frozenset):
+            return sorted(map(repr, constant))
+        return _described(constant) if isinstance(constant, CodeType) else constant
+
+    instructions = [(item.opcode, argument_of(item)) for item in dis.get_instructions(code)]
+    flags = code.co_flags & ~_HAS_A_DOCSTRING
+    arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, flags
     names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
-    constants = [_described(item) for item in code.co_consts]
-    return code.co_code, code.co_exceptiontable, arguments, names, constants
+    return repr((instructions, code.co_exceptiontable, arguments, names))
 
 
 def _is_a_view(array: np.ndarray) -> bool:

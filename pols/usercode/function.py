@@ -21,6 +21,7 @@ import numpy as np
 
 from pols.errors import InputError, PolsError, describe_failure, suggest
 from pols.host.files import PACKAGE, decode, read_at_most
+from pols.usercode.digest import code_digest
 
 if TYPE_CHECKING:
     from pols.usercode.loading import Loaded
@@ -70,7 +71,8 @@ class UserFunction:
     file: str = field(repr=False)
     line: int = field(repr=False)
     source: str = field(default="", repr=False)
-    file_digest: str | None = None  # if it was named as FILE.py:NAME
+    file_digest: str | None = field(default=None, repr=False)  # if it was named as FILE.py:NAME
+    code_digest: str | None = None  # of what it needs of that file
     given: Callable[..., Any] | None = field(default=None, repr=False, compare=False)  # if not
 
     # Only loading shows these.
@@ -90,8 +92,8 @@ class UserFunction:
             if others := [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]:
                 remedy = suggest(name, others)
             raise InputError(f"{file}: no function {name!r}; {remedy}")
-        digest = hashlib.sha256(raw).hexdigest()
-        return cls(name, role, file, lines.get(name, 1), source, file_digest=digest)
+        digests = hashlib.sha256(raw).hexdigest(), code_digest(source, name)
+        return cls(name, role, file, lines.get(name, 1), source, *digests)
 
     @classmethod
     def from_python(cls, given: Callable[..., Any], role: Role) -> Self:

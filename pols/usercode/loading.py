@@ -16,7 +16,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from importlib.util import resolve_name
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from pols.errors import listing
 from pols.host.files import file_digest
 from pols.usercode.calls import GLOBAL_GENERATORS
 from pols.usercode.copying import (
-    READING_ANY_GLOBAL,
+    READING_ANY_ATTRIBUTE,
     Copier,
     ModuleCopy,
     Snapshot,
@@ -34,6 +34,7 @@ from pols.usercode.copying import (
     is_own_module,
     pickling_by_value,
 )
+from pols.usercode.digest import READING_ANY_GLOBAL, content_digest
 from pols.usercode.function import UserCodeError, UserFunction, is_library_file, uncompiled
 from pols.usercode.imports import SCRIPT, Imports, is_library, location_of, own_modules
 from pols.usercode.reads import SILENT_READS, Reads, digests_of
@@ -43,6 +44,10 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerato
 _IMPORTING_BY_NAME = {"__import__", "import_module", "exec_module", "run_path", "run_module"}
 _NO_HIDDEN_DRAWS = {"numpy", "numba", "pols", "cloudpickle", *sys.stdlib_module_names}
 _KNOWN_BY_VERSION = {"scipy", *_NO_HIDDEN_DRAWS}
+
+# With these, code may depend on its comments or docstrings, which then count for the cache.
+_READING_TEXT = {"__doc__", "__code__", "__file__", "getdoc", "getsource", "getsourcelines"}
+_READING_TEXT |= {"open", "read_text", "read_bytes", "getline", *READING_ANY_ATTRIBUTE}
 
 # By file: the spec of a module that the calling program imported, and the file's digest back then.
 _first_seen: dict[str, tuple[object, str]] = {}
@@ -107,17 +112,23 @@ class Loaded:
     draws: bool  # it names np.random or `random`
     may_draw: bool  # from them, also inside a library
     whole_numbers: set[int]  # in its code and its variables
+    array_entries: int  # of all the arrays that it reaches
     variables: set[str]
     changed_variables: set[str]
 
     imports: Imports = field(default_factory=lambda: Imports([]))
     files: dict[str, str] = field(default_factory=dict)  # the digests of what loading has read
+    contents: dict[str, str] = field(default_factory=dict)  # the same, but of code without comments
     runs_again: bool = False  # its file runs for each trial, since a copy would not do
     is_cacheable: bool = True
     warnings: list[str] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"original": None, "logs": []}
+
+    def text_digest(self) -> str:
+        """It changes with any line of `texts`, and so tells if a message's lines still hold."""
+        return hashlib.sha256(repr(self.texts).encode()).hexdigest()
 
     def instance(self, function: UserFunction, in_place: bool) -> Instance:
         """A copy for one trial. With `in_place`, a function from Python is used as it is."""
@@ -161,7 +172,10 @@ class Loader:
         if setup is not None:
             more = function.for_setup(setup).accepted_by(setup)
             accepted = None if accepted is None or more is None else accepted + more
-        digests = " ".join([loaded.fingerprint, *sorted(loaded.files.values())])
+        files = list(loaded.contents.values())
+        if dependencies.may_read_text():
+            files += [function.file_digest or "", *loaded.files.values()]
+        digests = " ".join([loaded.fingerprint, *sorted(files)])
         return replace(
             function,
             source=function.source or dependencies.source(),
@@ -204,6 +218,7 @@ class Loader:
             loaded = dependencies.freeze(keeps_logs=False)
         loaded.imports = imports.without_modules()
         loaded.files = digests_of((file_reads.files | reads.files) - {function.file})
+        loaded.contents = {file: content_digest(file) for file in loaded.files}
         return dependencies, loaded
 
 
@@ -333,6 +348,7 @@ class _Dependencies:
             draws=draws,
             may_draw=draws or has_imports or not snapshot or not packages <= _NO_HIDDEN_DRAWS,
             whole_numbers=numbers.union(*(syntax.whole_numbers() for syntax in self.syntaxes)),
+            array_entries=sum(value.size for value in self.met if isinstance(value, np.ndarray)),
             variables={name for syntax in self.syntaxes for name in syntax.variables()},
             changed_variables={n for syntax in self.syntaxes for n in syntax.changed_variables()},
         )
@@ -344,11 +360,13 @@ class _Dependencies:
         # The date of a package's file changes when it is installed anew.
         files = {name: Path(file) for name, file in self.library_files().items()}
         installed = [(name, file.stat().st_mtime) for name, file in files.items() if file.exists()]
+        documented = (value for value in self.met if isinstance(value, FunctionType | type))
+        docstrings = [value.__doc__ for value in documented] if self.may_read_text() else []
         try:
             with pickling_by_value(contents.function):
                 snapshot = Snapshot(contents, contents.function, self.names)
             copy = snapshot.copy()
-            return snapshot, fingerprint((copy, installed), copy.function)
+            return snapshot, fingerprint((copy, installed, docstrings), copy.function)
         except Exception:  # an object's own way of unpickling may fail in any manner
             return None, ""
 
@@ -380,6 +398,9 @@ class _Dependencies:
         routines = (value for value in self.met if inspect.isroutine(value) or type(value) is type)
         function = self.contents.function
         return {getattr(item, "__name__", "") for item in routines if not is_helper(item, function)}
+
+    def may_read_text(self) -> bool:
+        return not _READING_TEXT.isdisjoint(self.names | self.library_names())
 
     def holds_a_generator(self) -> bool:
         generators = (value for value in self.met if isinstance(value, _GENERATORS))
