@@ -36,10 +36,11 @@ def lean_options(is_helper: bool) -> Options:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-def load_quickly(dispatcher: Any, signature: object) -> bool:
+def load_quickly(dispatcher: Any, signature: object, may_call_numba: bool = False) -> bool:
     """Take machine code from the disk, if it is there, without getting ready to compile.
 
-    numba would first import all that it can compile, and SciPy with it: a third of start-up.
+    numba would first import all that it can compile, and SciPy with it: a third of start-up. Only
+    code that `may_call_numba` can need a part of that, such as the secret for hashing.
     """
     try:
         from numba.core.compiler_lock import global_compiler_lock
@@ -53,7 +54,7 @@ def load_quickly(dispatcher: Any, signature: object) -> bool:
                 return False
             rtsys.initialize(context)
             (_, _, (_, bitcode)), *_ = stored
-            if _lacks_a_symbol(bitcode):  # loading it would end the process
+            if may_call_numba and _lacks_a_symbol(bitcode):  # loading it would end the process
                 context.refresh()
             dispatcher.add_overload(files._impl.rebuild(context, stored))
     except Exception:  # the usual way copes with it, or explains it
@@ -201,8 +202,6 @@ def _kept(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _teach_view() -> None:
-    from numba.core.cgutils import unpack_tuple
-    from numba.np.arrayobj import populate_array
 
     @type_callable(view)
     def infer(context: Any) -> Callable[..., types.Array]:
@@ -210,6 +209,9 @@ def _teach_view() -> None:
 
     @lower_builtin(view, types.Array, types.BaseTuple)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> object:
+        from numba.core.cgutils import unpack_tuple
+        from numba.np.arrayobj import populate_array
+
         array_type = signature.return_type
         item_bytes = context.get_abi_sizeof(context.get_data_type(array_type.dtype))
         item_size = context.get_constant(types.intp, item_bytes)

@@ -3,6 +3,7 @@
 import bisect
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from itertools import islice
 
@@ -20,7 +21,7 @@ from pols.solver.sampling import rule_generator
 from pols.solver.single import SingleDescent
 from pols.solver.state import Records, Sampler, System
 from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
-from pols.usercode.calls import GlobalDraws, borrowed
+from pols.usercode.calls import PROCESS_LOCK, GlobalDraws, borrowed
 from pols.usercode.function import UserCodeError
 
 # Every trial takes its first steps in Python, which checks more than numba does and explains
@@ -28,6 +29,9 @@ from pols.usercode.function import UserCodeError
 _PYTHON_STEPS = 8
 _CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
 _MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
+
+# Threads take turns with chunks of more steps in Python, or they would mostly fight for the GIL.
+_QUICK_CHUNK = 500
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
 
 Say = Callable[[str], object]
@@ -151,7 +155,8 @@ class RuleDescent(SingleDescent):
         stepper = self._stepper
         if self._draws and is_a_checkpoint:
             self._draws.restart(self.k)
-        with borrowed(self._draws), self._instance.running():
+        turn = PROCESS_LOCK if self._length > _QUICK_CHUNK else nullcontext()
+        with turn, borrowed(self._draws), self._instance.running():
             started = time.perf_counter()
             stops = records.stops.tolist()
             steps = stepper.steps_until(stops[-1])

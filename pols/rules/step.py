@@ -122,13 +122,12 @@ class PythonSteps:
         buffers, blocks, alphas = self._room_for(count)  # anew, since a rule may keep its steps
         self._draw(first, buffers, blocks, alphas)
         first_rows, heights, lefts, rights = blocks.T.tolist()
-        short_blocks = [i for i, height in enumerate(heights) if height < ell]
 
-        def by_step(buffer: np.ndarray, *shape: int) -> list[np.ndarray]:
-            arrays = list(buffer[:, : math.prod(shape)].reshape(count, *shape))
-            for i in short_blocks:
-                arrays[i] = arrays[i][: heights[i]]
-            return arrays
+        def by_step(buffer: np.ndarray, *shape: int) -> Iterable[np.ndarray]:
+            arrays = buffer[:, : math.prod(shape)].reshape(count, *shape)
+            if min(heights) == ell:
+                return arrays
+            return (array[:height] for array, height in zip(arrays, heights, strict=True))
 
         fields: dict[str, Iterable[object]] = {
             "A": by_step(buffers.A, ell, self._n),
