@@ -5,7 +5,8 @@ They use numba's private parts, and import them late, as `numba_internals.py` do
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -61,68 +62,100 @@ def _as_a_pass(rewrite: Callable[[Any], None]) -> type:
     return Rewrite
 
 
+def _definition_of(variable: Any, state: Any) -> Any:
+    """What is assigned to the variable, or None if that is not certain."""
+    from numba.core.ir_utils import get_definition, guard
+
+    return guard(get_definition, state.func_ir, variable)
+
+
+def _expression_of(variable: Any, state: Any, *operations: str) -> Any:
+    """Its definition, if that is one of these operations, and otherwise None."""
+    definition = _definition_of(variable, state)
+    return definition if getattr(definition, "op", None) in operations else None
+
+
+def _calls_of(method: str, state: Any) -> Iterator[tuple[Any, Any, Any]]:
+    """Each call such as `owner.method()`, with its block and its owner."""
+    for block in state.func_ir.blocks.values():
+        for call in list(block.find_exprs("call")):
+            called = _expression_of(call.func, state, "getattr")
+            if called is not None and called.attr == method:
+                yield block, call, called.value
+
+
 def _count_from_zero(state: Any) -> None:
     """Write `rng.integers(n)` as `rng.integers(0, n)`, the only form that numba knows."""
     from numba.core import ir
-    from numba.core.ir_utils import get_definition, guard
 
-    code = state.func_ir
-    for block in code.blocks.values():
-        for call in list(block.find_exprs("call")):
-            called = guard(get_definition, code, call.func)
-            is_integers = isinstance(called, ir.Expr) and getattr(called, "attr", "") == "integers"
-            if is_integers and len(call.args) == 1 and "high" not in dict(call.kws):
-                zero = block.scope.redefine("$zero", call.loc)
-                block.prepend(ir.Assign(ir.Const(0, call.loc), zero, call.loc))
-                call.args = [zero, *call.args]
+    for block, call, _ in _calls_of("integers", state):
+        if len(call.args) == 1 and "high" not in dict(call.kws):
+            zero = block.scope.redefine("$zero", call.loc)
+            block.prepend(ir.Assign(ir.Const(0, call.loc), zero, call.loc))
+            call.args = [zero, *call.args]
 
 
 def _use_loops(state: Any) -> None:
     """Give `a @ b` and `a.sum(axis)` to the loops in `products.py`."""
     from numba.core import ir
-    from numba.core.ir_utils import get_definition, guard
 
-    code = state.func_ir
-    for block in code.blocks.values():
+    for block in state.func_ir.blocks.values():
         for operation in block.find_exprs("binop"):
             if operation.fn is operator.matmul:
                 operation.fn = product
-        for call in list(block.find_exprs("call")):
-            called = guard(get_definition, code, call.func)
-            if not (isinstance(called, ir.Expr) and getattr(called, "attr", "") == "sum"):
-                continue
-            owner = guard(get_definition, code, called.value)
-            is_numpys = isinstance(owner, ir.Global | ir.FreeVar) and owner.value is np
-            arguments = [*call.args] if is_numpys else [called.value, *call.args]
-            keywords = dict(call.kws)
-            if len(arguments) + len(keywords) == 2 and keywords.keys() <= {"axis"}:
-                function = block.scope.redefine("$sum", call.loc)
-                block.prepend(ir.Assign(ir.Global("sum", sum_along, call.loc), function, call.loc))
-                call.func = function
-                call.args = arguments
+    for block, call, owner in _calls_of("sum", state):
+        definition = _definition_of(owner, state)
+        constant = definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
+        if isinstance(constant, ModuleType) and constant is not np:
+            continue
+        arguments = [*call.args] if constant is np else [owner, *call.args]
+        keywords = dict(call.kws)
+        if len(arguments) + len(keywords) == 2 and keywords.keys() <= {"axis"}:
+            function = block.scope.redefine("$sum", call.loc)
+            block.prepend(ir.Assign(ir.Global("sum", sum_along, call.loc), function, call.loc))
+            call.func = function
+            call.args = arguments
 
 
 def _restore_temporaries(state: Any) -> None:
-    """Let `a * b + c` be one loop without an array between. numba does that only for a $ name."""
+    """Let `a * b + c` be one loop without an array between. numba does that only for a $ name.
+
+    It then computes `a * b` later, so nothing may be written to an array in between.
+    """
+    from numba.core import ir
     from numba.core.ir_utils import replace_var_names
 
-    code = state.func_ir
-    names = filter(_INLINED_TEMPORARY.search, code._definitions)
-    replace_var_names(code.blocks, {name: f"${name}" for name in names})
+    names = set()
+    for block in state.func_ir.blocks.values():
+        since_a_write: set[str] = set()
+        for statement in block.body:
+            used = {variable.name for variable in statement.list_vars()}
+            names |= used & since_a_write
+            is_in_place = getattr(getattr(statement, "value", None), "op", "") == "inplace_binop"
+            if is_in_place or isinstance(statement, ir.SetItem | ir.StaticSetItem):
+                since_a_write.clear()
+            elif isinstance(statement, ir.Assign) and _is_a_temporary(statement.target):
+                since_a_write.add(statement.target.name)
+    inlined = (name for name in names if not name.startswith("$"))
+    replace_var_names(state.func_ir.blocks, {name: f"${name}" for name in inlined})
+
+
+def _is_a_temporary(variable: Any) -> bool:
+    return variable.is_temp or bool(_INLINED_TEMPORARY.search(variable.name))
 
 
 def _drop_write_backs(state: Any) -> None:
     """`x[J] -= v` changes a view of x. numba would then copy that view onto itself, twice."""
     from numba.core import ir
-    from numba.core.ir_utils import get_definition, guard
 
     def is_a_write_back(statement: Any) -> bool:
         if not isinstance(statement, ir.SetItem | ir.StaticSetItem):
             return False
-        change = guard(get_definition, state.func_ir, statement.value)
-        if not (
-            isinstance(change, ir.Expr) and change.op == "inplace_binop" and change.lhs.is_temp
-        ):
+        change = _expression_of(statement.value, state, "inplace_binop")
+        if change is None or not _is_a_temporary(change.lhs):
+            return False
+        part = _expression_of(change.lhs, state, "getitem", "static_getitem")
+        if part is None or part.value.name != statement.target.name:
             return False
         array, index, _ = state.calltypes[statement].args
         items = getattr(index, "types", [index])  # of a tuple

@@ -13,16 +13,12 @@ from pols.usercode.syntax import name_of
 
 READING_ANY_GLOBAL = {"globals", "eval", "exec"}
 _REACHING_ANY_FUNCTION = {"locals", "vars", "modules", *READING_ANY_GLOBAL}
-_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 def code_digest(source: str, function: str | None = None) -> str:
     """The digest of all the code, or of that which loading and this function may run."""
     try:
-        tree = ast.parse(source)
-        for node in ast.walk(tree):
-            if isinstance(node, _DOCUMENTED) and ast.get_docstring(node) is not None:
-                del node.body[0]
+        tree = _WithoutDocstrings().visit(ast.parse(source))
         if function:
             tree.body = _needed_by(function, tree.body)
         described = ast.dump(tree)
@@ -35,6 +31,11 @@ def content_digest(file: str) -> str:
     """The digest of a Python file's code, or of any other file's bytes."""
     path = Path(file)
     return code_digest(decode(path.read_bytes())) if path.suffix == ".py" else file_digest(path)
+
+
+class _WithoutDocstrings(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        return None if isinstance(node.value, ast.Constant) else node
 
 
 def _needed_by(function: str, statements: list[ast.stmt]) -> list[ast.stmt]:

@@ -12,10 +12,11 @@ import pytest
 import pols
 from pols.compilation import numba_internals
 from pols.compilation.layout import view
+from pols.compilation.numba_internals import read_at, size_of, write_at
 from support.common import SMALL, SMALL_YAML, write
 from support.sources import SOURCES, imports_of
 
-MEND = f"numba {numba.__version__} has moved it: mend pols/compilation/numba_internals.py"
+MEND = f"numba {numba.__version__} has moved it: mend numba_internals.py or passes.py"
 
 
 def test_only_two_modules_use_them():
@@ -84,6 +85,21 @@ def test_a_rule_can_have_views_and_checked_shapes():
         compiled(x, np.arange(9.0), 2)
 
 
+def test_a_value_of_any_type_can_be_read_at_an_address():
+    value = (np.arange(6.0)[::2], (True, "text", None), np.float32(1.5), np.random.default_rng(1))
+    kind = numba.typeof(value)
+    room = np.zeros(numba.njit(lambda value: size_of(value))(value), np.uint8)
+    numba.njit(lambda address, value: write_at(address, value))(room.ctypes.data, value)
+
+    @numba.njit
+    def read(address):
+        array, (flag, text, _), number, rng = read_at(address, kind)
+        return array[2], flag, text[1:], number, rng.random()
+
+    for draw in np.random.default_rng(1).random(3):
+        assert read(room.ctypes.data) == (4, True, "ext", 1.5, draw), MEND
+
+
 def test_a_rule_divides_whole_numbers_exactly():
 
     stage = as_a_rule(lambda k: np.ceil(k / 10) + np.floor(k / 49), fastmath={"arcp"})
@@ -101,6 +117,24 @@ def test_a_rule_checks_the_length_of_a_mask():
     for axis, mask in enumerate(masks):
         with pytest.raises(IndexError, match="boolean index"):
             compiled(cube, *masks[:axis], mask[1:], *masks[axis + 1 :])
+
+
+def test_an_inlined_expression_needs_one_array_and_no_text_for_its_error():
+    @numba.njit(inline="always")
+    def update(x, a, b):
+        x[1:] -= 2 * a * b + a / b
+        b[:] = a
+
+    compiled = as_a_rule(lambda x, a, b: update(x, a, b))
+    x = np.zeros(3)
+    with numba_internals.plain_shape_errors():
+        compiled(x, np.array([1.0, 6.0]), np.array([1.0, 2.0]))
+    assert x.tolist() == [0, -3, -27]
+    code = compiled.inspect_llvm(compiled.signatures[0])
+    rule = re.search(r"^define .*?^}", code, re.DOTALL | re.MULTILINE)[0]
+    assert rule.count("@NRT_MemInfo_alloc") == 1, MEND
+    assert rule.count("@NRT_Allocate(") <= 1, MEND  # for `b[:] = a`, if the two overlap
+    assert "unicode" not in code, MEND
 
 
 # numba itself still finds its private modules. Only pols does not.

@@ -1,9 +1,13 @@
+import io
 import os
 import pty
 import subprocess
+import sys
 import termios
 
-from support.common import POLS, write
+import pols
+from support.common import POLS, SMALL, write
+from support.own_rules import new_number
 
 
 def test_a_bar_moves_within_a_trial_on_a_terminal(cli):
@@ -21,3 +25,20 @@ def test_a_bar_moves_within_a_trial_on_a_terminal(cli):
             os.close(ours)
     counts = {frame.split(b"|")[2].split(b"/")[0] for frame in screen.split(b"\r") if b"<" in frame}
     assert len(counts) > 1
+
+
+def test_a_bar_says_what_it_waits_for_until_it_moves(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    number = new_number()
+
+    def rule(x, step):
+        x[0] = number
+
+    pols.run(SMALL | {"method": rule, "iterations": 3e7, "trials": 1})
+    frames = [frame for frame in sys.stderr.getvalue().split("\r") if "steps" in frame]
+    assert any("compiling the rule rule" in frame for frame in frames)
+    assert "compiling" not in frames[-1]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pols
+from pols.rules import step
 from support.common import ROOT, SMALL
 from support.own_rules import A, b
 
@@ -17,8 +18,10 @@ def assert_same_curves(rule, config):
     np.testing.assert_allclose(theirs.metrics["risk"], ours.metrics["risk"], rtol=1e-9)
 
 
+@pytest.mark.parametrize("compiles", [True, False])
 @pytest.mark.parametrize("is_sparse", [False, True])
-def test_algorithm_2_as_a_rule_gives_the_kernels_curves(is_sparse, caplog):
+def test_algorithm_2_as_a_rule_gives_the_kernels_curves(is_sparse, compiles, caplog, monkeypatch):
+    monkeypatch.setattr(step, "_ENTRIES_AHEAD", 100)
     variants = [{"mask": "fresh"}, {"mask": "fixed"}, {"p": 1}, {"p": 1, "mask": "fixed"}]
     variants += [{"sampling": "norm", "mask": mask} for mask in ("fresh", "fixed")]
     variants += [{"sampling": "cyclic"}, {"sampling": "shuffle", "average": {"after": 3}}]
@@ -27,10 +30,38 @@ def test_algorithm_2_as_a_rule_gives_the_kernels_curves(is_sparse, caplog):
     config = {"data": {"A": A * (abs(A) > 0.3), "b": b, "sparse": is_sparse}, "p": 0.8, "q": 0.7}
     config |= {"alpha": 0.005, "iterations": 200, "trials": 2, "panels": variants}
     shapes = SHAPES[3:6] if is_sparse else [*SHAPES, {"ell": 2}]
-    assert_same_curves(f"{BUNDLED}:algorithm2_in_loops", config | {"curves": shapes})
+    rule = "algorithm2_in_loops" if compiles else "algorithm2"
+    assert_same_curves(f"{BUNDLED}:{rule}", config | {"curves": shapes, "compile": compiles})
     assert "in Python" not in caplog.text
 
 
-def test_numpy_expressions_compile(caplog):
-    assert_same_curves(f"{BUNDLED}:algorithm2", SMALL | {"ell": 2})
-    assert not caplog.text
+@pytest.mark.parametrize("shape", [{"ell": 2}, {"ell": 7, "tau": 4}, {"n": 1}], ids=str)
+def test_numpy_expressions_compile(shape, caplog):
+    assert_same_curves(f"{BUNDLED}:algorithm2", SMALL | shape)
+    assert "in Python" not in caplog.text
+
+
+def halved(v):
+    v *= 0.5
+    return v
+
+
+def bumped(v):
+    v += 1
+    return v
+
+
+def test_no_shortcut_changes_what_a_rule_means(caplog):
+    def rule(x, step, name="ab", sizes=(1, [2.0, 3.0])):
+        g = step.A[0] + 1
+        x -= step.alpha * (g * 2 + halved(g))
+        x[:2] = bumped(x[2:4] * 0.1)
+        x[step.A_seen[0]] -= step.alpha
+        x[1::2] *= 0.9
+        part = x[:2]
+        part -= sizes[1][0] / len(name)
+        x[4:] = part
+
+    config = SMALL | {"method": rule, "keep_x": True}
+    np.testing.assert_allclose(pols.run(config).x, pols.run(config | {"compile": False}).x)
+    assert "in Python" not in caplog.text

@@ -7,10 +7,13 @@ import sys
 import uuid
 from pathlib import Path
 
+import numba
 import pytest
 
+import pols
 from pols.compilation.store import CodeStore
-from support.own_rules import write_files
+from support.common import POLS
+from support.own_rules import first_entries, with_rule, write_files
 
 # It prints the functions that numba compiles, and each rule's final x[0].
 SCRIPT = """
@@ -24,8 +27,8 @@ def final(name, size):
 
 with event.install_recorder("numba:compile") as recorder:
     finals = [final(name, float(sys.argv[1])) for name in ("rule", "refused", "recursive")]
-names = [item.data["dispatcher"].py_func.__qualname__ for _, item in recorder.buffer]
-print(json.dumps([sorted({name for name in names if name.startswith("rule_")}), finals]))
+functions = [item.data["dispatcher"].py_func for _, item in recorder.buffer]
+print(json.dumps([sorted({f.__qualname__ for f in functions if f.__name__ == "_step"}), finals]))
 """
 RULES = """
 import helper
@@ -56,8 +59,20 @@ def test_a_rule_is_compiled_once(cli):
     assert sorted(os.listdir()) == ["helper.py", "results", "rules.py"]  # noqa: PTH208
 
 
+@pytest.mark.slow
+def test_a_stored_rule_finds_what_it_needs_of_numba(cli):
+    """Hashing a text needs a secret that numba defines only when it gets ready to compile."""
+    config = with_rule("def rule(x, step):\n    x[0] += hash('ab'[step.k % 2]) != 0\n", "rule")
+    for _ in range(2):
+        done = subprocess.run([*POLS, "run", config, "--no-plot", "--force"], capture_output=True)
+        assert done.returncode == 0, done.stderr
+    assert b"the rule" not in done.stderr
+    assert first_entries(pols.load("results/c.npz")) == {400}
+
+
 @pytest.fixture
-def store_of(tmp_path):
+def store_of(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     file = tmp_path / "small.py"
     file.touch()
 

@@ -16,7 +16,7 @@ from pols.runner import cache, cluster
 from pols.runner.run import Study
 from support.common import POLS, SMALL, SMALL_YAML, wait_for, write
 from support.enumeration import tiny_problem
-from support.own_rules import first_entries, write_files
+from support.own_rules import first_entries, new_number, with_rule, write_files
 
 pytestmark = pytest.mark.slow
 
@@ -199,6 +199,12 @@ def faulty(x, step): x[0] = 4 * (step.left + 2) ** -(step.left + 1)
 def test_a_function_travels_without_its_module(dask):
     trace = pols.run(SMALL | {"method": creep, "keep_x": True, "trials": 1}, scheduler=dask[0])
     assert trace.x[0, 0, 0, 0] == 200
+
+
+def test_the_client_hears_that_a_worker_compiles(dask, cli):
+    config = with_rule(f"def rule(x, step):\n    x[0] = {new_number()}\n", "rule")
+    said = cli("run", config, "--no-plot", "--scheduler", dask[0]).stderr
+    assert said.count("c: compiling the rule rule\n") == 1
 
 
 def test_a_worker_with_other_code_gets_no_work(dask, monkeypatch, caplog):

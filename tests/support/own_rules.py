@@ -1,5 +1,6 @@
 """A file of rules, and a config that names one."""
 
+import uuid
 from pathlib import Path
 
 from pols.usercode.function import Role, UserFunction
@@ -36,6 +37,11 @@ def write_files(files):
     for name, text in files.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         write(name, text)
+
+
+def new_number():
+    """A number that no stored machine code holds."""
+    return uuid.uuid4().int % 2**50 / 2**50
 
 
 def first_entries(trace):
