@@ -24,6 +24,7 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev  # the speed of the main job
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/groups.py
+	$(BIN)/python benchmarks/edits.py
 
 bench-steps: $(VENV)/.dev  # the automatic step against its limit and the best constant step
 	$(BIN)/python benchmarks/auto_step.py

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count, starmap
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -43,8 +43,6 @@ ROOT = Path(__file__).parents[1]
 M, N, ALPHA = 1000, 200, 1e-4
 PROBLEM = gaussian_problem(0, M, N, "consistent")
 A, b = np.ascontiguousarray(PROBLEM.A), PROBLEM.b
-GALLERY = ["averaged-sgd", "online-em", "tuples", "richardson"]
-GALLERY += ["extended-kaczmarz", "quantile-kaczmarz"]
 Timer = Callable[[], float]
 
 
@@ -137,8 +135,8 @@ def methods() -> None:
         "`decay`": kernel(2, N, 0.9, 200_000, decay={"after": 1e4, "power": 1.0}),
         "a rule in loops": kernel(2, N, 0.9, 200_000, rule="algorithm2_in_loops"),
         "the same with `step.state`": kernel(2, N, 0.9, 200_000, rule=with_a_state()),
-        "a rule in NumPy expressions": kernel(2, N, 0.9, 30_000, rule="algorithm2"),
-        "the rule `momentum`": kernel(2, N, 0.9, 30_000, rule="momentum"),
+        "a rule in NumPy expressions": kernel(2, N, 0.9, 100_000, rule="algorithm2"),
+        "the rule `momentum`": kernel(2, N, 0.9, 100_000, rule="momentum"),
     }
     with threadpool_limits(1):
         times = interleaved(timers, 21)
@@ -148,30 +146,8 @@ def methods() -> None:
 
 
 def rules() -> None:
-    """A second run finds the rule's machine code on disk, and its checks cost a long run little."""
+    """Comparing a rule with Python costs a long run little."""
     shutil.copy(ROOT / "configs/rules.py", ".")
-    Path("short.yaml").write_text(
-        f"{{m: {M}, n: {N}, ell: 2, p: 0.9, q: 0.9, alpha: 1e-4, iterations: 1000}}"
-    )
-    seeds = count()
-
-    def process(*assignments: str) -> Timer:
-        def run() -> float:
-            options = [f"--set={text}" for text in (*assignments, f"seed={next(seeds)}")]
-            return process_cost(POLS, "run", "short.yaml", "--no-plot", "--force", *options).seconds
-
-        return run
-
-    timers = {
-        "`debiased`": process(),
-        "the rule `momentum`": process("method=rules.py:momentum", "params.beta=0.8"),
-        "a rule in loops": process("method=rules.py:algorithm2_in_loops"),
-    }
-    for timer in timers.values():
-        timer()  # the first run
-    times = interleaved(timers, 11)
-    rows = ([name, duration(t), ratio(t, times["`debiased`"])] for name, t in times.items())
-    print_table(["second run, with a new seed", "whole process", "against `debiased`"], rows)
 
     def long_run(rule: str, steps: int) -> list[str]:
         config = {"m": M, "n": N, "ell": 2, "p": 0.9, "q": 0.9, "alpha": ALPHA, "iterations": steps}
@@ -216,16 +192,6 @@ def metrics() -> None:
         costs = process_cost(*command, "--set=metrics=[risk, residual]"), process_cost(*command)
         rows.append([f"{points:,}", *(f"{cost.megabytes:.0f} MB" for cost in costs)])
     print_table(["records at n = 2,000", "peak memory with both", "without"], rows)
-
-
-def gallery() -> None:
-    """Each study with nothing compiled, not even the kernel, and then once more."""
-    rows = []
-    for name in GALLERY:
-        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(Path(name).resolve())):
-            costs = [process_cost(POLS, "run", name, "--force") for _ in range(2)]
-        rows.append([f"`{name}`", *(duration(cost.seconds) for cost in costs)])
-    print_table(["`pols run NAME --force`", "first run", "once compiled"], rows)
 
 
 def sparse() -> None:
@@ -373,7 +339,7 @@ def scale() -> None:
     print_table(["whole process", "time", "peak memory", "against the first"], rows())
 
 
-PARTS = steps, methods, rules, metrics, gallery, blocks, sparse, whole, scale
+PARTS = steps, methods, rules, metrics, blocks, sparse, whole, scale
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in PARTS}

@@ -29,9 +29,7 @@ from pols.usercode.function import UserCodeError
 _PYTHON_STEPS = 8
 _CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
 _MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
-
-# Threads take turns with chunks of more steps in Python, or they would mostly fight for the GIL.
-_QUICK_CHUNK = 500
+_QUICK_CHUNK = 500  # steps in Python: with more, threads take turns, or they fight for the GIL
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
 
 Say = Callable[[str], object]

@@ -98,9 +98,7 @@ def _take_steps(
     records: Records,
 ) -> None:
     """Take steps from `progress[0]` on, and a record at each stop."""
-    slot = (
-        len(buffers.A) - 1
-    )  # which is 0; for a literal, numba would compile `draw_step` once more
+    slot = len(buffers.A) - 1  # the only one; a literal 0 would compile `draw_step` once more
     for record, stop in enumerate(records.stops):
         for k in range(progress[0], stop):
             row, rows, left, right, alpha = draw_step(system, sampler, sizes, buffers, slot, k)
