@@ -119,22 +119,27 @@ def test_a_rule_checks_the_length_of_a_mask():
             compiled(cube, *masks[:axis], mask[1:], *masks[axis + 1 :])
 
 
-def test_an_inlined_expression_needs_one_array_and_no_text_for_its_error():
+def test_an_inlined_update_needs_one_array():
     @numba.njit(inline="always")
     def update(x, a, b):
         x[1:] -= 2 * a * b + a / b
-        b[:] = a
 
     compiled = as_a_rule(lambda x, a, b: update(x, a, b))
     x = np.zeros(3)
-    with numba_internals.plain_shape_errors():
-        compiled(x, np.array([1.0, 6.0]), np.array([1.0, 2.0]))
+    compiled(x, np.array([1.0, 6.0]), np.array([1.0, 2.0]))
     assert x.tolist() == [0, -3, -27]
     code = compiled.inspect_llvm(compiled.signatures[0])
     rule = re.search(r"^define .*?^}", code, re.DOTALL | re.MULTILINE)[0]
-    assert rule.count("@NRT_MemInfo_alloc") == 1, MEND
-    assert rule.count("@NRT_Allocate(") <= 1, MEND  # for `b[:] = a`, if the two overlap
-    assert "unicode" not in code, MEND
+    assert len(re.findall(r"@NRT_(MemInfo_alloc|Allocate)", rule)) == 1, MEND
+
+
+def test_the_error_of_an_assignment_is_plain_only_in_a_rule():
+    def assign(x, y):
+        x[:] = y
+
+    with numba_internals.plain_shape_errors(), pytest.raises(ValueError, match="different size"):
+        as_a_rule(assign)(np.zeros(3), np.zeros(2))
+    assert numba.np.arrayobj.raise_with_shape_context.__module__.startswith("numba."), MEND
 
 
 # numba itself still finds its private modules. Only pols does not.
