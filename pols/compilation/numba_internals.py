@@ -10,7 +10,6 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numba
-from llvmlite import binding
 from numba import extending, types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
@@ -36,38 +35,24 @@ def lean_options(is_helper: bool) -> Options:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-def load_quickly(dispatcher: Any, signature: object, may_call_numba: bool = False) -> bool:
+def load_quickly(dispatcher: Any, signature: object) -> bool:
     """Take machine code from the disk, if it is there, without getting ready to compile.
 
-    numba would first import all that it can compile, and SciPy with it: a third of start-up. Only
-    code that `may_call_numba` can need a part of that, such as the secret for hashing.
+    numba would first import all that it can compile, and SciPy with it: a third of start-up.
+    Loading imports just the modules whose functions the code calls.
     """
     try:
         from numba.core.compiler_lock import global_compiler_lock
         from numba.core.runtime import rtsys
 
-        context = dispatcher.targetctx
-        files = dispatcher._cache
         with global_compiler_lock:
-            stored = files._cache_file.load(files._index_key(signature, context.codegen()))
-            if stored is None:
-                return False
-            rtsys.initialize(context)
-            (_, _, (_, bitcode)), *_ = stored
-            if may_call_numba and _lacks_a_symbol(bitcode):  # loading it would end the process
-                context.refresh()
-            dispatcher.add_overload(files._impl.rebuild(context, stored))
+            rtsys.initialize(dispatcher.targetctx)  # a symbol that is missing would end the process
+            found = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+            if found is not None:
+                dispatcher.add_overload(found)
     except Exception:  # the usual way copes with it, or explains it
         return False
-    return True
-
-
-def _lacks_a_symbol(bitcode: bytes) -> bool:
-    module = binding.parse_bitcode(bitcode)
-    values = [*module.functions, *module.global_variables]
-    needed = {value.name for value in values if value.is_declaration}
-    outside = (name for name in needed if not name.startswith(("llvm.", "NRT_")))
-    return not all(map(binding.address_of_symbol, outside))
+    return found is not None
 
 
 def on_compilation(call: Callable[[], object]) -> AbstractContextManager[object]:
@@ -105,6 +90,9 @@ def jit_enabled() -> Iterator[None]:
 @cache
 def rule_options() -> Options:
     """numba's options for a rule, which may allocate and may get its shapes wrong."""
+    from numba.core.entrypoints import init_all
+
+    init_all()  # stored code may need a symbol of one of numba's extensions
     _teach_view()
     return lean_options(is_helper=True) | {"_nrt": True, "pipeline_class": rule_compiler()}
 

@@ -32,11 +32,11 @@ class CodeStore:
         self._name = function.__qualname__
         self._folder = self._sound_folder() if is_used else None
 
-    def load(self, signature: Signature, may_call_numba: bool = False) -> Any | None:
+    def load(self, signature: Signature) -> Any | None:
         """Load the function from the disk, or return None."""
         if self._folder:
             dispatcher = self._dispatcher(cache=True)
-            if load_quickly(dispatcher, signature, may_call_numba):
+            if load_quickly(dispatcher, signature):
                 self._mark_as_used(self._folder)
                 return dispatcher
         return None

@@ -145,7 +145,7 @@ class _Compilation:
         return clause
 
     def _from(self, store: CodeStore, signature: Signature) -> Any:
-        if dispatcher := store.load(signature, may_call_numba=True):
+        if dispatcher := store.load(signature):
             return dispatcher
         self._announce()
         with plain_shape_errors():

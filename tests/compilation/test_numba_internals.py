@@ -86,10 +86,13 @@ def test_a_rule_can_have_views_and_checked_shapes():
 
 
 def test_a_value_of_any_type_can_be_read_at_an_address():
-    value = (np.arange(6.0)[::2], (True, "text", None), np.float32(1.5), np.random.default_rng(1))
+    text = "".join("text")
+    value = (np.arange(6.0)[::2], (True, text, None), np.float32(1.5), np.random.default_rng(1))
     kind = numba.typeof(value)
     room = np.zeros(numba.njit(lambda value: size_of(value))(value), np.uint8)
+    references = sys.getrefcount(text)
     numba.njit(lambda address, value: write_at(address, value))(room.ctypes.data, value)
+    assert sys.getrefcount(text) > references, MEND
 
     @numba.njit
     def read(address):
@@ -133,6 +136,7 @@ def test_an_inlined_update_needs_one_array():
     assert len(re.findall(r"@NRT_(MemInfo_alloc|Allocate)", rule)) == 1, MEND
 
 
+@pytest.mark.skipif(numba.version_info.short < (0, 62), reason="its error has no function yet")
 def test_the_error_of_an_assignment_is_plain_only_in_a_rule():
     def assign(x, y):
         x[:] = y

@@ -61,7 +61,7 @@ def test_a_rule_is_compiled_once(cli):
 
 @pytest.mark.slow
 def test_a_stored_rule_finds_what_it_needs_of_numba(cli):
-    """Hashing a text needs a secret that numba defines only when it gets ready to compile."""
+    """Hashing a text needs a symbol that a module of numba defines as it is imported."""
     config = with_rule("def rule(x, step):\n    x[0] += hash('ab'[step.k % 2]) != 0\n", "rule")
     for _ in range(2):
         done = subprocess.run([*POLS, "run", config, "--no-plot", "--force"], capture_output=True)
