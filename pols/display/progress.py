@@ -7,6 +7,7 @@ from threading import Lock
 from typing import Protocol
 
 _QUIET_SECONDS = 0.3  # on a terminal, work that is done sooner shows no bar
+_WHILE_WAITING = "{desc}: {percentage:.0f}%{postfix}"  # a time left would be far too long
 
 
 class Advance(Protocol):
@@ -42,9 +43,12 @@ def progress_bar(title: str, total: float | None, unit: str, shown: bool) -> Ite
             with lock:
                 if waiting_for:
                     bar.delay = 0  # or it would not be cleared after a short wait
+                    bar.bar_format = _WHILE_WAITING
                     bar.set_postfix_str(waiting_for)
-                elif amount:
+                elif amount and bar.postfix:
                     bar.postfix = None
+                    bar.bar_format = None
+                    bar.unpause()
                 bar.update(amount)
 
         yield advance
