@@ -132,7 +132,7 @@ def gallery() -> None:
         times += [seconds_of(*command, store=name) for _ in range(2)]
         shutil.rmtree(name)
         rows.append([f"`{name}`", *map(duration, times)])
-    print_table(["`pols run NAME --force`", "nothing stored", "first run", "second run"], rows)
+    print_table(["study", "new installation", "rules not yet compiled", "all compiled"], rows)
 
 
 PARTS = edits, in_python, gallery

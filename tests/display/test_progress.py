@@ -39,6 +39,6 @@ def test_a_bar_says_what_it_waits_for_until_it_moves(monkeypatch):
         x[0] = number
 
     pols.run(SMALL | {"method": rule, "iterations": 3e7, "trials": 1})
-    frames = [frame for frame in sys.stderr.getvalue().split("\r") if "steps" in frame]
+    frames = [frame for frame in sys.stderr.getvalue().split("\r") if "%" in frame]
     assert any("compiling the rule rule" in frame for frame in frames)
     assert "compiling" not in frames[-1]
