@@ -190,7 +190,6 @@ def _kept(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def _teach_view() -> None:
-
     @type_callable(view)
     def infer(context: Any) -> Callable[..., types.Array]:
         return lambda buffer, shape: types.Array(buffer.dtype, len(shape), "C")

@@ -88,9 +88,8 @@ class Cache:
         key = results[0].key
         trials = [result.trial for result in results]
         arrays: dict[str, Any] = {"trial": np.array(trials)}
-        arrays["texts"] = np.array(
-            [(item.note, item.mismatch, item.text_digest) for item in results]
-        )
+        texts = [(result.note, result.mismatch, result.text_digest) for result in results]
+        arrays["texts"] = np.array(texts)
         for name in results[0].arrays:
             arrays[name] = np.stack([result.arrays[name] for result in results])
         path = self._folder / f"{key}-{min(trials)}-{max(trials)}-{len(trials)}.npz"
