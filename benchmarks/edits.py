@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -12,12 +11,13 @@ from unittest.mock import patch
 import numpy as np
 from measure import (
     POLS,
+    Timer,
     duration,
     interleaved,
-    print_machine,
     print_table,
     process_cost,
     ratio,
+    run_parts,
     timed,
 )
 from threadpoolctl import threadpool_limits
@@ -34,7 +34,6 @@ STEP = {"ell": 2, "p": 0.9, "q": 0.9, "alpha": 1e-3}
 STUDY = {"m": M, "n": N, "iterations": STEPS, "trials": TRIALS} | STEP
 GALLERY = ["averaged-sgd", "online-em", "tuples", "richardson"]
 GALLERY += ["extended-kaczmarz", "quantile-kaczmarz"]
-Timer = Callable[[], float]
 
 
 def seconds_of(*command: object, store: str = "machine-code") -> float:
@@ -135,12 +134,5 @@ def gallery() -> None:
     print_table(["study", "new installation", "rules not yet compiled", "all compiled"], rows)
 
 
-PARTS = edits, in_python, gallery
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in PARTS}
-    print_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+    run_parts(edits, in_python, gallery)

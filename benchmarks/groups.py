@@ -3,11 +3,9 @@
 It needs the project's git history. Name parts, such as `processes steps`, to run only those.
 """
 
-import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +13,10 @@ from measure import (
     Cost,
     duration,
     interleaved,
-    print_machine,
     print_table,
     process_cost,
     ratio,
+    run_parts,
     timed,
 )
 from speed import ALPHA, PROBLEM, ROOT, A, M, N, Timer, b, one_trial, sgd_regressor, write
@@ -118,9 +116,4 @@ def steps() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (processes, steps)}
-    print_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+    run_parts(processes, steps)

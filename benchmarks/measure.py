@@ -1,7 +1,9 @@
 """Timing and reporting that the benchmarks share."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -12,6 +14,8 @@ import numpy as np
 from pols.host.machine import cpu_count, cpu_name
 
 POLS = str(Path(sys.executable).with_name("pols"))
+
+Timer = Callable[[], float]
 
 # A child inherits its parent's peak memory, so a small launcher stands in between.
 _LAUNCHER = """
@@ -37,7 +41,7 @@ def process_cost(*command: object) -> Cost:
     return Cost(seconds, peak / 1e6 * (1 if sys.platform == "darwin" else 1024))
 
 
-def timed(function: Callable[[], object], per: float = 1) -> Callable[[], float]:
+def timed(function: Callable[[], object], per: float = 1) -> Timer:
     def seconds() -> float:
         start = time.perf_counter()
         function()
@@ -46,7 +50,7 @@ def timed(function: Callable[[], object], per: float = 1) -> Callable[[], float]
     return seconds
 
 
-def interleaved(timers: dict[str, Callable[[], float]], rounds: int) -> dict[str, np.ndarray]:
+def interleaved(timers: dict[str, Timer], rounds: int) -> dict[str, np.ndarray]:
     """After a warm-up, each round runs every timer once, so that a busy moment hits all alike."""
     table = np.array([[timer() for timer in timers.values()] for _ in range(rounds + 1)])
     return dict(zip(timers, table[1:].T, strict=True))
@@ -75,3 +79,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run the parts that the command line names, or else all, in an empty folder."""
+    by_name = {part.__name__: part for part in parts}
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or by_name:
+            by_name[name]()

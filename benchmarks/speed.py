@@ -1,10 +1,7 @@
 """The speed and memory of the main job. Name parts, such as `steps sparse`, to run only those."""
 
-import os
 import shutil
 import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import starmap
@@ -16,12 +13,13 @@ import kaczmarz
 import numpy as np
 from measure import (
     POLS,
+    Timer,
     duration,
     interleaved,
-    print_machine,
     print_table,
     process_cost,
     ratio,
+    run_parts,
     timed,
 )
 from scipy.sparse import csr_array, save_npz
@@ -43,7 +41,6 @@ ROOT = Path(__file__).parents[1]
 M, N, ALPHA = 1000, 200, 1e-4
 PROBLEM = gaussian_problem(0, M, N, "consistent")
 A, b = np.ascontiguousarray(PROBLEM.A), PROBLEM.b
-Timer = Callable[[], float]
 
 
 def kernel(
@@ -339,12 +336,5 @@ def scale() -> None:
     print_table(["whole process", "time", "peak memory", "against the first"], rows())
 
 
-PARTS = steps, methods, rules, metrics, blocks, sparse, whole, scale
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in PARTS}
-    print_machine()
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+    run_parts(steps, methods, rules, metrics, blocks, sparse, whole, scale)

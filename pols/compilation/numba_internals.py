@@ -14,7 +14,6 @@ from numba import extending, types
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from pols.compilation.layout import view
-from pols.compilation.passes import rule_compiler
 
 Options: TypeAlias = Any  # keyword arguments of `numba.njit`, whose annotations lack these
 
@@ -91,6 +90,8 @@ def jit_enabled() -> Iterator[None]:
 def rule_options() -> Options:
     """numba's options for a rule, which may allocate and may get its shapes wrong."""
     from numba.core.entrypoints import init_all
+
+    from pols.compilation.passes import rule_compiler
 
     init_all()  # stored code may need a symbol of one of numba's extensions
     _teach_view()

@@ -62,7 +62,8 @@ class Drawn(NamedTuple):
 class Buffers(NamedTuple):
     """The arrays behind some steps. They hold copies, so that a rule cannot damage A.
 
-    Each has a row for each step, which starts on a cache line: rounding may depend on that.
+    Each has a row for each step. Rows of numbers start on a cache line, since rounding may depend
+    on that.
     """
 
     A: np.ndarray  # the block's rows end to end, with room for a last whole vector

@@ -92,8 +92,15 @@ class UserFunction:
             if others := [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]:
                 remedy = suggest(name, others)
             raise InputError(f"{file}: no function {name!r}; {remedy}")
-        digests = hashlib.sha256(raw).hexdigest(), code_digest(source, name)
-        return cls(name, role, file, lines.get(name, 1), source, *digests)
+        return cls(
+            name,
+            role,
+            file,
+            lines.get(name, 1),
+            source,
+            file_digest=hashlib.sha256(raw).hexdigest(),
+            code_digest=code_digest(source, name),
+        )
 
     @classmethod
     def from_python(cls, given: Callable[..., Any], role: Role) -> Self:

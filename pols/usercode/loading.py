@@ -196,6 +196,8 @@ class Loader:
         loaded.runs_again = bool(loaded.uncopied) or (
             dependencies.holds_a_generator() and not repeats
         )
+        modules = (file for file in loaded.files if Path(file).suffix == ".py")
+        loaded.contents = loaded.files | {file: content_digest(file) for file in modules}
         loaded.original = None  # the file's own objects are not needed again, and may be large
         _judge(function, dependencies, loaded, repeats)
         return dependencies, loaded
@@ -218,7 +220,6 @@ class Loader:
             loaded = dependencies.freeze(keeps_logs=False)
         loaded.imports = imports.without_modules()
         loaded.files = digests_of((file_reads.files | reads.files) - {function.file})
-        loaded.contents = {file: content_digest(file) for file in loaded.files}
         return dependencies, loaded
 
 

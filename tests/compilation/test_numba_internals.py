@@ -14,6 +14,7 @@ from pols.compilation import numba_internals
 from pols.compilation.layout import view
 from pols.compilation.numba_internals import read_at, size_of, write_at
 from support.common import SMALL, SMALL_YAML, write
+from support.own_rules import as_a_rule
 from support.sources import SOURCES, imports_of
 
 MEND = f"numba {numba.__version__} has moved it: mend numba_internals.py or passes.py"
@@ -63,11 +64,6 @@ def test_numba_can_be_switched_off_and_on(monkeypatch):
     with numba_internals.jit_enabled():
         assert numba.njit(function) is not function, MEND
     assert numba_internals.jit_is_disabled()
-
-
-def as_a_rule(function, **options):
-    for_python = numba_internals.rule_options() | {"no_cpython_wrapper": False}
-    return numba.njit(**for_python, **options)(function)
 
 
 def test_a_rule_can_have_views_and_checked_shapes():

@@ -1,18 +1,13 @@
 """The loops that stand in for `@` and `sum`, against NumPy."""
 
-import numba
 import numpy as np
 import pytest
 
-from pols.compilation.numba_internals import rule_options
+from support.own_rules import as_a_rule
 
 rng = np.random.default_rng(0)
 WIDE = rng.standard_normal((6, 74))
 MATRICES = {"C": WIDE[:3, :37].copy(), "F": WIDE[:3, :37].copy("F"), "strided": WIDE[::2, ::2]}
-
-
-def as_a_rule(function):
-    return numba.njit(**rule_options() | {"no_cpython_wrapper": False})(function)
 
 
 @pytest.mark.parametrize("layout", MATRICES)

@@ -3,6 +3,9 @@
 import uuid
 from pathlib import Path
 
+import numba
+
+from pols.compilation.numba_internals import rule_options
 from pols.usercode.function import Role, UserFunction
 from pols.usercode.loading import Loader
 from support.common import SMALL, SMALL_YAML, write
@@ -55,3 +58,9 @@ def cached(trace):
 
 def loaded(function):
     return Loader().load(UserFunction.from_python(function, Role("function", arguments=())))
+
+
+def as_a_rule(function, **options):
+    """The function as it is compiled in a rule, but so that Python can call it."""
+    for_python = rule_options() | {"no_cpython_wrapper": False}
+    return numba.njit(**for_python, **options)(function)
