@@ -13,15 +13,28 @@ if TYPE_CHECKING:
     from pols.figure.plot import plot
     from pols.fit.solution import Solution
     from pols.fit.solve import solve
+    from pols.runner.audit import audit
     from pols.runner.run import run
     from pols.trace import Trace, load
     from pols.trace.table import table
 
 __version__ = "1.1.0"
-__all__ = ["InputError", "PolsError", "Solution", "Trace", "load", "plot", "run", "solve", "table"]
+__all__ = [
+    "InputError",
+    "PolsError",
+    "Solution",
+    "Trace",
+    "audit",
+    "load",
+    "plot",
+    "run",
+    "solve",
+    "table",
+]
 
 _HOMES = {
     "run": "runner.run",
+    "audit": "runner.audit",
     "load": "trace",
     "Trace": "trace",
     "plot": "figure.plot",

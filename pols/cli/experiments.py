@@ -1,4 +1,4 @@
-"""The commands that read configs: run, theory and init."""
+"""The commands that read configs: run, theory, audit and init."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -121,6 +121,27 @@ def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
         print_json(rows)
     else:
         click.echo(theory_table(rows))
+
+
+@click.command()
+@click.argument("config")
+@_set_option
+@click.option("--json", "as_json", is_flag=True, help="Print the results and notes as JSON.")
+def audit(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
+    """Find out whether each method of a config is unbiased.
+
+    Its mean step is summed exactly over all blocks and fresh masks of a problem of 12 x 4, and
+    compared with Algorithm 2's. A config that names a function (FILE.py:NAME) runs that file.
+
+    \b
+    Example:
+      pols audit rivals
+    """
+    from pols.config.load import parse_assignments
+    from pols.runner.audit import audit
+
+    report = audit(config, overrides=parse_assignments(assignments))
+    click.echo(report.to_json() if as_json else report)
 
 
 @click.command()

@@ -22,6 +22,7 @@ def commands() -> None:
 for command in (
     experiments.run,
     experiments.theory,
+    experiments.audit,
     experiments.init,
     traces.plot,
     traces.table,

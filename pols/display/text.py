@@ -7,6 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pols.errors import listing
+
 JsonNumbers: TypeAlias = "float | list[JsonNumbers] | None"
 
 _PLAIN_SIZES = (0.01, 1000)  # a number in this range needs no power of ten
@@ -41,6 +43,15 @@ def distinct_notes(notes: Iterable[str]) -> list[str]:
         f"{first} (the numbers differ between the problems)" if others else first
         for first, *others in by_wording.values()
     ]
+
+
+def once_each(remarks: Iterable[tuple[str, str | None]]) -> list[str]:
+    """Write pairs of a name and a remark. Each remark stands once, after its first name."""
+    names: dict[str, list[str]] = {}
+    for name, remark in remarks:
+        if remark:
+            names.setdefault(remark, []).append(name)
+    return [f"{listing(own, most=1)}: {remark}" for remark, own in names.items()]
 
 
 def told_apart(first: float, second: float, digits: int = 2) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from pols.compilation.layout import aligned_zeros, padded_length
 from pols.errors import SettingError
 from pols.problem.least_squares import SMALL_MATRIX, Householder
 from pols.problem.model import Problem
-from pols.problem.source import ProblemSource, problem_generator
+from pols.problem.source import MeanSquares, ProblemSource, problem_generator
 
 _ROWS_AT_A_TIME = 1024  # so that drawing A needs no second copy of it
 
@@ -45,6 +45,10 @@ class GaussianSource(ProblemSource):
 
     def build(self) -> Problem:
         return gaussian_problem(self.seed, self.m, self.n, self.values["rhs"], self.trial)
+
+    def mean_squares(self) -> MeanSquares:
+        """Their rough expectations, which save building the problem."""
+        return MeanSquares(row=self.n, b=self.n)
 
     @classmethod
     def build_family(cls, sources: Sequence[Self]) -> list[Problem]:

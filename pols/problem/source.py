@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from pols.compilation.layout import padded_length
+from pols.problem.chunks import chunks_of, column_squares
 from pols.problem.model import Problem
 from pols.usercode.function import Role, UserFunction
 
@@ -15,6 +16,11 @@ FLOAT_BYTES = 8.0
 SPARSE_VECTORS = 20  # of each length m and n, in LSMR and in a trial
 _SPARSE_ENTRY_BYTES = 12.0  # a value and a 32-bit column
 _DENSE_VECTORS = 2  # of length m
+
+
+class MeanSquares(NamedTuple):
+    row: float  # of the norms of A's rows
+    b: float  # of its entries
 
 
 class ProblemSource(ABC):
@@ -86,6 +92,11 @@ class ProblemSource(ABC):
         first = sources[0].build()
         others = (replace(source.build(), stored_A=first.stored_A) for source in sources[1:])
         return [first, *others]
+
+    def mean_squares(self) -> MeanSquares:
+        problem = self.build()
+        A_square = column_squares(chunks_of(problem.A)).sum()
+        return MeanSquares(float(A_square / self.m), float(problem.b @ problem.b / self.m))
 
     def release(self) -> None:  # noqa: B027
         """Stop holding the problem, if it can be made again."""

@@ -1,0 +1,421 @@
+"""Whether a method is unbiased. On a small problem, its mean step is a sum over all masks."""
+
+import io
+import json
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import redirect_stdout
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+
+from pols.choices.masks import observe
+from pols.choices.methods import Method, OwnRule
+from pols.choices.metrics import relative_error
+from pols.choices.samplings import Sampling
+from pols.display.text import once_each, printable, text_table
+from pols.problem.chunks import Blocks
+from pols.problem.gaussian import gaussian_problem
+from pols.problem.model import Problem
+from pols.problem.source import MeanSquares
+from pols.readers.references import short_name
+from pols.rules.state import data_of, set_up
+from pols.rules.step import MEMORY_ROWS, Step
+from pols.runner.plan import Curve, Plan, make_plan
+from pols.runner.repeat import Config, checked_loader, read_experiment
+from pols.runner.tuning import with_its_values_named
+from pols.usercode.calls import Calls
+from pols.usercode.copying import fingerprint
+from pols.usercode.function import UserCodeError, UserFunction
+
+_M, _N = 12, 4
+_MOST_IN_A_BLOCK = 2  # rows or columns: two rows have 1,024 masks, and three would have 32,768
+_DISTANCES = (1.0, 0.0, 10.0, 100.0)  # of x from A†b, in units of its length
+_OUTLIER = 100.0  # times the usual size of an entry of b
+_TOLERANCE = 1e-9  # as a share of the mean length of a step: more than rounding, less than a slip
+_ROUNDING = 1e-15  # of x, which a step is added to
+_ROOT_TOLERANCE = 1e3  # times the rounding: the search for a floor has failed if it ends above
+_LAST_MOVE = 1e-6  # of that search, relative to x
+_SEARCH_STEPS = 600_000  # of the rule, after which it gives up: they take some seconds
+_LATE_STEP = 999_999
+
+_HEADER = ("panel", "curve", "p", "q", "block", "verdict", "scale", "floor", "consistent b")
+_MEANINGS = {
+    "unbiased": "the mean step is Algorithm 2's, and so follows the gradient",
+    "scaled": "the mean step is Algorithm 2's times the scale, which only rescales alpha",
+    "biased": "the mean step is no constant multiple of the gradient, and may lead to a wrong x",
+    "not checked": "pols cannot sum this rule's steps exactly, and does not guess",
+}
+_FLOOR_MEANING = (
+    "floor: the error of the x at which the mean step vanishes, for an inconsistent b and then for "
+    "a consistent one"
+)
+
+
+def audit(config: Config, *, overrides: Mapping[str, Any] | None = None) -> "Audit":
+    """Find out whether each method of a config is unbiased.
+
+    The mean step is summed exactly over all blocks and fresh masks of a problem of 12 × 4, with the
+    curve's p, q, params and sampling. It is compared with Algorithm 2's at several x.
+
+    Parameters
+    ----------
+    config : str, path, mapping or Trace
+        As for `pols.run`. A config that names a function runs its code.
+    overrides : mapping, optional
+        Keys to replace, as with `--set`.
+
+    Returns
+    -------
+    Audit
+        It prints as text, and has the method `to_json`. Its `notes` are a list of sentences, and
+        its `results` a list with a dict for each `panel` and `curve`. The `verdict` is "unbiased",
+        "scaled", "biased" or "not checked". `scale` is the multiple of Algorithm 2's mean step.
+        `floor` is the relative squared error at which the mean step vanishes, for an inconsistent
+        b. `reason` says why a rule was not checked. What does not apply is None.
+
+    Examples
+    --------
+    >>> config = {"m": 100, "n": 10, "q": 0.8, "alpha": 0.01, "iterations": 1000}
+    >>> skip, naive = pols.audit(config | {"curves": {"method": ["skip", "naive"]}}).results
+    >>> skip["verdict"], naive["verdict"], round(naive["floor"], 6)
+    ('unbiased', 'biased', 0.04)
+    """
+    with redirect_stdout(io.StringIO()):  # a rule that prints would do so thousands of times
+        experiment = read_experiment(config, overrides or {})
+        plan = make_plan(experiment, checked_loader(experiment))
+        mean_squares_of = cache(lambda source: source.mean_squares())
+        judge = cache(_judge)
+        rows = []
+        for curve in _curves_of(plan):
+            small = _SmallCurve.of(curve, mean_squares_of(curve.source))
+            rows.append(_AuditRow(curve, small, judge(small)))
+    return Audit(experiment.name, rows)
+
+
+def _curves_of(plan: Plan) -> Iterator[Curve]:
+    """The curves, with one for each candidate of tuned params. The audit has its own alpha."""
+    for curve in plan.curves:
+        tuned = {name: values for name, values in curve.tuned.items() if name != "alpha"}
+        if not tuned:
+            yield curve
+            continue
+        by_params = {own.settings.params: own for own in plan.candidates[curve.index]}
+        for candidate in by_params.values():
+            yield with_its_values_named(replace(candidate, tuned=tuned))
+
+
+class _SmallCurve(NamedTuple):
+    """What the audit keeps of a curve and its problem."""
+
+    method: Method
+    params: tuple[tuple[str, float], ...]
+    p: float
+    q: float
+    sampling: Sampling
+    blocks: Blocks
+    mean_squares: MeanSquares
+
+    @classmethod
+    def of(cls, curve: Curve, mean_squares: MeanSquares) -> "_SmallCurve":
+        settings = curve.settings
+        ell = min(settings.ell, _MOST_IN_A_BLOCK)
+        tau = _N if settings.tau == curve.source.n else min(settings.tau, _MOST_IN_A_BLOCK)
+        return cls(
+            method=settings.method,
+            params=settings.params or (),
+            p=settings.p,
+            q=settings.q,
+            sampling=settings.sampling,
+            blocks=Blocks(_M, _N, ell, tau),
+            mean_squares=mean_squares,
+        )
+
+    def problem(self) -> Problem:
+        """Its rows and its b are as large as the curve's, so that a rule's thresholds still fit."""
+        drawn = gaussian_problem(seed=0, m=_M, n=_N, rhs="inconsistent")
+        A_factor = np.sqrt(_M * self.mean_squares.row) / norm(drawn.A)
+        b_factor = np.sqrt(_M * self.mean_squares.b) / norm(drawn.b)
+        return Problem(A_factor * drawn.A, b_factor * drawn.b, b_factor / A_factor * drawn.x_star)
+
+
+class _Judgement(NamedTuple):
+    verdict: str
+    scale: float | None = None
+    floor: float | None = None
+    consistent_floor: float | None = None
+    reason: str | None = None
+
+
+class _CannotJudge(Exception):
+    """The rule's mean step is no sum over blocks and masks. The text says why."""
+
+
+def _judge(curve: _SmallCurve) -> _Judgement:
+    problem = curve.problem()
+    x_star = problem.x_star
+    directions = np.random.default_rng(0).standard_normal((len(_DISTANCES), _N))
+    directions *= norm(x_star) / norm(directions, axis=1, keepdims=True)
+    points = x_star + np.array(_DISTANCES)[:, None] * directions
+    b_with_outlier = problem.b.copy()
+    b_with_outlier[0] = _OUTLIER * np.sqrt(curve.mean_squares.b)
+    try:
+        with np.errstate(all="ignore"):
+            inconsistent = _Enumeration(curve, problem)
+            consistent = _Enumeration(curve, replace(problem, b=problem.A @ x_star))
+            with_outlier = _Enumeration(curve, replace(problem, b=b_with_outlier))
+            scale = inconsistent.scale_at(points)
+            if scale is not None and with_outlier.scale_at(points[:1]) is None:
+                scale = None
+            root = inconsistent.root_near(x_star)
+            # The root of a linear rule depends on b only through Aᵀb, which both problems share.
+            consistent_root = None if root is None else consistent.root_near(x_star, root)
+    except _CannotJudge as error:
+        return _Judgement("not checked", reason=str(error))
+    except UserCodeError as error:
+        return _Judgement("not checked", reason=f"it fails on the small problem: {error}")
+
+    def error_at(x: np.ndarray | None) -> float | None:
+        return None if x is None else float(relative_error(x, problem))
+
+    verdict = "biased" if scale is None else "scaled"
+    if scale is not None and abs(scale - 1) <= _TOLERANCE:
+        verdict, scale = "unbiased", 1.0
+    return _Judgement(verdict, scale, error_at(root), error_at(consistent_root))
+
+
+class _Enumeration:
+    """Takes one step from the same x, for every block and every mask of one problem."""
+
+    def __init__(self, curve: _SmallCurve, problem: Problem) -> None:
+        self._curve = curve
+        self._problem = problem
+        self._alpha = 1 / curve.mean_squares.row  # the size of Kaczmarz's step
+
+        blocks = curve.blocks
+        by_norm = curve.sampling.chances(observe(problem.A, None), blocks)
+        self._gains = by_norm.gains if by_norm else np.ones(blocks.st)
+        block_chances = 1 / (blocks.st * self._gains)
+        shares = np.array([*[curve.p] * _N, curve.q] * blocks.ell)
+        masks = np.array(list(product([False, True], repeat=len(shares))))
+        mask_chances = np.where(masks, shares, 1 - shares).prod(axis=1)
+        can_occur = mask_chances > 0
+        self._masks = masks[can_occur].reshape(-1, blocks.ell, _N + 1)
+        self._chances = np.outer(block_chances, mask_chances[can_occur]).ravel()
+
+        self._rule = curve.method.function if isinstance(curve.method, OwnRule) else None
+        self._calls = Calls(dict(curve.params), entropy=[0])
+        self._memory = np.zeros((MEMORY_ROWS, _N))
+        self._rng = np.random.default_rng(0)
+        self._unused_rng = self._rng.bit_generator.state
+        self._state = None
+        if self._rule and (setup := self._calls.setup_of(self._rule)):
+            self._state, _ = set_up(setup, data_of(problem, None, curve.p, curve.q, self._rng))
+
+    def scale_at(self, points: np.ndarray) -> float | None:
+        """The one multiple of Algorithm 2's mean step that is the method's at every x, if any."""
+        changes = self._checked_changes(self._rule, points) if self._rule else self._changes(points)
+        allowed = self._rounding(points, changes)
+        if (norm(changes, axis=2).max(axis=1) <= allowed).all():
+            raise _CannotJudge("it does not move x on the small problem")
+        A, b = self._problem.A, self._problem.b
+        gradients = (points @ A.T - b) @ A
+        expected = -self._alpha / self._curve.blocks.st * gradients
+        means = self._chances @ changes
+        scale = means[0] @ expected[0] / (expected[0] @ expected[0])
+        is_a_multiple = (norm(means - scale * expected, axis=1) <= allowed).all()
+        return float(scale) if is_a_multiple else None
+
+    def root_near(self, *starts: np.ndarray) -> np.ndarray | None:
+        """A point at which the mean step vanishes: one of these, or one found from the last."""
+        changes_at = cache(lambda *x: self._changes_at(np.array(x)))
+
+        def mean_step(x: np.ndarray) -> np.ndarray:
+            return self._chances @ changes_at(*x)
+
+        rounding = self._rounding(starts[0], changes_at(*starts[0]))
+        for x in starts:
+            if norm(mean_step(x)) <= rounding:
+                return x
+        from scipy.optimize import root
+
+        options = {"xtol": _LAST_MOVE, "maxfev": _SEARCH_STEPS // len(self._chances)}
+        found = root(mean_step, starts[-1], options=options)
+        return found.x if norm(found.fun) <= _ROOT_TOLERANCE * rounding else None
+
+    def _rounding(self, x: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """The error that rounding may leave in the mean of these changes, for one x or for many."""
+        mean_length = norm(changes, axis=-1) @ self._chances
+        return _TOLERANCE * mean_length + _ROUNDING * norm(x, axis=-1)
+
+    def _blocks(self, k: int) -> Iterator[Step]:
+        """A step for each block. Its first four fields have a further axis, for the masks."""
+        _, _, ell, tau = self._curve.blocks
+        corners = product(range(0, _M, ell), range(0, _N, tau))
+        for (row, left), gain in zip(corners, self._gains.tolist(), strict=True):
+            A_seen = self._masks[:, :, :_N].copy()
+            b_seen = self._masks[:, :, _N].copy()
+            yield Step(
+                A=np.where(A_seen, self._problem.A[row : row + ell], 0.0),
+                b=np.where(b_seen, self._problem.b[row : row + ell], 0.0),
+                A_seen=A_seen,
+                b_seen=b_seen,
+                left=left,
+                right=left + tau,
+                k=k,
+                alpha=gain * self._alpha,
+                p=self._curve.p,
+                q=self._curve.q,
+                memory=self._memory,
+                row=row,
+                rng=self._rng,
+                state=self._state,
+            )
+
+    def _changes(self, points: np.ndarray, is_a_repeat: bool = False) -> np.ndarray:
+        return np.array([self._changes_at(x, is_a_repeat) for x in points])
+
+    def _changes_at(self, x: np.ndarray, is_a_repeat: bool = False) -> np.ndarray:
+        """What each step adds to x. A repeat takes them in another order, and with another k."""
+        blocks = self._blocks(k=_LATE_STEP if is_a_repeat else 0)
+        if not self._rule:
+            return np.vstack([_built_in_changes(self._curve.method, x, block) for block in blocks])
+        steps = [step for block in blocks for step in _one_for_each_mask(block)]
+        ends = np.tile(x, (len(steps), 1))
+        pairs = list(zip(ends, steps, strict=True))
+        if is_a_repeat:
+            random.Random(0).shuffle(pairs)
+        with self._calls.callee(self._rule).ready() as call:
+            for end, step in pairs:
+                returned = call(end, step, when="in the audit")
+                if returned is not None and returned is not end:
+                    raise _CannotJudge("it returns a value, where it should change x in place")
+        return ends - x
+
+    def _checked_changes(self, rule: UserFunction, points: np.ndarray) -> np.ndarray:
+        """The changes, provided that they depend on nothing but x, the block and the mask."""
+        instance = self._calls.instance(rule)
+        if uncopied := instance.loaded.uncopied:
+            raise _CannotJudge(f"it holds {uncopied}, in which pols could not see a change")
+        digest_of = partial(fingerprint, root=instance.function)
+        state_before = digest_of(self._state)
+        variables_before = digest_of(instance.function)
+        changes = self._changes(points)
+        if instance.loaded.draws or self._rng.bit_generator.state != self._unused_rng:
+            raise _CannotJudge("it draws random numbers")
+        if digest_of(self._state) != state_before:
+            raise _CannotJudge("it changes its state")
+        if digest_of(instance.function) != variables_before:
+            raise _CannotJudge("it changes a variable that outlives the step")
+        if not np.isfinite(changes).all():
+            raise _CannotJudge("it makes x NaN or infinite, as 0/0 does when a whole row is hidden")
+
+        # Memory may serve as scratch space. Then NaN in it does no harm, and is overwritten.
+        is_written = self._memory != 0
+        if is_written.any():
+            self._memory[is_written] = np.nan
+            if not self._repeats(points, changes) or np.isnan(self._memory).any():
+                raise _CannotJudge("it carries values from step to step in its memory")
+        if "k" in instance.loaded.attributes_of_arguments:
+            raise _CannotJudge("it reads step.k, so that its mean step may change along the run")
+        if not self._repeats(points[:1], changes[:1]):
+            raise _CannotJudge("it takes another step when it is given the same x, block and mask")
+        return changes
+
+    def _repeats(self, points: np.ndarray, changes: np.ndarray) -> bool:
+        try:
+            differences = self._changes(points, is_a_repeat=True) - changes
+        except UserCodeError:
+            return False
+        return bool(
+            (norm(differences, axis=2).max(axis=1) <= self._rounding(points, changes)).all()
+        )
+
+
+def _one_for_each_mask(block: Step) -> Iterator[Step]:
+    arrays = block.A, block.b, block.A_seen, block.b_seen
+    others = block[len(arrays) :]
+    return (Step._make(own + others) for own in zip(*arrays, strict=True))
+
+
+def _built_in_changes(method: Method, x: np.ndarray, block: Step) -> np.ndarray:
+    """The step of `choices/methods.py` under each mask, with the weights that the kernels get."""
+    weights = method.weights(block.p, block.q)
+    A = block.A * block.b_seen[..., None] if method.skips_rows else block.A
+    residual = weights.A * (A @ x) - weights.b * block.b
+    g = (residual[..., None] * A - weights.correction * A**2 * x).sum(axis=1)
+    is_in_block = np.isin(range(_N), range(block.left, block.right))
+    return -block.alpha * g * is_in_block
+
+
+class _AuditRow(NamedTuple):
+    curve: Curve
+    small: _SmallCurve
+    judgement: _Judgement
+
+    def cells(self) -> list[str]:
+        small, judgement = self.small, self.judgement
+        label = self.curve.label.text
+        method = short_name(self.curve.written["method"])
+        labels = [self.curve.panel_label.text, label if method in label else f"{label} ({method})"]
+        settings = [f"{small.p:.4g}", f"{small.q:.4g}", f"{small.blocks.ell} × {small.blocks.tau}"]
+        scale = "-" if judgement.scale is None else f"{judgement.scale:.6g}"
+        floors = judgement.floor, judgement.consistent_floor
+        floor_texts = ["-" if floor is None else f"{floor:.2g}" for floor in floors]
+        return [*labels, *settings, judgement.verdict, scale, *floor_texts]
+
+    def remark(self) -> str | None:
+        judgement = self.judgement
+        if judgement.reason:
+            return f"not checked, because {judgement.reason}"
+        if judgement.scale is not None and judgement.scale < 0:
+            return "its scale is negative, so it moves away from the solution"
+        if None in (judgement.floor, judgement.consistent_floor):
+            return "the search for a point at which its mean step vanishes has failed"
+        if judgement.verdict == "biased" and judgement.floor == 0:
+            return "its mean step vanishes at this problem's solution, and is off elsewhere"
+        return None
+
+
+class Audit:
+    """The result of `pols.audit`."""
+
+    def __init__(self, name: str, rows: list[_AuditRow]) -> None:
+        self._name = name
+        self._rows = rows
+
+    @property
+    def results(self) -> list[dict[str, Any]]:
+        return [
+            {"panel": curve.panel_label.text, "curve": curve.label.text}
+            | {key: getattr(judgement, key) for key in ("verdict", "scale", "floor", "reason")}
+            for curve, _, judgement in self._rows
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = once_each((row.curve.name, row.remark()) for row in self._rows)
+        verdicts = {row.judgement.verdict for row in self._rows}
+        notes += [f"{name}: {meaning}" for name, meaning in _MEANINGS.items() if name in verdicts]
+        notes.append(_FLOOR_MEANING)
+        all_settings = [row.curve.settings for row in self._rows]
+        if any(settings.mask.is_fixed for settings in all_settings):
+            notes.append("the config's `mask` was not used, and under it a verdict may not hold")
+        if any(1 in (settings.p, settings.q) for settings in all_settings):
+            notes.append("a p or q of 1 hides no entry, so a slip in its correction cannot show")
+        return notes
+
+    def __repr__(self) -> str:
+        title = (
+            f"{self._name}: exact mean steps on a small problem ({_M} × {_N}), under fresh masks"
+        )
+        table = text_table(_HEADER, [row.cells() for row in self._rows], names=2)
+        return "\n".join([printable(title), table, *map(printable, self.notes)])
+
+    def to_json(self) -> str:
+        """An object with `results` and `notes`."""
+        return json.dumps({"results": self.results, "notes": self.notes}, indent=2, allow_nan=False)
