@@ -32,6 +32,10 @@ class Observation:
         """True for each entry in these rows of a dense A that is seen."""
         return np.unpackbits(self.A_bits[rows], axis=1, count=n, bitorder="little").view(bool)
 
+    def dense_shares(self, n: int) -> np.ndarray:
+        """The shares that are seen of a dense A with n columns, and of b."""
+        return np.array([self.of_dense(slice(None), n).mean(), self.b_seen.mean()])
+
 
 @dataclass(frozen=True)
 class Mask(ABC):

@@ -37,6 +37,7 @@ class Method(ABC):
 
     name: ClassVar[str]  # in a config
     title: ClassVar[str]  # in a sentence
+    corrects_for_holes: ClassVar[bool] = True
     skips_rows: ClassVar[bool] = False  # it passes over the rows whose b is missing
     has_exact_theory: ClassVar[bool] = True  # the mean error, the horizon and the limit point
     has_papers_constants: ClassVar[bool] = False  # ρ and C are worth printing beside it
@@ -85,6 +86,7 @@ class Naive(Method):
 
     name = "naive"
     title = "the naive update"
+    corrects_for_holes = False
     has_papers_constants = True
 
     def assumed_shares(self, p: float, q: float) -> tuple[float, float]:

@@ -90,7 +90,7 @@ def _write_results(
         return out / f"{experiment.name}.{kind}"
 
     save_trace(trace, experiment.file, path("npz"))
-    click.echo(summary(trace))
+    click.echo(summary(trace, warns=False))
     not_drawn = [path(kind) for kind in FIGURE_FORMATS if kind not in formats]
     warn_of_old_figures(not_drawn, path("npz"))
     if formats:

@@ -23,7 +23,7 @@ from pols.figure.panels import (
     Subplot,
     as_one,
 )
-from pols.trace.curves import CurveView
+from pols.trace.curves import CurveView, failures_of
 from pols.trace.outcomes import mean_of
 
 _BOUND: LineStyle = {"linewidth": 0.9, "marker": "v", "markersize": 4, "markevery": 0.12}
@@ -72,8 +72,8 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
         marks.append((EXPECTED, "exact expectation"))
     if any(y_axis.theory(view, "bound") is not None for view in views):
         marks.append((_BOUND, "Theorem 3's bound"))
-    if any(view.divergence for view in views):
-        marks.append((DIVERGED, "diverges"))
+    if failures := failures_of(views):
+        marks.append((DIVERGED, failures))
     if any(y_axis.are_off_the_scale(line.mean).any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
     x_label = seconds_label(views) if request.x == "seconds" else RUN_AXES[request.x]

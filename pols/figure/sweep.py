@@ -25,7 +25,7 @@ from pols.figure.panels import (
     as_one,
 )
 from pols.figure.series import Series, series_of
-from pols.trace.curves import CurveView
+from pols.trace.curves import CurveView, failures_of
 from pols.trace.outcomes import mean_of
 
 _MARKERS = "os^Dvp<>"  # which tell the lines apart in grayscale, also under the exact horizon
@@ -108,7 +108,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     if any(line.ends.is_moving.any() for line in all_lines):
         marks.append((_MOVING, "still moving"))
     if any(line.ends.diverges.any() for line in all_lines):
-        marks.append((DIVERGED, "does not stop" if y_axis.is_a_cost else "diverges"))
+        marks.append((DIVERGED, "does not stop" if y_axis.is_a_cost else failures_of(views)))
     if any(line.ends.is_zero.any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
     y_label = y_axis.label if y_axis.is_a_cost else f"final {y_axis.label}"

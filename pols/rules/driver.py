@@ -14,6 +14,7 @@ from pols.compilation.clock import seconds_since, start_timer
 from pols.compilation.layout import aligned_zeros
 from pols.config.settings import Settings
 from pols.rules.compile import compile_loop
+from pols.rules.pitfalls import warnings_on_alpha
 from pols.rules.state import data_of, set_up
 from pols.rules.step import MEMORY_ROWS, Step, TrialConstants
 from pols.rules.stepper import Stepper
@@ -91,6 +92,9 @@ class RuleDescent(SingleDescent):
         self._stepper = Stepper(
             self._rule, params, constants, system, sampler, self._sizes, self._iterate
         )
+        if "alpha" in self._instance.loaded.attributes_of_arguments:
+            self.warnings += warnings_on_alpha(curve.plan, sampler.table)
+        self._start_square = curve.start @ curve.start
         may_draw = self._instance.loaded.may_draw
         self._draws = GlobalDraws(int(sampler.block_key)) if may_draw else None
         self._loop: VerifiedLoop | None = None  # once it is compiled, if it can be
@@ -122,6 +126,12 @@ class RuleDescent(SingleDescent):
             return Times(seconds, "measured")
         later = seconds[~is_early] - first_seconds + again[-1]
         return Times(np.concatenate([again[:-1], later]), "measured")
+
+    def breakdown(self, solution: np.ndarray) -> str:
+        """Machine code's is known too, since the steps before a divergence are taken in Python."""
+        breakdown = self._stepper.breakdown
+        usual_square = max(self._start_square, solution @ solution)
+        return str(breakdown) if breakdown and breakdown.is_sudden(usual_square) else ""
 
     def _chunk_length(self) -> int:
         if self.k == _PYTHON_STEPS:

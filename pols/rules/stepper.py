@@ -1,5 +1,6 @@
 """The state of a rule's trial, and its steps: in Python or as machine code."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pols.rules.loop import BlockShape, Frame, Loop, MachineCode
+from pols.rules.pitfalls import Breakdown
 from pols.rules.state import flatten
 from pols.rules.step import Buffers, PythonSteps, Step, TrialConstants
 from pols.solver.state import Iterate, Sampler, StepSizes, System, estimate_of
@@ -50,6 +52,7 @@ class Stepper:
         self._steps = PythonSteps(system, sampler, sizes, constants)
 
         self.x = iterate.x[: self._n]
+        self.breakdown: Breakdown | None = None  # the latest that a step in Python has met
         self.shape = BlockShape.of(system)
         leaves, self.nesting = flatten([constants.state, *params.in_order])
         buffers = Buffers.of(1, system.ell, system.n, constants.p)
@@ -125,11 +128,15 @@ class Stepper:
         padded_x, tail_sum, tail_start, _ = self._iterate
         rule = partial(function, x, **self._by_name)
         k = self.k
+        square = x.dot(x)
         try:
             for step in steps:
                 returned = rule(step)
                 if returned is not None and returned is not x:
                     return returned
+                square_before, square = square, x.dot(x)
+                if not square < math.inf and square_before < math.inf and not np.isfinite(x).all():
+                    self.breakdown = Breakdown(step, square_before, x.copy())
                 if k >= tail_start:
                     tail_sum += padded_x
                 k += 1

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 # Any other part of pols counts, so that code which is new or has moved cannot be overlooked.
 _CHANGES_NO_RESULT = {"cli", "display", "figure", "fit", "sklearn.py"}
+_TEXTS = ("note", "warnings", "breakdown", "timing", "mismatch", "text_digest")  # of a `Result`
 
 
 @cache
@@ -89,8 +90,7 @@ class Cache:
         trials = [result.trial for result in results]
         arrays: dict[str, Any] = {"trial": np.array(trials)}
         arrays["problem"] = np.array(results[0].problem)
-        texts = [(r.note, r.timing, r.mismatch, r.text_digest) for r in results]
-        arrays["texts"] = np.array(texts)
+        arrays["texts"] = np.array([[getattr(r, name) for name in _TEXTS] for r in results])
         for name in results[0].arrays:
             arrays[name] = np.stack([result.arrays[name] for result in results])
         path = self._folder / f"{key}-{min(trials)}-{max(trials)}-{len(trials)}.npz"
@@ -171,8 +171,8 @@ def _read(path: Path, key: str) -> list[Result]:
     results = []
     for row, trial in enumerate(arrays.pop("trial").tolist()):
         own_arrays = {name: array[row] for name, array in arrays.items()}
-        note, timing, mismatch, text_digest = texts[row]
-        results.append(Result(key, trial, own_arrays, note, timing, mismatch, text_digest, problem))
+        own_texts = dict(zip(_TEXTS, texts[row], strict=True))
+        results.append(Result(key, trial, own_arrays, problem=problem, **own_texts))
     return results
 
 

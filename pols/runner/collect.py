@@ -1,4 +1,4 @@
-"""From results to a trace, with warnings about curves that end badly, and to its file."""
+"""From results to a trace, and to its file."""
 
 import json
 import logging
@@ -14,23 +14,17 @@ from typing import Any
 import numpy as np
 
 import pols
+from pols.choices.masks import OwnMask
 from pols.config.bundle import is_copy_of_bundled
-from pols.display.text import distinct_notes, told_apart
-from pols.errors import InputError, clauses, listing
+from pols.display.text import distinct_notes
+from pols.errors import InputError, listing
 from pols.host.machine import cpu_name, library_versions
 from pols.problem.source import ProblemSource
 from pols.runner.plan import Curve, Plan
-from pols.runner.work import Result, Task
-from pols.trace.curves import CurveView
+from pols.runner.verdicts import doubt_about_shares
+from pols.runner.work import OBSERVED_SHARES, Result, Task
 from pols.trace.format import FORMAT, FUNCTION_LISTS, Trace, load, trace_of
 from pols.usercode.function import UserFunction
-
-_RISEN = 1 + 1e-9  # times the starting error: more than the rounding of a run
-_UNMOVED = 1e-12  # of the starting error: the rounding of one measurement
-_STALLED = 0.1  # of the starting error: `alpha: auto` should get further
-_BADLY_SCALED = 100.0  # the ratio of two columns' norms, which makes their rates 10⁴ apart
-_NEARLY_LONGEST = 10  # columns within this factor of the longest are named with it
-_MOST_NAMED = 4
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +39,8 @@ class Collector:
         self._predictions: dict[str, np.ndarray] = {}  # with an axis for the problems
         self._problems: dict[tuple[int, int], dict[int, str]] = defaultdict(dict)  # by trial
         self._notes: dict[tuple[int, int], set[str]] = defaultdict(set)
+        self._warnings: dict[tuple[int, int], set[str]] = defaultdict(set)
+        self._breakdowns: dict[tuple[int, int], dict[int, str]] = defaultdict(dict)  # by trial
         self._timings: dict[tuple[int, int], str] = {}  # of the curves that are not simply measured
         self._late_reads: dict[UserFunction, dict[str, str]] = defaultdict(dict)
         for source in plan.inputs.sources():
@@ -63,6 +59,9 @@ class Collector:
                 filled = tuple(slice(length) for length in values.shape)
                 arrays[name][index][result.trial, *filled] = values
             self._problems[index][result.trial] = result.problem
+            self._warnings[index].update(result.warnings.splitlines())
+            if result.breakdown:
+                self._breakdowns[index][result.trial] = result.breakdown
             if result.timing not in ("", "measured"):
                 self._timings[index] = result.timing
         self.add_note(task, result.note)
@@ -142,6 +141,8 @@ class Collector:
                     "math": curve.label.math,
                     "settings": curve.as_stored(),
                     "notes": notes,
+                    "warnings": self._warnings_of(curve),
+                    "breakdown": self._breakdown_of(curve),
                     "has_own_x": source.has_own_x,
                     "problems": len(set(self._problems[curve.index].values())),
                     "tuned": curve.tuned,
@@ -150,79 +151,19 @@ class Collector:
             )
         return panels
 
+    def _warnings_of(self, curve: Curve) -> list[str]:
+        warnings = distinct_notes(sorted(self._warnings[curve.index]))
+        if isinstance(curve.settings.mask, OwnMask) and OBSERVED_SHARES in self._arrays:
+            observed = self._arrays[OBSERVED_SHARES][curve.index]
+            warnings += filter(None, [doubt_about_shares(curve, observed)])
+        return warnings
 
-def warnings_about(plan: Plan, trace: Trace) -> list[str]:
-    """Warn of curves that end badly, with the cause where it is known, or that may mislead."""
-    should_differ = plan.has_problem_per_trial and plan.shape.trials > 1
-    warnings = []
-    for curve in plan.curves:
-        view = CurveView(trace, curve.index)
-        if should_differ and view.shares_its_problem and (function := curve.source.function):
-            warnings.append(f"{function.title} is the same in every trial; draw it from `rng`")
-        verdicts = [_verdict(curve, view), *view.choices_at_an_edge()]
-        warnings += [f"{curve.name}: {verdict}" for verdict in verdicts if verdict]
-    return list(dict.fromkeys(warnings))
-
-
-def _verdict(curve: Curve, view: CurveView) -> str | None:
-    start = view.error[:, 0].mean()
-    end = view.error[:, -1].mean()
-    if divergence := view.divergence:
-        no_alpha = None if curve.settings.has_step_size else "without `alpha`, step.alpha is NaN"
-        return clauses(divergence, no_alpha, _badly_scaled_columns(curve.source))
-    if unaveraged := _stops_before_the_average(curve, view):
-        return (
-            f"{unaveraged} of {len(view.error)} trials stop before the average begins, and so on "
-            "their last iterate; begin it sooner, as in `average: {after: 0}`"
-        )
-    if view.has_stopped.all():
-        return None
-    if end > _RISEN * start:
-        end_text, start_text = told_apart(end, start)
-        verdict = f"it ends at {end_text}, above its starting error of {start_text}"
-        return clauses(verdict, _badly_scaled_columns(curve.source))
-    if curve.settings.rule and abs(end - start) <= _UNMOVED * start:
-        return "the rule never moved x; change it in place, as in `x -= step.alpha * g`"
-    if curve.settings.average and not curve.settings.is_averaged:
-        return "the run ends before its average begins, so this is the last iterate"
-    has_stalled = curve.settings.stages is None and end > _STALLED * start
-    if has_stalled and (cause := _badly_scaled_columns(curve.source)):
-        return f"it ends at {end:.2g}, not far below its start; {cause}"
-    return None
-
-
-def _stops_before_the_average(curve: Curve, view: CurveView) -> int:
-    """Count such trials. With `alpha: auto`, an average that begins late is part of the plan."""
-    settings = curve.settings
-    if not settings.average or settings.stages is None:
-        return 0
-    steps = view.steps[view.has_stopped, -1]
-    return int(np.count_nonzero((steps > 0) & (steps <= settings.tail_start)))
-
-
-def _badly_scaled_columns(source: ProblemSource) -> str | None:
-    norms = source.column_norms
-    if norms is None:
-        return None
-    longest = norms.max()
-    shortest = norms[norms > 0].min()
-    if longest < _BADLY_SCALED * shortest:
-        return None
-
-    def name(j: int) -> str:
-        return repr(source.column_names[j]) if source.column_names else str(j + 1)
-
-    least_named = max(_BADLY_SCALED * shortest, longest / _NEARLY_LONGEST)
-    long = [name(j) for j in np.argsort(-norms, kind="stable") if norms[j] >= least_named]
-    short = name(np.flatnonzero(norms == shortest)[0])
-    subject = f"columns {listing(long, most=_MOST_NAMED)} are"
-    if len(long) == 1:
-        subject = f"column {long[0]} is"
-    return (
-        f"A is badly scaled: {subject} up to {longest / shortest:.2g} times as long as column "
-        f"{short}, so that the weights of short columns "
-        "either move slowly or drown in noise; rescale the columns to similar norms"
-    )
+    def _breakdown_of(self, curve: Curve) -> dict[str, object] | None:
+        by_trial = self._breakdowns[curve.index]
+        if not by_trial:
+            return None
+        first = min(by_trial)
+        return {"trials": len(by_trial), "first": f"in trial {first}, {by_trial[first]}"}
 
 
 def save_trace(trace: Trace, config_file: Path | None, path: Path) -> None:

@@ -11,13 +11,13 @@ from typing import Any
 from pols.errors import InputError
 from pols.host.machine import cpu_count
 from pols.runner.cache import Cache
-from pols.runner.collect import warnings_about
 from pols.runner.execution import MOST_MESSAGES, Backend, Execution
 from pols.runner.local import LocalThreads
 from pols.runner.memory import require_room
 from pols.runner.plan import Plan, make_plan, require_fitting_figure
 from pols.runner.repeat import Config, checked_loader, read_experiment
 from pols.runner.tuning import choices_in, doubt_about, require_stable, sweep_of, with_choices
+from pols.runner.verdicts import warnings_about
 from pols.trace import Trace
 
 log = logging.getLogger(__name__)

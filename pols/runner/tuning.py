@@ -1,7 +1,7 @@
 """Choosing among the candidates of `best_of`. They run as an ordinary sweep, from another seed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ class Rank:
     unstopped: int = 0  # trials
     mean: float = np.inf
     quantity: str = ""  # of that mean
+    breakdown: str | None = field(default=None, compare=False)  # if that is how it diverges
 
 
 class Choice(NamedTuple):
@@ -77,7 +78,7 @@ def choices_in(sweep: Trace, plan: Plan) -> Iterator[Choice]:
 def _rank_of(candidate: Curve, view: CurveView, metric: str) -> Rank:
     stop = candidate.settings.stop
     if view.divergence:
-        return Rank(diverges=True)
+        return Rank(diverges=True, breakdown=view.divergence if view.has_broken_down else None)
     if not stop:
         return Rank(mean=view.final(metric), quantity=metric)
     if view.has_stopped.all():
@@ -97,6 +98,11 @@ def with_choices(plan: Plan, choices: list[Choice]) -> Plan:
 def require_stable(choice: Choice, experiment: str) -> None:
     if not choice.rank.diverges:
         return
+    if breakdown := choice.rank.breakdown:
+        raise PolsError(
+            f"{experiment}: {choice.curve.name}: every candidate fails; with "
+            f"{_values_of(choice.curve)}, {breakdown}"
+        )
     ranges = (
         f"{name} from {min(values):.4g} to {max(values):.4g}"
         for name, values in choice.curve.tuned.items()

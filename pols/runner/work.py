@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from pols.choices.masks import MASK
+from pols.choices.masks import MASK, OwnMask
 from pols.config.settings import Settings
 from pols.errors import describe_failure
 from pols.problem.model import Problem
@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # the solver is imported late, since numba is slow to load
     from pols.solver.trial import Simulation, Trial, TrialRecord
 
 Kind = Literal["trials", "expected", "bound"]
+OBSERVED_SHARES = "observed_shares"  # a result's array, which only a warning in the trace tells of
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ class Result:
     trial: int
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by their names in a trace
     note: str = ""  # for the trace
+    warnings: str = ""  # likewise, one on each line
+    breakdown: str = ""  # how a single step of a rule has lost the trial
     timing: str = ""  # how its seconds were found
     mismatch: str = ""  # how the rule's machine code differs from Python
     text_digest: str = ""  # of the files whose lines the mismatch names
@@ -167,7 +170,16 @@ def _simulate(
 
     results = []
     for task, record, own_calls in zip(tasks, records, calls, strict=True):
-        result = Result(task.key, number, _arrays_of(record, task.settings), timing=record.timing)
+        result = Result(
+            task.key,
+            number,
+            _arrays_of(record, task.settings),
+            warnings="\n".join(record.warnings),
+            breakdown=record.breakdown,
+            timing=record.timing,
+        )
+        if isinstance(task.settings.mask, OwnMask) and trial.observation:
+            result.arrays[OBSERVED_SHARES] = trial.observation.dense_shares(len(record.x))
         _note_reads(result, task, trial, own_calls, monitor)
         results.append(result)
     if first.settings.mask.is_fixed:

@@ -17,6 +17,7 @@ class SingleDescent(ABC):
     def __init__(self, system: System, curve: CurveParameters, sampler: Sampler) -> None:
         self.k = 0
         self.seconds = 0.0  # of its steps
+        self.warnings: list[str] = []
         self._system = system
         self._n = system.n
         self._sampler = sampler
@@ -70,6 +71,10 @@ class SingleDescent(ABC):
     def times(self, steps: np.ndarray, seconds: np.ndarray) -> Times:
         """The times of the finished trial, given those that it has noted at these steps."""
         return Times(seconds, "measured")
+
+    def breakdown(self, solution: np.ndarray) -> str:
+        """If the trial was lost in one step and not to a divergence, a phrase that says so."""
+        return ""
 
     @abstractmethod
     def _chunk_length(self) -> int: ...

@@ -63,6 +63,8 @@ class TrialRecord(NamedTuple):
     setup_seconds: float  # of planning its step sizes, and of its rule's setup
     timing: Timing
     rows_per_step: float  # on average
+    warnings: Sequence[str] = ()
+    breakdown: str = ""  # how a single step has lost the trial
 
 
 class _Workspace(NamedTuple):
@@ -164,7 +166,9 @@ class Simulation:
             times = time_again(again, curve, recorder.steps, partial(on_steps, 0))
         else:
             times = descent.times(recorder.steps, recorder.seconds)
-        return self._record_of(0, descent, times, curve, table)
+        record = self._record_of(0, descent, times, curve, table)
+        breakdown = descent.breakdown(self._problem.x_star) if recorder.has_diverged else ""
+        return record._replace(warnings=descent.warnings, breakdown=breakdown)
 
     def _make_workspace(self, A: np.ndarray, trial: Trial) -> _Workspace:
         settings = self._settings

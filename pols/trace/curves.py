@@ -1,7 +1,7 @@
 """One curve of a trace, with its labels and its verdict."""
 
 from collections import ChainMap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -177,11 +177,25 @@ class CurveView:
         return array[self.index]
 
     @property
+    def warnings(self) -> list[str]:
+        """What the run has found that could make the curve mislead."""
+        return self.meta.get("warnings", [])
+
+    @property
+    def has_broken_down(self) -> bool:
+        """Whether a single step of its rule has made x NaN or infinite in some trial."""
+        return bool(self.meta.get("breakdown"))
+
+    @property
     def divergence(self) -> str | None:
-        """A phrase that says how the curve diverges, or None if it does not."""
+        """A phrase that says how the curve diverges or breaks down, or None if it does neither."""
         error = self.error
         steps = self.iteration
         lost = np.count_nonzero(np.isinf(error[:, -1]))
+        if self.has_broken_down:
+            broken, first = self.meta["breakdown"]["trials"], self.meta["breakdown"]["first"]
+            others = f", and {lost - broken} diverged" if lost > broken else ""
+            return f"{broken} of {len(error)} trials broke down{others}; {first}"
         if lost:
             first = steps[np.isinf(error).any(axis=0).argmax()]
             return f"{lost} of {len(error)} trials diverged, the first by step {first}"
@@ -199,6 +213,12 @@ class CurveView:
         if late.max() > _SWINGING * max(late.min(), start):
             return f"unstable: the mean error swings between {late.min():.2g} and {late.max():.2g}"
         return None
+
+
+def failures_of(curves: Iterable[CurveView]) -> str:
+    """A legend's words for those of the curves that have a `divergence`."""
+    failed = (curve for curve in curves if curve.divergence)
+    return " or ".join(sorted({"breaks down" if c.has_broken_down else "diverges" for c in failed}))
 
 
 def require_drawable(panels: int, place: str = "") -> None:

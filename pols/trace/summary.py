@@ -9,7 +9,7 @@ import numpy as np
 
 from pols.choices.metrics import SECONDS, STEPS
 from pols.display.latex import latex_label, latex_number, latex_setting, latex_table, latex_text
-from pols.display.text import plain_number, text_table
+from pols.display.text import once_each, plain_number, text_table
 from pols.errors import listing
 from pols.trace.curves import PREDICTIONS, CurveView, curves_of
 from pols.trace.format import Trace
@@ -59,14 +59,15 @@ class _SummaryColumn(NamedTuple):
         return [self.if_none if n is None else self.notations.latex(n) for n in self.numbers]
 
 
-def summary(trace: Trace, reach: float | None = None) -> str:
+def summary(trace: Trace, reach: float | None = None, warns: bool = True) -> str:
+    """The table with its remarks. Unless it `warns`, it leaves out those that a run has logged."""
     curves = list(curves_of(trace))
     columns = _columns(trace, curves, reach)
     header = ["panel", "curve", *(column.title for column in columns)]
     cells = zip(curves, *(column.as_text() for column in columns), strict=True)
     rows = [[curve.panel_label, curve.label, *numbers] for curve, *numbers in cells]
     table = text_table(header, rows, names=2)
-    return "\n".join([_title(trace, reach), table, *_remarks(curves, reach)])
+    return "\n".join([_title(trace, reach), table, *_remarks(curves, reach, warns)])
 
 
 def latex_summary(trace: Trace, reach: float | None = None) -> str:
@@ -122,12 +123,14 @@ def _means(title: str, costs: Sequence[np.ndarray | None], notations: _Notations
     return _SummaryColumn(title, means, notations, if_none="never")
 
 
-def _remarks(curves: list[CurveView], reach: float | None) -> list[str]:
+def _remarks(curves: list[CurveView], reach: float | None, warns: bool = True) -> list[str]:
     remarks = notes_on_stops(curves) + notes_on_tuning(curves)
     if reach is not None or any(curve.stop for curve in curves):
         remarks += notes_on_seconds(curves)
+    if warns:
+        remarks += once_each((c.name, warning) for c in curves for warning in c.warnings)
     for curve in curves:
-        notes = [curve.divergence, _describe_limits(curve), *curve.meta["notes"]]
+        notes = [curve.divergence if warns else None, _describe_limits(curve), *curve.meta["notes"]]
         trials = len(curve.error)
         if curve.stop and (stopped := curve.has_stopped.sum()) < trials:
             notes.append(f"{stopped} of {trials} trials stop within {curve.iteration[-1]:,} steps")

@@ -14,7 +14,7 @@ import numpy as np
 
 from pols.choices.metrics import ERROR, SECONDS, STEPS, is_a_cost, metric_fault
 from pols.display.latex import latex_label, latex_number, latex_setting, latex_table, latex_text
-from pols.display.text import inert, json_numbers, plain_number, printable, text_table
+from pols.display.text import inert, json_numbers, once_each, plain_number, printable, text_table
 from pols.errors import InputError, suggest
 from pols.trace.curves import CurveView, curves_of
 from pols.trace.format import GivenTraces, Trace, distinct_names, traces_of
@@ -199,6 +199,7 @@ class ResultTable:
             )
         if SECONDS in self._quantities:
             notes += notes_on_seconds(self._curves)
+        notes += once_each((c.name, warning) for c in self._curves for warning in c.warnings)
         for curve in self._curves:
             remarks = [curve.divergence, *curve.choices_at_an_edge()]
             notes += [f"{curve.name}: {remark}" for remark in remarks if remark]
@@ -307,7 +308,8 @@ def _mean_words(cell: _Cell) -> _Words:
         shortfall = f"{curve.has_stopped.sum()} of {trials} stopped"
     if not math.isfinite(cell.mean):
         lost = np.isinf(curve.error[:, -1]).sum()
-        return _Words.of(shortfall or (f"{lost} of {trials} diverged" if lost else str(cell.mean)))
+        fate = "broke down" if curve.has_broken_down else "diverged"
+        return _Words.of(shortfall or (f"{lost} of {trials} {fate}" if lost else str(cell.mean)))
 
     is_plain = is_a_cost(cell.quantity, curve.trace.metrics)
     text, math_text = _with_error(cell.mean, float(standard_error(cell.values)), is_plain)

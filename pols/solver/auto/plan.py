@@ -34,26 +34,27 @@ def automatic_plan(
 ) -> StepPlan:
     """Choose the step sizes of a run, from what a trial sees of its problem."""
     observed = Observed.of(problem, settings, observation, chances)
-    # A rule has one step size for all columns. And without full rank, steps that differ from
-    # column to column lead to another solution than the shortest.
-    may_differ = observed.full_rank and not isinstance(settings.method, OwnRule)
-    scales = _column_scales(observed, may_differ)
+    scales = _column_scales(observed)
     passes = _passes(observed, settings.iterations)
     pilot = run_pilot(observed, scales, _PILOT_PASSES * passes)
     rated = [_best_with(scale, observed, pilot, settings, passes) for scale in scales]
     plan = min(rated, key=lambda candidate: candidate.error).plan
+    common_plan = rated[0].plan
+    if isinstance(settings.method, OwnRule) and plan is not common_plan:  # step.alpha is one number
+        plan = common_plan._replace(lacks_column_steps=True)
 
     # The plans are for an unbiased step. The mean step of a biased method is κ times that.
     kappa = settings.method.mean_factors(settings.p, settings.q).kappa
     return plan._replace(column_scale=plan.column_scale / kappa)
 
 
-def _column_scales(observed: Observed, may_differ: bool) -> list[np.ndarray]:
+def _column_scales(observed: Observed) -> list[np.ndarray]:
     """The candidates for α's factors: one for all columns, then 1/(mean square) for each."""
     mean_squares = observed.columns.squares / observed.blocks.m
     common = np.full(observed.blocks.n, 1 / (mean_squares.mean() or 1.0))
     are_even = mean_squares.max() <= _EVEN_COLUMNS * mean_squares.min()
-    if may_differ and not are_even and _norms_are_known(observed):
+    # Without full rank, steps that differ by column lead to another solution than the shortest.
+    if observed.full_rank and not are_even and _norms_are_known(observed):
         return [common, 1 / mean_squares]
     return [common]
 
