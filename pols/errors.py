@@ -50,14 +50,21 @@ def missing_extra(purpose: str, extra: str) -> str:
     )
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """The remedy for an unknown word: the nearest choice, or a list of the choices."""
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that the word is probably a misspelling of."""
     from difflib import get_close_matches
 
     folded = {choice.casefold(): choice for choice in choices}
-    if nearest := get_close_matches(word.casefold(), folded, n=1):
-        return f"did you mean {folded[nearest[0]]!r}?"
-    return f"choose from {listing(folded.values(), most=_MOST_CHOICES)}"
+    matches = get_close_matches(word.casefold(), folded, n=1)
+    return folded[matches[0]] if matches else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest choice, or a list of the choices."""
+    distinct = dict.fromkeys(choices)
+    if (match := nearest(word, distinct)) is not None:
+        return f"did you mean {match!r}?"
+    return f"choose from {listing(distinct, most=_MOST_CHOICES)}"
 
 
 def listing(names: Iterable[str], most: int = _MOST_LISTED) -> str:

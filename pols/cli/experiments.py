@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pols.cli.assignments import ConfigCommand, set_option
 from pols.cli.console import FAILED, FIGURE_FORMATS, print_json, say
 from pols.errors import PolsError
 
@@ -13,15 +14,12 @@ if TYPE_CHECKING:
     from pols.trace import Trace
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_set_option = click.option(
-    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a config key."
-)
 
 
-@click.command()
+@click.command(cls=ConfigCommand)
 @click.argument("configs", metavar="CONFIG...", nargs=-1, required=True)
 @click.option("--out", type=_FOLDER, default="results", show_default=True, help="Output folder.")
-@_set_option
+@set_option
 @click.option("--jobs", type=click.IntRange(min=1), help="Threads.  [default: all cores]")
 @click.option("--no-plot", is_flag=True, help="Write the trace only.")
 @click.option("--force", is_flag=True, help="Neither read nor write the cache.")
@@ -100,9 +98,9 @@ def _write_results(
     click.echo(f"wrote {', '.join(str(path(kind)) for kind in ('npz', *formats))}")
 
 
-@click.command()
+@click.command(cls=ConfigCommand)
 @click.argument("config")
-@_set_option
+@set_option
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list, one item a curve.")
 def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
     """Print Theorem 3's constants and the exact horizons.
@@ -123,9 +121,9 @@ def theory(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
         click.echo(theory_table(rows))
 
 
-@click.command()
+@click.command(cls=ConfigCommand)
 @click.argument("config")
-@_set_option
+@set_option
 @click.option("--json", "as_json", is_flag=True, help="Print the results and notes as JSON.")
 def audit(config: str, assignments: tuple[str, ...], as_json: bool) -> None:
     """Find out whether each method of a config is unbiased.

@@ -1,10 +1,15 @@
 """The configs that ship with pols."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from pols.errors import InputError, suggest
+from pols.errors import InputError, nearest, suggest
 from pols.host.files import atomic_write
+
+_SUFFIXES = (".yaml", ".yml")
+
+log = logging.getLogger(__name__)
 
 
 def _bundle_folder() -> Path:
@@ -14,12 +19,21 @@ def _bundle_folder() -> Path:
 
 
 def find_config(name: Path) -> Path:
-    """The file itself if it exists, or else the bundled config of that name."""
+    """The file itself, or else the bundled config of that name, or else the file NAME.yaml."""
     if name.exists() and not name.is_dir():
         return name
     bundled = {path.stem: path for path in sorted(_bundle_folder().glob("*.yaml"))}
-    if str(name) in bundled:
-        return bundled[str(name)]
+    nearby = [path for suffix in _SUFFIXES for path in sorted(name.parent.glob(f"*{suffix}"))]
+    own = next((path for path in nearby if path.stem == name.name), None)
+    if original := bundled.get(str(name)):
+        if own and not is_copy_of_bundled(own, original):
+            log.warning(f"{name} is the bundled config; to use your own, write {own}")
+        return original
+    if own:
+        return own
+    if similar := nearest(name.stem, [path.stem for path in nearby]):
+        file = next(path for path in nearby if path.stem == similar)
+        raise InputError(f"{name}: no such file; did you mean {file}?")
     if name.suffix or len(name.parts) > 1:
         hint = f"; the bundled config is called {name.stem}" if name.stem in bundled else ""
         raise InputError(f"{name}: no such file{hint}")

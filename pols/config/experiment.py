@@ -43,14 +43,14 @@ def resolve(name: str, document: Section, overrides: Mapping[str, object]) -> Ex
     for key in [key for key in document if key.startswith(".")]:  # it only holds anchors
         del document[key]
     apply_overrides(document, overrides)
-    top = checked(document, is_top_level=True)
+    top = checked(document, document)
     panels = _layers(document, "panels")
     curves = _layers(document, "curves")
     require_few_curves(len(panels) * len(curves), document.place_of("curves"))
     require_few_stages(document, panels, curves)
 
-    panels = [checked(panel) for panel in panels]
-    curves = [checked(curve) for curve in curves]
+    panels = [checked(panel, document) for panel in panels]
+    curves = [checked(curve, document) for curve in curves]
     for kind, layers in (("panels", panels), ("curves", curves)):
         warn_if_shadowed(overrides, kind, layers)
         top.put(kind, layers, document.place_of(kind))

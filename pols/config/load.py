@@ -6,6 +6,7 @@ label `no` into False and leave `1e-4` a string.
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
@@ -15,7 +16,8 @@ from typing import Any, NamedTuple
 import yaml
 
 from pols.config.settings import CURVE_KEYS, KEYS, LABEL_KEYS, SPELLINGS, rivals_of, type_of
-from pols.errors import InputError, SettingError
+from pols.config.types import LAYERS
+from pols.errors import InputError, SettingError, excerpt
 from pols.host.files import decode, read_at_most
 from pols.readers.references import InMemory
 
@@ -25,6 +27,8 @@ MAX_BYTES = 2_000_000
 _MAX_NODES = 500_000
 _MAX_CHARACTERS = 20_000_000
 _MAX_SCALAR = 5000  # characters: room for any label or path
+
+_BARE_ENTRY = re.compile(r"(?P<key>[^\W\d][\w.]*)(?P<separator> *[:=] *| +)(?P<value>[\[{].*|\S+)")
 
 log = logging.getLogger(__name__)
 
@@ -97,9 +101,16 @@ def _parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> objec
     text = text.replace("\xa0", " ").replace("\t\n", "\n").rstrip("\x1a")
     try:
         root = yaml.compose(text, yaml.BaseLoader)
+        if numbered and root:
+            converter.require_no_bare_entry(root)
         return "" if root is None else converter.convert(root)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
+        is_unfinished = str(error.context).startswith("while scanning a")  # a key, or a quotation
+        mark = error.context_mark if is_unfinished else error.problem_mark
+        line = mark.line if mark else 0
+        if found := _bare_entry_before(text, line):
+            line, remedy = found
+            raise converter.at(line).error(f"not valid YAML: {remedy}") from None
         remedy = "use spaces, not tabs" if "\\t" in str(error.problem) else "check the syntax here"
         raise converter.at(line).error(f"not valid YAML: {error.problem}; {remedy}") from None
     except yaml.reader.ReaderError as error:
@@ -107,6 +118,32 @@ def _parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> objec
         raise converter.at(line).error("not a text file, or it holds a control character") from None
     except RecursionError:
         raise origin.error("nested too deeply, or an anchor contains itself") from None
+
+
+def _remedy_for_bare_entry(text: str) -> str | None:
+    """The remedy for `m:300`, `m = 300` or `m 300`, which YAML takes for a piece of text."""
+    match = _BARE_ENTRY.match(text)
+    if not match or ": " in text or match["key"].endswith(".py"):
+        return None
+    is_a_drive = match["value"].startswith(("/", "\\"))
+    is_a_phrase = match["separator"].isspace() and match["key"] not in KEYS
+    if is_a_drive or is_a_phrase:
+        return None
+    return (
+        f"a key needs a colon and then a space, as in `{match['key']}: {excerpt(match['value'])}`"
+    )
+
+
+def _bare_entry_before(text: str, line: int) -> tuple[int, str] | None:
+    """The line and the remedy of such an entry. YAML reads on, and fails only at the next key."""
+    found = None
+    for number, content in reversed(list(enumerate(text.split("\n")[: line + 1]))):
+        content = content.partition("#")[0].strip(" -\r")
+        if remedy := _remedy_for_bare_entry(content):
+            found = number, remedy
+        elif content and number < line:
+            break
+    return found
 
 
 class _Converter:
@@ -129,10 +166,18 @@ class _Converter:
         if self._nodes > _MAX_NODES:
             raise self._origin.error(f"over {_MAX_NODES:,} values; use a grid for a large sweep")
         if isinstance(node, yaml.ScalarNode):
+            value_type = type_of(under)
+            if value_type is LAYERS or value_type.is_mapping or value_type.is_list:
+                self.require_no_bare_entry(node)
             return self._text(node)
         if isinstance(node, yaml.SequenceNode):
             return [self.convert(item, under) for item in node.value]
         return self._section(node, holds_settings=not type_of(under).has_free_names)
+
+    def require_no_bare_entry(self, node: yaml.Node) -> None:
+        """Call this where text cannot be meant, since elsewhere `p:0.5` may be a label."""
+        if isinstance(node, yaml.ScalarNode) and (remedy := _remedy_for_bare_entry(node.value)):
+            raise self.at(node.start_mark.line).error(remedy)
 
     def _text(self, node: yaml.ScalarNode) -> str:
         if len(node.value) > _MAX_SCALAR:
@@ -150,6 +195,7 @@ class _Converter:
             if key.value == "<<":
                 merged += value.value if isinstance(value, yaml.SequenceNode) else [value]
             else:
+                self.require_no_bare_entry(key)
                 name = str(self.convert(key))
                 place = self.at(key.start_mark.line)
                 section.add(name, self.convert(value, name), place, holds_settings)

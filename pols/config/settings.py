@@ -52,6 +52,7 @@ class Key:
     default: object = None  # as it would be written
     top_level_only: bool = False
     spellings: tuple[str, ...] = ()  # other names for it
+    known_as: tuple[str, ...] = ()  # names that other programs have for it, and that are refused
 
     replaces: tuple[str, ...] = ()  # keys that it takes the place of, and cannot stand beside
     value_replaces: Callable[[Any], tuple[str, ...]] = lambda value: ()  # for some values, more
@@ -120,6 +121,7 @@ class Settings:
         "Rows in a block, or m",
         default=1,
         spellings=("ℓ", "l"),
+        known_as=("batch", "batch_size", "block_size"),
         symbol=r"\ell",
     )
     tau: int = _setting(
@@ -135,6 +137,7 @@ class Settings:
         types.METHOD,
         "Algorithm 2, a built-in rival, or your rule as FILE.py:NAME",
         default="debiased",
+        known_as=("algorithm", "optimizer", "rule", "solver"),
         label=lambda name: phrases.built_in_or_own(name, METHODS),
     )
     params: tuple[tuple[str, float], ...] | None = _setting(
@@ -164,6 +167,7 @@ class Settings:
         types.STEP_OR_AUTO,
         "Constant step size, auto, or {best_of: CANDIDATES} to tune it",
         spellings=("α",),
+        known_as=("lr", "learning_rate", "eta", "step", "step_size", "stepsize"),
         replaces=("schedule",),
         label=phrases.alpha,
         symbol=r"\alpha",
@@ -199,11 +203,13 @@ class Settings:
     iterations: int = _setting(
         types.COUNT,
         "Number of steps; by default a schedule's total",
+        known_as=("steps", "epochs", "n_epochs", "num_epochs", "iters", "max_iter", "n_iter"),
         label=lambda steps: Label(f"{steps} steps", f"{steps:,} steps"),
     )
     stop: Stop | None = _setting(
         types.STOP,
         "End a trial once a metric is at or below a value, as in {error: 1e-6}",
+        known_as=("tol", "tolerance"),
         label=phrases.stop,
         label_if_unset=phrases.NO_STOP,
     )
@@ -228,6 +234,7 @@ class Settings:
         types.whole(least=0, most=None),
         "Seed of the problem and the trials",
         default=0,
+        known_as=("random_state",),
         top_level_only=True,
     )
     keep_x: bool = _setting(
@@ -341,14 +348,24 @@ def _require_reachable(stop: Stop, metrics: tuple[Metric, ...]) -> None:
 _OUTPUT_KEYS = {
     "theory": Key(types.FLAG, "Also compute and draw the exact expected error", default=False),
     "bound": Key(types.FLAG, "Also compute and draw Theorem 3's bound", default=False),
-    "label": Key(types.LABEL, "Names a curve or a panel; at the top level, the figure"),
+    "label": Key(
+        types.LABEL,
+        "Names a curve or a panel; at the top level, the figure",
+        known_as=("title", "name"),
+    ),
     "math": Key(types.MATH, "The label as mathematics, for figures and LaTeX"),
     "figure": Key(
         types.FIGURE,
         "The axes that `pols run` draws, which are also the defaults of `pols plot`",
         top_level_only=True,
     ),
-    "trials": Key(types.whole(least=1), "Trials of each curve", default=10, top_level_only=True),
+    "trials": Key(
+        types.whole(least=1),
+        "Trials of each curve",
+        default=10,
+        top_level_only=True,
+        known_as=("runs", "repeats", "repetitions"),
+    ),
     "tuning_trials": Key(
         types.whole(least=1),
         "Further trials of each candidate of best_of, which only choose among them",
@@ -390,6 +407,21 @@ def type_of(name: str) -> ValueType:
     if outer in KEYS:
         return KEYS[outer].value_type.entries.get(entry, types.UNKNOWN)
     return _ENTRY_TYPES.get(name, types.UNKNOWN)
+
+
+def key_meant_by(word: str) -> str | None:
+    """The key that a word is, or is another program's name for. It may be dotted."""
+    outer, dot, entry = word.partition(".")
+    outer = outer.lower().replace("-", "_")
+    for name, key in KEYS.items():
+        if outer in (name, *key.spellings, *key.known_as):
+            return name + dot + entry
+    return None
+
+
+def unit_warning(word: str) -> str:
+    """A number of epochs, taken for `iterations`, would silently be far too small."""
+    return " (iterations are steps, and an epoch has m/ell of them)" if "epoch" in word else ""
 
 
 def rivals_of(name: str) -> tuple[str, ...]:

@@ -11,10 +11,18 @@ from pydantic_core import ErrorDetails
 
 from pols.config.best_of import write_out_ranges
 from pols.config.load import Location, Section
-from pols.config.settings import CURVE_KEYS, KEYS, rivals_of, source_for, type_of
+from pols.config.settings import (
+    CURVE_KEYS,
+    KEYS,
+    key_meant_by,
+    rivals_of,
+    source_for,
+    type_of,
+    unit_warning,
+)
 from pols.config.types import BEST_OF, STRICT, ValueType, is_tuned
-from pols.errors import InputError, excerpt, suggest
-from pols.readers.references import is_placeholder, split_function
+from pols.errors import InputError, excerpt, nearest, suggest
+from pols.readers.references import InMemory, is_placeholder, split_function
 from pols.usercode.function import Role
 
 _ONE_NUMBER = re.compile(r"[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+)")  # as 0,9 or 1,000
@@ -31,8 +39,9 @@ def model_for(is_top_level: bool) -> type[BaseModel]:
     return create_model("Config", __config__=STRICT, **fields)
 
 
-def checked(given: Section, is_top_level: bool = False) -> Section:
-    """The keys that the section sets, as typed values, with absolute paths."""
+def checked(given: Section, document: Section) -> Section:
+    """The keys that this section of the document sets, as typed values, with absolute paths."""
+    is_top_level = given is document
     given = _nested(given)
     write_out_ranges(given)
     try:
@@ -40,7 +49,7 @@ def checked(given: Section, is_top_level: bool = False) -> Section:
     except ValidationError as failure:
         # A misspelt key also shows up as a missing one, and is the better clue.
         unknown = [error for error in failure.errors() if error["type"] == "extra_forbidden"]
-        raise _explain((unknown or failure.errors())[0], given, is_top_level) from None
+        raise _explain((unknown or failure.errors())[0], given, document) from None
 
     section = Section(given.place)
     for name in given:
@@ -88,7 +97,7 @@ def _plain(value: object) -> object:
     return value
 
 
-def _explain(error: ErrorDetails, section: Section, is_top_level: bool) -> InputError:
+def _explain(error: ErrorDetails, section: Section, document: Section) -> InputError:
     place, value = _follow(error["loc"], section)
     path = [step for step in error["loc"] if isinstance(step, str)]
     key = path[0]
@@ -96,12 +105,11 @@ def _explain(error: ErrorDetails, section: Section, is_top_level: bool) -> Input
     is_entry = len(path) > 1
 
     if error["type"] == "extra_forbidden":
-        known: Mapping[str, object] = KEYS if is_top_level else CURVE_KEYS
         if is_entry:
-            known = KEYS[key].value_type.entries
-        elif name in KEYS:
+            return place.error(f"unknown key {name!r}; {suggest(name, type_of(key).entries)}")
+        if name in KEYS:
             return place.error(f"{name} is set for the whole config; move it to the top level")
-        return place.error(f"unknown key {name!r}; {suggest(name, known)}")
+        return place.error(f"unknown key {name!r}; {_remedy_for_key(name, document)}")
 
     example = KEYS[key].value_type.example
     if error["type"] == "missing":
@@ -118,6 +126,25 @@ def _explain(error: ErrorDetails, section: Section, is_top_level: bool) -> Input
     if name == BEST_OF:
         fault = "name the entry to tune, as in `params: {beta: {best_of: [0.5, 0.9]}}`"
     return place.error(f"{name}: {excerpt(value)} is not valid: {fault}")
+
+
+def _remedy_for_key(name: str, document: Section) -> str:
+    meant = (None if "." in name else key_meant_by(name)) or nearest(name, KEYS)
+    remedies = [f"did you mean {meant!r}?{unit_warning(name)}"] if meant else []
+    if name.isidentifier() and _names_a_function(document):
+        remedies.append(f"if it is a parameter of your function, write `params.{name}`")
+    return " Or, ".join(remedies) or suggest(name, KEYS)
+
+
+def _names_a_function(value: object) -> bool:
+    """Whether anything in this part of an unchecked config looks like a user's function."""
+    if isinstance(value, Mapping):
+        return any(map(_names_a_function, value.values()))
+    if isinstance(value, list):
+        return any(map(_names_a_function, value))
+    if isinstance(value, InMemory):
+        return callable(value.value)
+    return isinstance(value, str) and ".py:" in value
 
 
 def _accepts(path: list[str], value: object) -> bool:

@@ -17,6 +17,7 @@ from pols.choices.masks import observe
 from pols.choices.methods import Method, OwnRule
 from pols.choices.metrics import relative_error
 from pols.choices.samplings import Sampling
+from pols.display.progress import progress_bar
 from pols.display.text import once_each, printable, text_table
 from pols.problem.chunks import Blocks
 from pols.problem.gaussian import gaussian_problem
@@ -90,10 +91,13 @@ def audit(config: Config, *, overrides: Mapping[str, Any] | None = None) -> "Aud
         plan = make_plan(experiment, checked_loader(experiment))
         mean_squares_of = cache(lambda source: source.mean_squares())
         judge = cache(_judge)
+        curves = list(_curves_of(plan))
         rows = []
-        for curve in _curves_of(plan):
-            small = _SmallCurve.of(curve, mean_squares_of(curve.source))
-            rows.append(_AuditRow(curve, small, judge(small)))
+        with progress_bar(experiment.name, len(curves), " curves", shown=True) as advance:
+            for curve in curves:
+                small = _SmallCurve.of(curve, mean_squares_of(curve.source))
+                rows.append(_AuditRow(curve, small, judge(small)))
+                advance(1)
     return Audit(experiment.name, rows)
 
 
