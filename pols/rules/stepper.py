@@ -128,15 +128,16 @@ class Stepper:
         padded_x, tail_sum, tail_start, _ = self._iterate
         rule = partial(function, x, **self._by_name)
         k = self.k
-        square = x.dot(x)
+        square_before = x.dot(x)
         try:
             for step in steps:
                 returned = rule(step)
                 if returned is not None and returned is not x:
                     return returned
-                square_before, square = square, x.dot(x)
+                square = x.dot(x)  # the quickest test for a NaN
                 if not square < math.inf and square_before < math.inf and not np.isfinite(x).all():
                     self.breakdown = Breakdown(step, square_before, x.copy())
+                square_before = square
                 if k >= tail_start:
                     tail_sum += padded_x
                 k += 1

@@ -55,6 +55,7 @@ _FLOOR_MEANING = (
     "floor: the error of the x at which the mean step vanishes, for an inconsistent b and then for "
     "a consistent one"
 )
+_SCOPE = "a verdict holds for this small problem under fresh masks, and is no proof for others"
 
 
 def audit(config: Config, *, overrides: Mapping[str, Any] | None = None) -> "Audit":
@@ -335,9 +336,8 @@ class _Enumeration:
             differences = self._changes(points, is_a_repeat=True) - changes
         except UserCodeError:
             return False
-        return bool(
-            (norm(differences, axis=2).max(axis=1) <= self._rounding(points, changes)).all()
-        )
+        largest = norm(differences, axis=2).max(axis=1)
+        return bool((largest <= self._rounding(points, changes)).all())
 
 
 def _one_for_each_mask(block: Step) -> Iterator[Step]:
@@ -405,18 +405,16 @@ class Audit:
         notes = once_each((row.curve.name, row.remark()) for row in self._rows)
         verdicts = {row.judgement.verdict for row in self._rows}
         notes += [f"{name}: {meaning}" for name, meaning in _MEANINGS.items() if name in verdicts]
-        notes.append(_FLOOR_MEANING)
+        notes += [_FLOOR_MEANING, _SCOPE]
         all_settings = [row.curve.settings for row in self._rows]
         if any(settings.mask.is_fixed for settings in all_settings):
-            notes.append("the config's `mask` was not used, and under it a verdict may not hold")
+            notes.append("the config's `mask` was not used")
         if any(1 in (settings.p, settings.q) for settings in all_settings):
             notes.append("a p or q of 1 hides no entry, so a slip in its correction cannot show")
         return notes
 
     def __repr__(self) -> str:
-        title = (
-            f"{self._name}: exact mean steps on a small problem ({_M} × {_N}), under fresh masks"
-        )
+        title = f"{self._name}: exact mean steps on a problem of {_M} × {_N}"
         table = text_table(_HEADER, [row.cells() for row in self._rows], names=2)
         return "\n".join([printable(title), table, *map(printable, self.notes)])
 

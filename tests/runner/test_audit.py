@@ -153,9 +153,14 @@ def test_a_threshold_that_acts_only_far_away_or_on_outliers_is_a_bias():
         if abs(step.b[0]) <= step.state:
             descend(x, step)
 
+    def kept_in_a_ball(x, step):
+        x *= min(1, 50 / np.linalg.norm(x))
+        descend(x, step)
+
     screened.setup = lambda data, width=1: width * np.median(abs(data.b))
     for result in (
         result_for(clipped, params={"limit": 3000}),
+        result_for(kept_in_a_ball),
         result_for(screened, params={"width": 10}),
     ):
         assert (result["verdict"], result["floor"]) == ("biased", 0)
