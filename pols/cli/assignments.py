@@ -56,14 +56,15 @@ def _assignments_in(args: Sequence[str]) -> Iterator[tuple[str, bool]]:
     from pols.config.settings import key_meant_by
 
     words = [part for arg in args for part in (arg.split("=", 1) if arg.startswith("-") else [arg])]
-    words = [word for word in words if word != "=" and not word.endswith(_CONFIG_SUFFIXES)]
+    words = [word for word in words if word != "="]
     for previous, word, following in zip(["", *words], words, [*words[1:], "--"], strict=False):
-        has_a_value = not following.startswith("--")
+        has_a_value = not (following.startswith("--") or following.endswith(_CONFIG_SUFFIXES))
+        is_a_stray = "=" in word and not word.endswith(_CONFIG_SUFFIXES)
         if word.startswith("-") and (key := key_meant_by(word.lstrip("-"))):  # --p 0.5
             yield f"{key}={following if has_a_value else 'true'}", False
         elif previous == _SET and (key := key_meant_by(word)) and has_a_value:  # --set p 0.5
             yield f"{key}={following}", False
-        elif previous == _SET or "=" in word:  # --set p=0.5,q=0.5 or --set p=0.5 q=0.5
+        elif previous == _SET or is_a_stray:  # --set p=0.5,q=0.5 or --set p=0.5 q=0.5
             parts = [word] if _HAS_FREE_TEXT.search(word) else _BETWEEN_ASSIGNMENTS.split(word)
             for match in filter(None, map(_ASSIGNMENT.fullmatch, parts)):
                 is_right = previous == _SET and len(parts) == 1 and match["sign"] == "="

@@ -57,7 +57,7 @@ class Breakdown(NamedTuple):
             )
         cause = "look for a division by 0, or the root or logarithm of a negative number"
         if not step.b_seen.any():
-            cause += ", since no entry of b is observed in that step"
+            cause += "; no entry of b is observed in that step"
         if np.isnan(step.alpha):
             cause += "; without `alpha`, step.alpha is NaN"
         return cause

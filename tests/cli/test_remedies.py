@@ -55,6 +55,11 @@ def test_another_mistake_keeps_its_own_message(typed, cli):
     assert "to set config keys" not in said
 
 
+def test_the_right_set_keeps_the_other_assignments(cli):
+    said = cli("run", "fig1", "--set", "x0=start.npz", "--p", "0.5", status=2).stderr
+    assert said.endswith("write --set x0=start.npz --set p=0.5\n")
+
+
 @pytest.mark.parametrize("file", ["first.yaml", "first.v2.yml", "studies/first.yaml"])
 def test_a_config_is_found_without_its_suffix(file, cli):
     name = Path(file).with_suffix("")
