@@ -195,7 +195,8 @@ class _Converter:
             if key.value == "<<":
                 merged += value.value if isinstance(value, yaml.SequenceNode) else [value]
             else:
-                self.require_no_bare_entry(key)
+                if not value.value or ":{" in key.value:  # as in {p:0.5} and stop:{error: 1e-6}
+                    self.require_no_bare_entry(key)
                 name = str(self.convert(key))
                 place = self.at(key.start_mark.line)
                 section.add(name, self.convert(value, name), place, holds_settings)

@@ -107,6 +107,7 @@ def test_a_key_without_colon_and_space_is_blamed_on_its_own_line(text, line, rig
 
 def test_text_that_looks_like_such_a_key_stays_text(cli):
     more = "figure: {xlabel: 'm:n'}\ncurves:\n  label:\n    - p:0.5\n    - p = 1\n"
+    more += ".anchors:\n  p = 0.5: &half {p: 0.5}\n"
     assert "p:0.5" in cli("run", write("c.yaml", SMALL_YAML + more), "--dry-run").stdout
     said = cli("run", write("c.yaml", "data: C:/A.mtx"), status=2).stderr
     assert "write `data: {A: FILE}`" in said
