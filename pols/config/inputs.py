@@ -12,8 +12,8 @@ import numpy as np
 from pols.host.machine import interruptibly
 from pols.problem.solve import real_vector
 from pols.problem.source import ProblemSource
-from pols.readers.matrices.files import contents_of
-from pols.readers.references import InMemory, digest_of, split_function
+from pols.readers.matrices.files import contents_of, origin_of
+from pols.readers.references import InMemory, digest_of, split_function, split_member
 from pols.usercode.function import Role, UserFunction, only
 
 log = logging.getLogger(__name__)
@@ -116,11 +116,15 @@ class Inputs:
 
     def start(self, reference: str, n: int) -> Start:
         if (reference, n) not in self._starts:
-            digest = digest_of(reference)
-            self.digests[reference] = digest
+            file, _ = split_member(reference)
+            self.digests[file] = digest_of(file)
             name, contents = contents_of(reference, "x0")
             x = real_vector(contents.values, n, name, "column")
-            self._starts[reference, n] = Start(digest, x)
+            self._starts[reference, n] = Start(self.digests[file] + contents.origin, x)
+            if not isinstance(reference, InMemory):
+                notices = (f"{name}: {notice}" for notice in contents.notices)
+                for notice in (f"x0 was {origin_of(reference, contents)}", *notices):
+                    self._say_once(logging.INFO, f"note: {notice}")
         return self._starts[reference, n]
 
     def _say_once(self, level: int, message: str) -> None:

@@ -22,7 +22,7 @@ from pols.config.settings import (
 )
 from pols.config.types import BEST_OF, STRICT, ValueType, is_tuned
 from pols.errors import InputError, excerpt, nearest, suggest
-from pols.readers.references import InMemory, is_placeholder, split_function
+from pols.readers.references import InMemory, is_placeholder, split_function, split_member
 from pols.usercode.function import Role
 
 _ONE_NUMBER = re.compile(r"[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+)")  # as 0,9 or 1,000
@@ -228,14 +228,15 @@ class NamedInput(NamedTuple):
         """The file that it names, or None for what was given in Python."""
         if is_placeholder(self.reference):
             return None
-        return split_function(self.reference)[0] if self.role else self.reference
+        file, _ = self._split()
+        return file
 
     def move_to(self, file: Path | str) -> None:
-        if self.role:
-            _, function_name = split_function(self.reference)
-            self.holder[self.name] = f"{file}:{function_name}"
-        else:
-            self.holder[self.name] = str(file)
+        _, name_within = self._split()
+        self.holder[self.name] = f"{file}:{name_within}" if name_within else str(file)
+
+    def _split(self) -> tuple[str, str | None]:
+        return split_function(self.reference) if self.role else split_member(self.reference)
 
 
 def named_inputs(written: MutableMapping[str, Any]) -> Iterator[NamedInput]:

@@ -1,14 +1,20 @@
 """A†b: from the QR factors of a dense A, and by LSMR for a sparse one."""
 
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pols.arithmetic import EPS
+from pols.display.progress import Advance, no_progress, progress_bar
 from pols.errors import InputError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+log = logging.getLogger(__name__)
 
 # Up to so many entries NumPy factorises A. SciPy needs fewer copies, but is slow to import.
 SMALL_MATRIX = 2**20
@@ -16,10 +22,15 @@ SMALL_MATRIX = 2**20
 _TOLERANCE = 1e-14  # of LSMR's stopping tests: just above rounding
 _WORK = 1e10  # entries read in one solve, at most: some tens of seconds
 _WORK_FOR_THE_RANK = 1e9  # if nothing but the rank is asked for, which a run can do without
+_QUIET_WORK = 5e8  # after which a solve says that it is slow: a few seconds
 _MIN_ITERATIONS = 3000  # allowed on any matrix, whatever they cost
 _ITERATION_OVERHEAD = 4e4  # Python's time in an iteration, counted in entries
 _RECOVERED = 1e-3  # a null vector would leave a standard normal component unrecovered
 _GAVE_UP = (6, 7)  # SciPy's `istop` for a condition number past 1/ε, and for the iteration limit
+_WAYS_FORWARD = (
+    "A†b is not needed if you give the solution as x (`x: FILE` under `data`, without "
+    "`rhs: inconsistent`), and a dense A (without `sparse: true`) is factorised instead"
+)
 
 
 class Householder:
@@ -99,6 +110,7 @@ class IterativeSolver:
         self._name = name
         self.accuracy = 0.0
         self._probe_error = 0.0
+        self._may_say_it_is_slow = work == _WORK  # a run can do without the rank alone
         m, n = A.shape
         squares = np.bincount(A.indices, A.data**2, n)
         self.full_rank = bool(m >= n and squares.all())
@@ -133,19 +145,44 @@ class IterativeSolver:
         A = self._A
         scale = self._scale
         transposed = A.T
-        scaled = LinearOperator(
-            A.shape,
-            matvec=lambda y: A @ (scale * y),
-            rmatvec=lambda r: scale * (transposed @ r),
-            dtype=float,
-        )
         iteration_cost = A.nnz + sum(A.shape) + _ITERATION_OVERHEAD
         limit = max(_MIN_ITERATIONS, int(self._work / iteration_cost))
-        y, stop, *_ = lsmr(scaled, b, atol=_TOLERANCE, btol=_TOLERANCE, conlim=0, maxiter=limit)
+        with self._progress(int(_QUIET_WORK / iteration_cost), limit) as count_iteration:
+
+            def product(y: np.ndarray) -> np.ndarray:
+                count_iteration()  # SciPy's LSMR has no callback
+                return A @ (scale * y)
+
+            scaled = LinearOperator(
+                A.shape, matvec=product, rmatvec=lambda r: scale * (transposed @ r), dtype=float
+            )
+            y, stop, *_ = lsmr(scaled, b, atol=_TOLERANCE, btol=_TOLERANCE, conlim=0, maxiter=limit)
         if stop in _GAVE_UP:
             raise InputError(
                 f"{self._name}: A is too ill-conditioned for LSMR to find A†b in {limit:,} "
-                "iterations; remove `sparse: true` or return a dense A, and it is found by a "
-                "factorisation, or give the solution as x"
+                f"iterations; {_WAYS_FORWARD}"
             )
         return scale * y
+
+    @contextmanager
+    def _progress(self, quiet: int, limit: int) -> Iterator[Callable[[], None]]:
+        """Yield a function that counts iterations, and after the `quiet` ones shows a bar."""
+        done = 0
+        advance: Advance = no_progress
+
+        def count_iteration() -> None:
+            nonlocal done, advance
+            if done == quiet:
+                if self._may_say_it_is_slow:
+                    self._may_say_it_is_slow = False
+                    log.info(
+                        f"note: {self._name}: LSMR is still looking for A†b after {done:,} "
+                        f"iterations, and gives up at {limit:,}; {_WAYS_FORWARD}"
+                    )
+                advance = bar.enter_context(progress_bar("LSMR", limit, " iterations", shown=True))
+                advance(done)
+            done += 1
+            advance(1)
+
+        with ExitStack() as bar:
+            yield count_iteration

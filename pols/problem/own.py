@@ -27,9 +27,9 @@ from pols.problem.solve import (
 )
 from pols.problem.source import FLOAT_BYTES, SPARSE_VECTORS, ProblemSource, problem_generator
 from pols.readers.arrays import require_same_index
-from pols.readers.matrices.contents import TextFormat, Values
-from pols.readers.matrices.files import contents_of
-from pols.readers.references import array_digest, digest_of
+from pols.readers.matrices.contents import Contents, TextFormat, listed
+from pols.readers.matrices.files import contents_of, origin_of
+from pols.readers.references import InMemory, array_digest, digest_of, split_member
 from pols.usercode.function import Role, UserCodeError, UserFunction, kind_of
 
 _DENSE_COPIES = 3  # as given, as float64, and factorised or padded
@@ -113,38 +113,31 @@ class DataSource(SolvedSource):
         sparse = data.get("sparse", False)
         text = TextFormat(data.get("target"), data.get("decimal"))
         references = {part: data[part] for part in Names._fields if part in data}
-        self.digests = {reference: digest_of(reference) for reference in references.values()}
+        files = {part: split_member(reference)[0] for part, reference in references.items()}
+        self.digests = {file: digest_of(file) for file in files.values()}
 
         A_name, A_contents = contents_of(data["A"], "A", text, 1 if sparse else _DENSE_COPIES)
         A = A_contents.values
         runs_dense = hasattr(A, "nnz") and not sparse
         remedy = "add `sparse: true` under `data`" if runs_dense else "use a part of it"
         _require_room_for(A, A_name, sparse, remedy)
-        notices = [f"{A_name}: {notice}" for notice in A_contents.notices]
-        if runs_dense:
-            notices.append(
-                f"{A_name} is sparse and runs as a dense matrix of {format_bytes(_dense_bytes(A))}"
-                "; with `sparse: true` under `data`, a step costs only its nonzeros"
-            )
-
-        def read_vector(part: str) -> tuple[str, Values]:
-            name, contents = contents_of(data[part], part, text._replace(target=None))
-            notices.extend(f"{name}: {notice}" for notice in contents.notices)
-            return name, contents.values
+        read = {"A": A_contents}
 
         b = A_contents.b
-        b_name = f"the b of {A_name} (or set `rhs` to generate one)"
+        names = Names(A_name, f"the b of {A_name} (or set `rhs` to generate one)")
         generated = None
         if "b" in data:
-            b_name, b = read_vector("b")
+            b_name, read["b"] = contents_of(data["b"], "b", text._replace(target=None))
+            b = read["b"].values
+            names = names._replace(b=b_name)
             require_same_index(A, b)
         elif b is None or "rhs" in values:
             generated = Generated(values.get("rhs", "consistent"), seed)
 
-        names = Names(A_name, b_name)
         x = None
         if "x" in data:
-            x_name, x = read_vector("x")
+            x_name, read["x"] = contents_of(data["x"], "x", text._replace(target=None))
+            x = read["x"].values
             names = names._replace(x=x_name)
 
         solved = solve_own(A, generated or b, x, names, sparse)
@@ -153,11 +146,36 @@ class DataSource(SolvedSource):
         self._generated = generated
         self._solver = cache(partial(solver_for, solved.problem.A, A_name))  # for further trials
         self.take_note_of(solved, A_name)
-        digests = {part: self.digests[reference] for part, reference in references.items()}
-        self.identity = f"data {digests} {sparse} {text} {generated}"
-        self.matrix_identity = f"data {digests['A']} {sparse} {text}"
+        origins = {part: (self.digests[files[part]], read[part].origin) for part in read}
+        self.identity = f"data {origins} {sparse} {text} {generated}"
+        self.matrix_identity = f"data {origins['A']} {sparse} {text}"
         self.column_names = A_contents.names
+        self.rhs = generated.rhs if generated else "file"
+
+        notices = [f"{data[part]}: {notice}" for part in read for notice in read[part].notices]
+        if not all(isinstance(reference, InMemory) for reference in references.values()):
+            notices.insert(0, self._what_was_read(read))
+        if runs_dense:
+            notices.append(
+                f"{A_name} is sparse and runs as a dense matrix of {format_bytes(_dense_bytes(A))}"
+                "; with `sparse: true` under `data`, a step costs only its nonzeros"
+            )
         self.notices = tuple(notices)
+        if generated and "rhs" not in values and (unused := A_contents.unused):
+            self.warnings += (
+                f"{A_name}: b was generated, though the file also holds {listed(unused)}; to take "
+                "b from it, write `b: FILE:NAME` under `data`, or else set `rhs`",
+            )
+
+    def _what_was_read(self, read: Mapping[str, Contents]) -> str:
+        origins = {part: origin_of(self.values["data"][part], read[part]) for part in read}
+        of_A = read["A"]
+        if self._generated:
+            instead = "" if of_A.b is None else f", in place of its {of_A.b_origin}"
+            origins["b"] = f"generated (rhs: {self._generated.rhs}){instead}"
+        origins.setdefault("b", f"read from its {of_A.b_origin}")
+        vectors = (f"{part} was {origins[part]}" for part in ("b", "x") if part in origins)
+        return "; ".join([f"A is {self.m}×{self.n}, {origins['A']}", *vectors])
 
     @classmethod
     def require_consistent(cls, written: Mapping[str, Any]) -> None:

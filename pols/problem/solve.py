@@ -82,7 +82,10 @@ def solve_with(
     if x is not None and not x.any():
         raise InputError(f"{names.x}: x is 0, so that the relative error is undefined")
 
-    if sparse and x is not None and not isinstance(given_b, Generated):  # nothing is to be solved
+    rhs = given_b.rhs if isinstance(given_b, Generated) else None
+    if sparse and x is not None and rhs != "inconsistent":
+        # Nothing is to be solved, so that no matrix is too ill-conditioned.
+        b = A @ x if rhs else b
         problem = Problem(A, b, x, shows_full_rank(A), has_own_x=True)
         return Solved(problem, rank=n if problem.full_rank else None, accuracy=None)
 
@@ -162,9 +165,11 @@ def real_vector(values: Any, size: int, name: str, each: str) -> np.ndarray:
     """A copy of a vector that needs a number for `each` "row" or "column" of A."""
     shape = np.shape(values) if hasattr(values, "shape") else _real_array(values, name).shape
     if np.prod(shape) != size or max(shape, default=1) != size:
+        may_have_labels = shape in ((size + 1, 1), (size, 2))  # as pandas writes them
+        without = ", without a header or an index" if may_have_labels else ""
         raise InputError(
             f"{name}: it has shape {shape} and A has {size} {each}s; "
-            f"give one number for each {each}"
+            f"give one number for each {each}{without}"
         )
     if hasattr(values, "nnz"):
         values = values.toarray()

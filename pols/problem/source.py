@@ -48,6 +48,7 @@ class ProblemSource(ABC):
     column_norms: np.ndarray | None = None  # if they may be far apart
     accuracy: float | None = None  # of A†b, if an iteration found it
     has_own_x: bool = False
+    rhs: str = ""  # where b comes from, if the config need not say
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -61,6 +61,8 @@ def find_header_row(grid: Grid, request: Request) -> HeaderRow:
 def read_header(grid: Grid, request: Request) -> Header:
     if request.known_name:
         found = find_header_row(grid, request).row
+    elif _has_pandas_numbering(grid):
+        return Header(names=["", *_filled_cells(grid[0])], rows=1, notices=[], other_names={})
     else:
         found = _above_numbers(grid)
         if not _names_a_matrix(grid, found):
@@ -96,6 +98,16 @@ def usual_width(grid: Grid) -> int:
 
 def _filled_cells(row: Row) -> list[str]:
     return [cell for cell in row if cell]
+
+
+def _has_pandas_numbering(grid: Grid) -> bool:
+    """Whether the first row is 0, 1, 2, …, with nothing above an index that each row has."""
+    numbers = _filled_cells(grid[0])
+    numbering = list(map(str, range(len(numbers))))
+    if not numbers or list(grid[0]) not in (numbering, ["", *numbering]):
+        return False
+    below = [row for row in grid[1:] if any(row)]
+    return bool(below) and all(len(_filled_cells(row)) > len(numbers) for row in below)
 
 
 def _above_numbers(grid: Grid) -> int:

@@ -11,6 +11,7 @@ from pols.errors import InputError
 from pols.host.files import file_digest
 
 FUNCTION_PATTERN = r"^(.+\.[pP][yY]):\s*([^:\s/\\]+)$"  # FILE.py:NAME
+_WITH_MEMBER = re.compile(r"(.+\.(?:zip|npz|mat|tar|tgz)(?:\.(?:gz|bz2|xz))?):(.+)", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"<(array|function) .*>")
 _SHOWN_DIGITS = 8  # of an array's digest in its placeholder: enough to tell arrays apart in a label
 _HASHED_BYTES = 2**24  # at a time, since `tobytes` makes a copy
@@ -55,6 +56,12 @@ def split_function(reference: str) -> tuple[str, str]:
     return file, name.strip()
 
 
+def split_member(reference: str) -> tuple[str, str | None]:
+    """An array's file, and the member or variable if it is written as FILE:NAME."""
+    match = _WITH_MEMBER.fullmatch(reference)
+    return (match[1], match[2].strip()) if match else (reference, None)
+
+
 def short_name(reference: str) -> str:
     """A file without its folder, a function without its file, or an array's placeholder."""
     if reference.startswith("<function "):
@@ -64,7 +71,8 @@ def short_name(reference: str) -> str:
     if re.match(FUNCTION_PATTERN, reference):
         _, name = split_function(reference)
         return name
-    return Path(reference).name
+    file, member = split_member(reference)
+    return f"{Path(file).name}:{member}" if member else Path(file).name
 
 
 def digest_of(reference: str) -> str:

@@ -83,20 +83,6 @@ def unpacked(path: Path, scratch: Path) -> Path:
         return path if source is file else copied(source, scratch)
 
 
-def members_of_tar(path: Path, scratch: Path) -> dict[str, Path]:
-    """Copies of the archive's files. Their own paths are not used, so none can lead outside."""
-    import tarfile
-
-    copies = {}
-    with tarfile.open(path) as archive:
-        for member in archive:
-            name = Path(member.name).name
-            is_wanted = member.isfile() and not name.startswith(".")
-            if is_wanted and (file := archive.extractfile(member)):
-                copies[name] = copied(file, scratch)
-    return copies
-
-
 def copied(source: IO[bytes], scratch: Path) -> Path:
     with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as copy:
         shutil.copyfileobj(source, copy)

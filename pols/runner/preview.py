@@ -95,7 +95,7 @@ def _tuned_from_the_cache(plan: Plan, cache: Cache, tally: _Tally) -> Plan:
 
 
 def _describe(curve: Curve) -> list[str]:
-    unset = {"alpha": "schedule" if "schedule" in curve.written else "", "rhs": "file"}
+    unset = {"alpha": "schedule" if "schedule" in curve.written else "", "rhs": curve.source.rhs}
     tuned = {name: f"best of {len(values)}" for name, values in curve.tuned.items()}
     shown = unset | curve.as_stored() | tuned
     shown |= {key: short_name(curve.written[key]) for key in ("method", "mask")}

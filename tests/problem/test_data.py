@@ -1,11 +1,14 @@
 """Users' own A and b."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import io, sparse
 
 import pols
+from pols.problem import least_squares
 from support.common import write
 from support.matrices import CONFIG, A, b, x_star
 
@@ -101,3 +104,68 @@ def test_a_generated_b_comes_from_the_given_x(rhs, cli):
     write("x.csv", "1\n2\n")
     assert "x.csv has changed" in cli("run", "results/c.npz", status=2).stderr
     assert "A has 3 columns" in cli("run", config, "--set", "data.x=x.csv", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "rhs"),
+    [
+        ("data: {A: A.npy}", "A.npy; b was generated (rhs: consistent)", "consistent"),
+        ("data: {A: own.mat}", "own.mat (variable A); b was read from its variable b", "file"),
+        (
+            "data: {A: own.mat}, rhs: inconsistent",
+            "own.mat (variable A); b was generated (rhs: inconsistent), in place of its variable b",
+            "inconsistent",
+        ),
+        (
+            "data: {A: A.npy, b: own.mat, x: x.npy}",
+            "A.npy; b was read from own.mat (variable b); x was read from x.npy",
+            "file",
+        ),
+        (
+            "data: {A: A.npy}, x0: x.npy",
+            "A.npy; b was generated (rhs: consistent)\nnote: x0 was read from x.npy",
+            "consistent",
+        ),
+    ],
+)
+def test_a_run_says_what_it_has_read(keys, said, rhs, cli, tmp_path):
+    io.savemat("own.mat", {"A": A, "b": b})
+    np.save("A.npy", A)
+    np.save("x.npy", x_star)
+    config = write("c.yaml", f"{{{keys}, alpha: 0.01, iterations: 50}}")
+    for flag in ("--no-plot", "--no-plot", "--dry-run"):  # the second run is cached
+        result = cli("run", config, flag)
+        stderr = result.stderr.replace(f"{tmp_path}{os.sep}", "")
+        assert stderr.startswith(f"note: A is 12×3, read from {said}\n")
+    assert f" {rhs} " in result.stdout
+
+
+def test_a_variable_that_may_be_b_is_not_passed_over_in_silence(cli):
+    np.savez("own.npz", A=A, y=b, x=x_star)
+    config = write("c.yaml", "{data: {A: own.npz}, alpha: 0.01, iterations: 50}")
+    assert "though the file also holds y;" in cli("run", config, "--dry-run").stderr
+    for remedy in ("rhs=consistent", "data.b=own.npz:y"):
+        assert "warning" not in cli("run", config, "--dry-run", "--set", remedy).stderr
+
+
+def test_a_vector_with_a_header_from_pandas_is_told_so(cli):
+    np.save("A.npy", A)
+    pd.Series(b).to_csv("b.csv", index=False)
+    said = cli("run", write("c.yaml", CONFIG), "--set", "data.b=b.csv", status=2).stderr
+    assert "without a header or an index" in said
+
+
+def test_a_slow_lsmr_says_so_and_its_ways_forward_work(cli, monkeypatch):
+    monkeypatch.setattr(least_squares, "_ITERATION_OVERHEAD", 1e8)  # as for a huge matrix
+    monkeypatch.setattr(least_squares, "_MIN_ITERATIONS", 1)
+    fourth_difference = sparse.diags_array(
+        [1.0, -4, 6, -4, 1], offsets=range(-2, 3), shape=(300, 300)
+    )
+    sparse.save_npz("A.npz", fourth_difference)
+    np.save("x.npy", np.arange(300))
+    config = write("c.yaml", "{data: {A: A.npz, sparse: true}, alpha: 0.001, iterations: 50}")
+    note, error = cli("run", config, status=2).stderr.splitlines()
+    assert "still looking for A†b after 4 iterations, and gives up at 99" in note
+    assert "`x: FILE`" in error
+    for remedy in ("data.x=x.npy", "data.sparse=false"):
+        assert "LSMR" not in cli("run", config, "--no-plot", "--set", remedy).stderr

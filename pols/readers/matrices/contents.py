@@ -1,7 +1,8 @@
 """What every format of matrix is handed, and what it returns."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from pols.display.text import printable
 from pols.errors import InputError, listing
 from pols.host.machine import require_memory
 from pols.readers.text import unpacked
@@ -18,12 +20,18 @@ if TYPE_CHECKING:
 
 Values: TypeAlias = "np.ndarray | sparray"
 
+COMPRESSION = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+_MOST_LISTED = 20  # members or variables to choose from
+
 
 class Contents(NamedTuple):
     values: Values  # from Python, whatever the user gave
     b: "Values | None" = None  # the right-hand side that came with A
     notices: tuple[str, ...] = ()
     names: list[str] | None = None  # of the columns
+    origin: str = ""  # within the file, such as "variable A"
+    b_origin: str = ""
+    unused: tuple[str, ...] = ()  # members or variables, one of which may have been meant as b
 
 
 class TextFormat(NamedTuple):
@@ -41,6 +49,7 @@ class MatrixFile:
     head: bytes  # its first bytes, unpacked
     top: str  # the same as text, with line feeds
     role: str  # "A", "b", "x" or "x0", which picks the variable from a file that holds several
+    member: str | None  # or else the variable that the user has named
     copies: int  # of a dense array, that the caller will hold at once
     scratch: Path  # a folder that is removed once the file has been read
 
@@ -56,14 +65,29 @@ class MatrixFile:
         require_memory(needed, f"a dense {size} array", remedy="use a part of it")
 
 
-def chosen_variable(names: list[str], role: str) -> str:
-    if role in names:
-        return role
-    if len(names) != 1:
-        raise InputError(f"holds {listing(names) or 'nothing'}; name one variable {role}")
-    return names[0]
+def own_suffix(name: str) -> str:
+    """A file's suffix in lower case, without that of a compression."""
+    return Path(COMPRESSION.sub("", name)).suffix.lower()
 
 
-def from_variables(variables: Mapping[str, Values], name: str) -> Contents:
-    has_b = name == "A" and "b" in variables
-    return Contents(variables[name], b=variables["b"] if has_b else None)
+def ask_for_a_name(names: Collection[str], role: str) -> InputError:
+    if not names:
+        return InputError("holds nothing")
+    return InputError(
+        f"holds {listed(names)}, and it is not clear which is {role}; "
+        f"name it after a colon, as in `{role}: FILE:{printable(next(iter(names)))}`"
+    )
+
+
+def named_among(names: Collection[str], wanted: str) -> str:
+    """The member or variable that the user means, who may leave out its folder."""
+    if wanted in names:
+        return wanted
+    found = [name for name in names if name.endswith(f"/{wanted}")]
+    if len(found) != 1:
+        raise InputError(f"holds no single {wanted!r}; choose from {listed(names)}")
+    return found[0]
+
+
+def listed(names: Collection[str]) -> str:
+    return printable(listing(names, _MOST_LISTED))

@@ -1,28 +1,35 @@
-"""NumPy's .npy and .npz, and SciPy's sparse .npz."""
+"""A matrix or a vector from a file: its format is recognised, and the binary ones are read."""
 
 import io
 import re
 import tempfile
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
-from pols.errors import InputError, listing, missing_extra, reason, suggest
+from pols.display.text import printable
+from pols.errors import InputError, clauses, listing, missing_extra, reason, suggest
 from pols.host.files import decode, open_input
 from pols.readers.matrices import matrix_market
 from pols.readers.matrices.contents import (
     Contents,
     MatrixFile,
     TextFormat,
-    chosen_variable,
-    from_variables,
+    Values,
+    ask_for_a_name,
+    named_among,
+    own_suffix,
 )
-from pols.readers.references import InMemory
-from pols.readers.text import TextFile, decompressed, members_of_tar
+from pols.readers.references import InMemory, split_member
+from pols.readers.text import TextFile, copied, decompressed
 
 _SPARSE_PARTS = {"format", "shape", "data"}
+_WORKBOOK_PART = "[Content_Types].xml"
 
 _SUITESPARSE = "Problem"  # the struct in which that collection keeps A and b
 
@@ -58,8 +65,42 @@ def _shape(npy: IO[bytes]) -> tuple[int, ...]:
     return shape
 
 
+def _chosen_variable(names: list[str], file: MatrixFile) -> str:
+    if file.member:
+        return named_among(names, file.member)
+    if file.role in names:
+        return file.role
+    if len(names) != 1:
+        raise ask_for_a_name(names, file.role)
+    return names[0]
+
+
+def _from_variables(
+    variables: Mapping[str, Values], name: str, role: str, struct: str = ""
+) -> Contents:
+    contents = Contents(variables[name], origin=f"variable {struct}{name}")
+    if role != "A" or name == "b" or "b" not in variables:
+        return contents
+    return contents._replace(b=variables["b"], b_origin=f"variable {struct}b")
+
+
+def _other_variables(names: list[str], name: str) -> tuple[str, ...]:
+    return tuple(other for other in names if other not in (name, "x", "x0"))
+
+
+def _is_zip(file: MatrixFile) -> bool:
+    return file.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))  # the second is empty
+
+
+def _zipped_names(file: MatrixFile) -> list[str]:
+    with zipfile.ZipFile(file.path) as archive:
+        return archive.namelist()
+
+
 def _is_npz(file: MatrixFile) -> bool:
-    return file.head.startswith(b"PK") and file.suffix != ".xlsx"
+    if not _is_zip(file) or file.suffix == ".zip":
+        return False
+    return file.suffix == ".npz" or all(name.endswith(".npy") for name in _zipped_names(file))
 
 
 def _read_npz(file: MatrixFile) -> Contents:
@@ -67,10 +108,11 @@ def _read_npz(file: MatrixFile) -> Contents:
 
     with file.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
         if not _SPARSE_PARTS.issubset(archive):
-            name = chosen_variable(list(archive), file.role)
+            name = _chosen_variable(list(archive), file)
             with archive.zip.open(f"{name}.npy") as member:
                 file.require_room(_shape(member))
-            return from_variables(archive, name)
+            unused = _other_variables(list(archive), name)
+            return _from_variables(archive, name, file.role)._replace(unused=unused)
     matrix = load_npz(file.path)
     if hasattr(matrix, "check_format"):  # SciPy trusts the indices in the file
         matrix.check_format(full_check=True)
@@ -89,10 +131,10 @@ def _read_matlab(file: MatrixFile) -> Contents:
     except NotImplementedError:
         raise InputError("a MATLAB v7.3 file; save it with the option -v7") from None
     names = [name for name, _, _ in listed]
-    if _SUITESPARSE in names and file.role not in names:
-        name = _SUITESPARSE
-    else:
-        name = chosen_variable(names, file.role)
+    variable, _, field = (file.member or "").partition(".")
+    if _SUITESPARSE in names and file.role not in names and not variable:
+        variable = _SUITESPARSE
+    name = _chosen_variable(names, replace(file, member=variable))
     for listed_name, shape, kind in listed:
         if listed_name == name and kind != "sparse":
             file.require_room(shape)
@@ -100,10 +142,16 @@ def _read_matlab(file: MatrixFile) -> Contents:
 
     fields = variables[name].dtype.names
     if not fields:  # it is no struct
-        return from_variables(variables, name)
-    if file.role not in fields:
-        raise InputError(f"the struct {name} has no field {file.role}, only {listing(fields)}")
-    return from_variables({field: variables[name][field].item() for field in fields}, file.role)
+        unused = _other_variables(names, name)
+        return _from_variables(variables, name, file.role)._replace(unused=unused)
+    field = field or file.role
+    if field not in fields:
+        raise InputError(
+            f"the struct {name} has no field {field}, only {listing(fields)}; "
+            f"name one as in `{file.role}: FILE:{name}.{fields[0]}`"
+        )
+    struct = {key: variables[name][key].item() for key in fields}
+    return _from_variables(struct, field, file.role, struct=f"{name}.")
 
 
 def _is_libsvm(file: MatrixFile) -> bool:
@@ -123,7 +171,7 @@ def _read_libsvm(file: MatrixFile) -> Contents:
             A, b = load_svmlight_file(plain)
         except ValueError as error:
             raise InputError(f"cannot read it as LIBSVM text: {reason(error)}") from None
-    return Contents(A, b) if file.role == "A" else Contents(b)
+    return Contents(A, b, b_origin="labels") if file.role == "A" else Contents(b, origin="labels")
 
 
 class _Format(NamedTuple):
@@ -131,29 +179,40 @@ class _Format(NamedTuple):
     read: Callable[[MatrixFile], Contents]
 
 
-def _is_tar(file: MatrixFile) -> bool:
-    return file.head[_USTAR] == b"ustar"
+def _is_archive(file: MatrixFile) -> bool:
+    is_zip = _is_zip(file) and not _is_npz(file) and _WORKBOOK_PART not in _zipped_names(file)
+    return is_zip or file.head[_USTAR] == b"ustar"
 
 
-def _read_collection_archive(file: MatrixFile) -> Contents:
-    """Read SuiteSparse's NAME.tar.gz, with NAME.mtx and perhaps NAME_b.mtx and NAME_x.mtx."""
-    members = members_of_tar(file.path, file.scratch)
-    matrices = [name for name in members if name.endswith((".mtx", ".rb"))]
-    if not matrices:
-        raise InputError("the archive holds no Matrix Market file; unpack it")
-    A_name = min(matrices, key=len)
-    b_name = f"{Path(A_name).stem}_b.mtx"
+def _read_archive(file: MatrixFile, text: TextFormat) -> Contents:
+    from pols.readers.matrices import archives
 
-    def read_member(name: str, role: str) -> Contents:
-        return _read(_look_at(members[name], name, role, file.copies, file.scratch), _PLAIN_TEXT)
+    with archives.members_of(file.path, _is_zip(file)) as members:
 
-    if file.role != "A":
-        wanted = f"{Path(A_name).stem}_{file.role}.mtx"
-        if wanted not in members:
-            raise InputError(f"the archive holds no {wanted}")
-        return read_member(wanted, file.role)
-    b = read_member(b_name, "b").values if b_name in members else None
-    return read_member(A_name, "A")._replace(b=b)
+        def read_member(name: str, role: str) -> Contents:
+            with members[name]() as member:
+                copy = copied(member, file.scratch)
+            with _blaming(printable(name)):
+                contents = _read(_look_at(copy, name, role, file.copies, file.scratch), text)
+            return contents._replace(origin=clauses(f"member {printable(name)}", contents.origin))
+
+        names = archives.with_data(members)
+        if file.member:
+            name = named_among(members, file.member)
+        else:
+            name = archives.chosen_member(names, file.role)
+        contents = read_member(name, file.role)
+        if file.role != "A" or contents.b is not None:
+            return contents
+        is_a_column = contents.values.shape[1:] in ((), (1,))
+        if is_a_column and len(names) > 1 and not file.member:  # the shape speaks against the name
+            raise ask_for_a_name(names, "A")
+        called_b = archives.vectors_of(name, names, "b")
+        if len(called_b) != 1:
+            return contents._replace(unused=(*called_b, *archives.strangers_to(name, names)))
+        b = read_member(called_b[0], "b")
+        notices = (*contents.notices, *(f"{b.origin}: {notice}" for notice in b.notices))
+        return contents._replace(b=b.values, b_origin=b.origin, notices=notices)
 
 
 # The first that recognises a file reads it. Any other file is read as a table.
@@ -161,7 +220,6 @@ _FORMATS = (
     _Format(_is_npy, _read_npy),
     _Format(_is_matlab, _read_matlab),
     _Format(_is_npz, _read_npz),
-    _Format(_is_tar, _read_collection_archive),
     _Format(matrix_market.is_matrix_market, matrix_market.read_matrix_market),
     _Format(_is_libsvm, _read_libsvm),
 )
@@ -172,7 +230,8 @@ def contents_of(
 ) -> tuple[str, Contents]:
     """Read a file or an array from Python. Return its name for messages, and its contents."""
     if not isinstance(reference, InMemory):
-        return reference, read_matrix(Path(reference), role, text, copies)
+        file, member = split_member(reference)
+        return reference, read_matrix(Path(file), role, text, copies, member)
     values = reference.value
     names = [str(name) for name in values.columns] if hasattr(values, "columns") else None
     if text.target is None:
@@ -182,27 +241,49 @@ def contents_of(
         raise InputError(f"{role}: no column {text.target!r}; {remedy}")
     label = values.columns[names.index(text.target)]
     names.remove(text.target)
-    return role, Contents(values.drop(columns=label), b=values[label], names=names)
+    A = values.drop(columns=label)
+    return role, Contents(A, b=values[label], names=names, b_origin=f"column {text.target!r}")
 
 
-def read_matrix(path: Path, role: str, text: TextFormat = _PLAIN_TEXT, copies: int = 1) -> Contents:
+def origin_of(reference: str, contents: Contents) -> str:
+    """Where an array has come from, in words."""
+    if isinstance(reference, InMemory):
+        return "given in Python"
+    file, _ = split_member(reference)
+    return f"read from {file} ({contents.origin})" if contents.origin else f"read from {file}"
+
+
+def read_matrix(
+    path: Path,
+    role: str,
+    text: TextFormat = _PLAIN_TEXT,
+    copies: int = 1,
+    member: str | None = None,
+) -> Contents:
     """Read a file in any format. A packed array is refused unless `copies` of it fit in memory."""
     if not path.is_dir():
         open_input(path).close()  # for its error
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, _blaming(str(path)):
         scratch = Path(folder)
-        try:
-            if path.is_dir():
-                return _read_as_table(path, text, scratch)
-            return _read(_look_at(path, path.name, role, copies, scratch), text)
-        except InputError as error:
-            space = "" if re.match(r"\d+: ", str(error)) else " "  # FILE:LINE: as compilers write
-            raise InputError(f"{path}:{space}{error}") from None
-        except MemoryError:
-            raise
-        except Exception as error:  # the readers raise all sorts for a damaged file
-            kind = Path(path.name.removesuffix(".gz")).suffix or "a matrix"
-            raise InputError(f"{path}: cannot read it as {kind}: {reason(error)}") from error
+        if path.is_dir():
+            return _read_as_table(path, text, scratch)
+        file = replace(_look_at(path, path.name, role, copies, scratch), member=member)
+        return _read_archive(file, text) if _is_archive(file) else _read(file, text)
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Put the name of a file before whatever goes wrong in reading it."""
+    try:
+        yield
+    except InputError as error:
+        space = "" if re.match(r"\d+: ", str(error)) else " "  # FILE:LINE: as compilers write
+        raise InputError(f"{name}:{space}{error}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # the readers raise all sorts for a damaged file
+        kind = own_suffix(name) or "a matrix"
+        raise InputError(f"{name}: cannot read it as {kind}: {reason(error)}") from error
 
 
 def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> MatrixFile:
@@ -212,32 +293,35 @@ def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> Ma
     return MatrixFile(
         stored=path,
         is_compressed=contents is not file,
-        suffix=Path(re.sub(r"\.(gz|bz2|xz)$", "", name.lower())).suffix,
+        suffix=own_suffix(name),
         head=head,
         top=re.sub(r"\r\n?", "\n", decode(head)),
         role=role,
+        member=None,
         copies=copies,
         scratch=scratch,
     )
 
 
 def _read(file: MatrixFile, text: TextFormat) -> Contents:
+    if _is_archive(file):
+        raise InputError("an archive within an archive; unpack the outer one")
     # These two would pass for tables of other numbers.
     if _OCTAVE.search(file.top[:_OCTAVE_HEAD]):
         raise InputError("Octave's text format is not read; in Octave, run: save -v7 A.mat A")
     if _RUTHERFORD_BOEING.match(file.top):
         raise InputError(
-            "the Rutherford-Boeing (Harwell-Boeing) format is not read; download the Matrix Market "
-            "or MATLAB form, or convert it with scipy.io.hb_read and scipy.io.mmwrite"
+            "the Rutherford-Boeing (Harwell-Boeing) format is not read; take the same matrix's "
+            "Matrix Market (.mtx) or MATLAB (.mat) file, which the SuiteSparse collection offers"
         )
     if text.target is None:  # only a table has names
         for known in _FORMATS:
             if known.recognises(file):
                 return known.read(file)
-    return _read_as_table(file.path, text, file.scratch)
+    return _read_as_table(file.path, text, file.scratch, file.top)
 
 
-def _read_as_table(path: Path, text: TextFormat, scratch: Path) -> Contents:
+def _read_as_table(path: Path, text: TextFormat, scratch: Path, top: str = "") -> Contents:
     from pols.readers.matrices.from_table import read_as_table  # which imports PyArrow
 
-    return read_as_table(path, text, scratch)
+    return read_as_table(path, text, scratch, top)

@@ -9,17 +9,21 @@ import numpy as np
 from pols.errors import NEEDS_COMPLETE_DATA, InputError
 from pols.readers.columns import MissingCellError
 from pols.readers.matrices.contents import Contents, TextFormat
+from pols.readers.matrices.indices import check_for_numbering, check_for_triplets
 from pols.readers.request import Advice, Request
 from pols.readers.table import read_table
 from pols.readers.text import TextFile, split_lines
-
-_FEWEST_NUMBERED = 3  # columns: a first row of 0, 1 is easily data
 
 _BLOCK = 2**20  # characters copied at a time
 _QUOTED_LINE = re.compile(r'"([^"]*|".*")"')
 # One number with either decimal mark, such as "1,5" or "1,234.5", which needs its quotes.
 _ONE_NUMBER = re.compile(
     r"[-+−]?(\d*[.,]?\d*|\d{1,3}([.,])\d{3}(\2\d{3})*([.,]\d*)?)([eE][-+]?\d+)?"
+)
+_REAL = r"\d{1,20}(\.\d{0,20})?([eE][-+]?\d{1,3})?"
+# As NumPy, MATLAB, Julia and Mathematica write them, and as C++ and Fortran do.
+_COMPLEX = re.compile(
+    rf"(?<![\w.])-?{_REAL} ?[-+] *{_REAL}[ *]?(im|[ijI])\b|\( *-?{_REAL} *, *-?{_REAL} *\)"
 )
 
 
@@ -31,7 +35,25 @@ class _ConfigAdvice(Advice):
         return "an experiment needs a number in every cell"
 
 
-def read_as_table(path: Path, text: TextFormat, scratch: Path) -> Contents:
+def read_as_table(path: Path, text: TextFormat, scratch: Path, top: str) -> Contents:
+    """Read a matrix. `top` is the beginning of the file's text."""
+    try:
+        contents = _read_leniently(path, text, scratch)
+    except InputError:
+        if found := _COMPLEX.search(top):
+            fault = f"holds complex numbers, such as {found[0]}; real numbers are needed"
+            raise InputError(fault) from None
+        raise
+    if text.target is not None:
+        return contents
+    values = np.asarray(contents.values)
+    notices = check_for_triplets(values, contents.names)
+    if not top.lstrip().startswith("0."):  # pandas numbers with 0, and never with 0.0
+        notices += check_for_numbering(values, has_names=contents.names is not None)
+    return contents._replace(notices=(*contents.notices, *notices))
+
+
+def _read_leniently(path: Path, text: TextFormat, scratch: Path) -> Contents:
     """Read a matrix as a table. If text fails as one, try again with its lines trimmed."""
     try:
         return _read(path, text)
@@ -55,17 +77,12 @@ def _read(path: Path, text: TextFormat) -> Contents:
 
     notices = tuple(table.notices)
     if text.target is not None:
-        return Contents(values[:, :-1], b=values[:, -1], notices=notices, names=table.names[:-1])
+        *names, target = table.names
+        A = values[:, :-1]
+        return Contents(A, values[:, -1], notices, names, b_origin=f"column {target!r}")
     if table.has_header:
         notice = "its header was read, and every column is taken; `target: COLUMN` would name b"
         return Contents(values, notices=(*notices, notice), names=table.names)
-    width = values.shape[1]
-    is_numbered = width >= _FEWEST_NUMBERED and np.array_equal(values[0], np.arange(width))
-    if is_numbered and (values % 1 != 0).any():
-        raise InputError(
-            "its first row looks like a header of column numbers; "
-            "save the file without header and index, or as .npy"
-        )
     return Contents(values, notices=notices)
 
 

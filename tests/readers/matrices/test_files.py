@@ -100,7 +100,11 @@ def test_formats(name, tmp_path):
         ("a.mtx", BANNER.replace("real", "complex"), "complex"),
         ("a.txt", "# Created by Octave\n# name: A\n# type: sparse matrix\n1 1 2\n", "save -v7"),
         ("a.mat", "# name: A\n# type: matrix\n# rows: 1\n1 2\n", "Octave's text format"),
-        ("a.rb", "Title   KEY\n 3 1 1 1\nrua   2   2   2   0\n(3I2)\n", "Rutherford-Boeing"),
+        (
+            "a.rb",
+            "Title   KEY\n 3 1 1 1\nrua   2   2   2   0\n(3I2)\n",
+            r"Rutherford-Boeing.*\(\.mtx\)",
+        ),
     ],
 )
 def test_bad_files(name, content, words, tmp_path):
@@ -110,7 +114,7 @@ def test_bad_files(name, content, words, tmp_path):
 
 def test_an_archives_b_is_not_taken_for_its_x(tmp_path):
     as_archive(tmp_path / "own.tar.gz")
-    with pytest.raises(pols.InputError, match=r"holds no own_x\.mtx"):
+    with pytest.raises(pols.InputError, match="not clear which is x"):
         read_matrix(tmp_path / "own.tar.gz", "x")
 
 

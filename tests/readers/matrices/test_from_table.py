@@ -16,7 +16,7 @@ from support.matrices import A
         ("1,2\nx,y\n3,4\n", "row 2, column '1': 'x' is not a number"),
         ("1,,2\n3,,4\n", "column '2' is empty"),
         ("1,2\n\n3,4,5\n6,7\n", "row 3 has 3 cells"),
-        ("0,1,2\n0.5,1,3\n", "header of column numbers"),
+        ("0,1,2\n0.5,1,3\n", "as the header that pandas writes"),
         ("1,234\t2\n", 'decimal: ","'),
         ("", "empty"),
         ("\tinf\t2\n\t3\t4\n\t5\t6\n", "row 1, column '2': 'inf' is infinite"),
@@ -24,6 +24,10 @@ from support.matrices import A
         ("\t2\t3\n4\t5\t\n", "row 1, column '1' has no number"),
         ('"1,234"\n"5,678"\n', 'decimal: ","'),
         ("1 2;\n3;\n4 5;\n", "row 2 has 1 cells"),
+        (" (1.0e+00-2.5e-01j)  (3.0e+00+0.0e+00j)\n" * 2, r"complex.* as 1\.0e\+00-2\.5e-01j"),
+        ("1,2\n3,4+5i\n", r"complex numbers, such as 4\+5i"),
+        ("1.0 + 2.0im\t3.0 - 1.0im\n", "complex numbers"),
+        ("(1.5,2) (3,-4)\n(0,1) (2,2)\n", "complex numbers"),
     ],
 )
 def test_bad_matrices(content, words, tmp_path):

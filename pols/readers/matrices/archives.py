@@ -1,0 +1,92 @@
+"""The files in a tar or zip archive, and which of them are A, b and x."""
+
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from pols.errors import InputError
+from pols.host.files import decode
+from pols.readers.matrices.contents import COMPRESSION, ask_for_a_name, own_suffix
+
+Members = Mapping[str, Callable[[], IO[bytes]]]  # by name, the function that opens each
+
+_MATRIX_MARKET = (".mtx", ".mm")
+_OF_DATA = (*_MATRIX_MARKET, ".rb", ".npy", ".npz", ".mat", ".csv", ".tsv", ".xlsx", ".parquet")
+_JUDGED_BYTES = 2**16  # of a file with another suffix
+
+# How b and x are called on their own, and at the end of A's name. Letter case matters, since the
+# collections' NAME_B is a matrix.
+_ALONE = {"b": "b|y|Y|(?i:rhs)", "x": "x", "x0": "x0"}
+_AS_ENDING = {"b": "b|rhs1?", "x": "x", "x0": "x0"}
+
+
+@contextmanager
+def members_of(path: Path, is_zip: bool) -> Iterator[Members]:
+    """The archive's files without the hidden ones. No name is ever used as a path to write to."""
+    openers: dict[str, Any]
+    with zipfile.ZipFile(path) if is_zip else tarfile.open(path) as archive:
+        if isinstance(archive, zipfile.ZipFile):
+            entries = (entry for entry in archive.infolist() if not entry.is_dir())
+            openers = {entry.filename: partial(archive.open, entry) for entry in entries}
+        else:
+            files = (entry for entry in archive if entry.isfile() or entry.islnk())
+            openers = {entry.name: partial(archive.extractfile, entry) for entry in files}
+        yield {
+            name.removeprefix("./"): opener
+            for name, opener in openers.items()
+            if not PurePosixPath(name).name.startswith(".")
+        }
+
+
+def with_data(members: Members) -> list[str]:
+    """The members that may hold a matrix, unlike a README or a script."""
+    names = []
+    for name, open_member in members.items():
+        with open_member() as member:
+            top = decode(member.read(_JUDGED_BYTES))
+        is_numeric = sum(map(str.isdigit, top)) > sum(map(str.isalpha, top))
+        if is_numeric or own_suffix(name) in _OF_DATA:
+            names.append(name)
+    if not names:
+        raise InputError("the archive holds no file of numbers")
+    return names
+
+
+def chosen_member(names: list[str], role: str) -> str:
+    """The member that is A, b, x or x0, if the names leave no doubt."""
+    if len(names) == 1:
+        return names[0]
+    called_A = [name for name in names if _stem(name) == "A"]
+    found = called_A or [name for name in names if not strangers_to(name, names)]
+    if role != "A" and len(found) == 1:
+        found = vectors_of(found[0], names, role)
+    if len(found) != 1:
+        raise ask_for_a_name(names, role)
+    return found[0]
+
+
+def vectors_of(A: str, names: list[str], role: str) -> list[str]:
+    """The members beside A that are called like its b, x or x0."""
+    problem = re.sub(r"[-_.](A|matrix)$", "", _stem(A))  # toy_A goes with toy_b
+    beginning = f"({re.escape(_stem(A))}|{re.escape(problem)})[-_.]"
+    pattern = re.compile(f"{_ALONE[role]}|{beginning}({_AS_ENDING[role]})")
+    folder = PurePosixPath(A).parent
+    beside = (name for name in names if name != A and PurePosixPath(name).parent == folder)
+    return [name for name in beside if pattern.fullmatch(_stem(name))]
+
+
+def strangers_to(A: str, names: list[str]) -> list[str]:
+    """The other members whose names do not say what they are to A."""
+    known = {A, *(name for role in _ALONE for name in vectors_of(A, names, role))}
+    if own_suffix(A) in (*_MATRIX_MARKET, ".rb"):  # SuiteSparse adds NAME_coord.mtx and the like
+        known |= {name for name in names if _stem(name).startswith(f"{_stem(A)}_")}
+    return [name for name in names if name not in known]
+
+
+def _stem(name: str) -> str:
+    return PurePosixPath(COMPRESSION.sub("", name)).stem

@@ -1,0 +1,92 @@
+"""Indices among the numbers of a text file, which would pass for entries of a matrix.
+
+Strong evidence refuses the file. With weaker evidence it is read as it stands, with a notice.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from pols.errors import InputError
+
+_IF_IT_IS_DATA = "if those are entries of A, save it as .npy or give its columns names"
+
+# Among whole numbers, fewer than these may count up by chance.
+_FEWEST_COLUMNS = 3
+_FEWEST_ROWS = 5
+_FEWEST_TRIPLETS = 6
+
+_ROW_INDEX = re.compile(r"i|r|rows?([ _.]?i\w*)?", re.IGNORECASE)  # as a header names it
+_LEAST_USED = 1 / 5  # of the indices up to the largest; of years, far fewer are used
+_CLASHES = 5  # where chance should give so many equal pairs, it gives none once in e⁵ times
+
+
+def check_for_numbering(values: np.ndarray, has_names: bool) -> list[str]:
+    """Look for the header and the index that pandas writes: 0, 1, 2, …"""
+    notices = []
+    candidates = [(values.T, "column", "index", _FEWEST_ROWS)]
+    if not has_names:
+        candidates.insert(0, (values, "row", "header", _FEWEST_COLUMNS))
+    for lines, line, label, fewest in candidates:
+        first = lines[0]
+        if min(lines.shape) < 2 or not np.array_equal(first, np.arange(len(first))):
+            continue
+        seen = f"its first {line} counts up from 0, as the {label} that pandas writes does"
+        may_be_chance = len(first) < fewest and _are_whole(lines[1])
+        if has_names or may_be_chance or _follows_from(lines[1], first):
+            notices.append(f"{seen}, and was read as data")
+        else:
+            remedy = "save it with `to_csv(FILE, header=False, index=False)`"
+            raise InputError(f"{seen}; {remedy}, or {_IF_IT_IS_DATA}")
+    return notices
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool((values % 1 == 0).all())
+
+
+def _follows_from(line: np.ndarray, t: np.ndarray) -> bool:
+    """Whether a formula has made both lines, as in a Vandermonde, Hankel or Toeplitz matrix."""
+    is_shifted = np.ptp(abs(line - t)) == 0
+    return is_shifted or any(np.array_equal(line, t**power) for power in (0, 2))
+
+
+def check_for_triplets(values: np.ndarray, names: Sequence[str] | None) -> list[str]:
+    """Look for lines of `row column value`, which state neither a size nor the first index."""
+    places = values[1:-1, :2]  # the first or the last line may give the size
+    if values.shape[1] != 3 or not _are_whole(places) or not _may_be_places(places):
+        return []
+    seen = "its lines look like the triplets `row column value` of a sparse matrix"
+    is_certain = _ROW_INDEX.fullmatch(names[0]) if names else _are_no_accident(places)
+    if not is_certain:
+        return [f"{seen}, and were read as the rows of a matrix with three columns"]
+    raise InputError(
+        f"{seen}; make it a Matrix Market file, with indices from 1 under the two lines "
+        "`%%MatrixMarket matrix coordinate real general` and `ROWS COLUMNS ENTRIES`, "
+        f"or {_IF_IT_IS_DATA}"
+    )
+
+
+def _may_be_places(places: np.ndarray) -> bool:
+    """Whether rows and columns are each used several times, but no pair of them is."""
+    for indices in places.T:
+        used = np.unique(indices)
+        if not 1 < len(used) < len(places) or used[0] < 0 or len(used) < _LEAST_USED * used[-1]:
+            return False
+    return len(np.unique(places, axis=0)) == len(places)
+
+
+def _are_no_accident(places: np.ndarray) -> bool:
+    """Whether distinct pairs are in order, or so many that chance would have repeated some."""
+    count = len(places)
+    orders = (np.lexsort(places.T), np.lexsort(places.T[::-1]))
+    if count >= _FEWEST_TRIPLETS and any((order == np.arange(count)).all() for order in orders):
+        return True
+    pairs = count * (count - 1) / 2  # of lines
+    clashes = pairs
+    for indices in places.T:
+        _, repeats = np.unique(indices, return_counts=True)
+        pairs_with_one_index = float(repeats @ (repeats - 1)) / 2
+        clashes *= pairs_with_one_index / pairs
+    return clashes > _CLASHES
