@@ -36,6 +36,7 @@ bench-fit: $(VENV)/.dev  # the accuracy, speed and memory of `pols fit`
 	$(BIN)/python benchmarks/fit_accuracy.py
 	$(BIN)/python benchmarks/fit_scale.py
 	$(BIN)/python benchmarks/fit_trust.py
+	$(BIN)/python benchmarks/fit_codes.py
 
 reference: $(VENV)/.installed  # renew the traces that `make test-slow` compares with
 	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force
