@@ -43,6 +43,7 @@ def _names(*lists: str) -> list[str]:
 @click.option("--categorical", multiple=True, metavar="A,B", help="Columns that hold categories.")
 @click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
 @click.option("--na-in", multiple=True, metavar="COLUMN=VALUE", help="The same for one column.")
+@click.option("--fill", multiple=True, metavar="COLUMN=VALUE", help="What a column's holes mean.")
 @click.option("--not-na", multiple=True, metavar="VALUE", help="A word like NA that is a category.")
 @click.option("--all-rows", is_flag=True, help="Never leave a row out as a total or a mean.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
@@ -74,6 +75,7 @@ def fit(
     categorical: tuple[str, ...],
     na: tuple[str, ...],
     na_in: tuple[str, ...],
+    fill: tuple[str, ...],
     not_na: tuple[str, ...],
     all_rows: bool,
     no_intercept: bool,
@@ -112,6 +114,7 @@ def fit(
         categorical=_names(*categorical),
         missing=na,
         missing_in=na_in,
+        fill=fill,
         not_missing=not_na,
         decimal=decimal,
         encoding=encoding,
@@ -132,9 +135,14 @@ def fit(
         for notice in table.notices:
             say(f"note: {notice}")
         try:
-            solution = solve_rows(table.rows, table.names, options, progress=True)
+            solution = solve_rows(table.rows, table.names, options, table.first_rows, progress=True)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
+        if bootstrap and solution.status == "not converged":
+            raise InputError(
+                f"{file}: --bootstrap needs a fit that converges; leave it out to see the rough "
+                "weights, or choose another --method or fewer columns"
+            )
         if as_json:
             print_json(report.as_json(solution, table.names, table.notices))
         if not all(map(math.isfinite, solution.x)):
@@ -144,8 +152,10 @@ def fit(
         if plot:
             report.save_figure(solution, table, plot)
             say(f"wrote {plot}")
-    if predict is not None:
-        with predictions(solution, table, request, predict) as predicted:
-            for notice in predicted.notices:
-                say(f"note: {predict}: {notice}")
-            write_predictions(table.names[-1], predicted.chunks, sys.stdout)
+        if predict is not None:
+            with predictions(solution, table, request, predict) as predicted:
+                for notice in predicted.notices:
+                    say(f"note: {predict}: {notice}")
+                for warning in predicted.warnings:
+                    say(f"warning: {predict}: {warning}")
+                write_predictions(table.names[-1], predicted.chunks, sys.stdout)

@@ -24,7 +24,7 @@ _AS_TYPED = {"parse_math": False, "usetex": False}
 
 class WeightsAndHoles(NamedTuple):
     names: list[str]  # the target is last
-    value: np.ndarray  # of each predictor; NaN for one that was left out
+    value: np.ndarray  # each weight times its column's standard deviation; NaN if it was left out
     low: np.ndarray  # of its interval, or NaN
     high: np.ndarray
     holes: np.ndarray  # the share missing, for each column and each stripe of rows
@@ -74,9 +74,9 @@ def _draw_intervals(axes: Axes, value: np.ndarray, low: np.ndarray, high: np.nda
     for place in places[is_left_out]:
         axes.text(0, place, " left out", color="0.4", va="center", fontsize="small")
 
-    label = "weight"
+    label = "weight × the column's standard deviation"
     if has_interval[~is_left_out].any():
-        label += ", with its 95% interval"
+        label += ",\nwith its 95% interval"
         if not has_interval[~is_left_out].all():
             label += " (hollow: none)"
     axes.set_xlabel(label)

@@ -17,6 +17,10 @@ def code_option(column: str, code: str) -> str:
     return f"--na-in {shlex.quote(f'{column}={code}')}"
 
 
+def fill_option(column: str, value: str) -> str:
+    return f"--fill {shlex.quote(f'{column}={value}')}"
+
+
 def _may_mean_missing(word: str) -> bool:
     return bool(_MEANS_MISSING.fullmatch(word.strip()))
 
@@ -54,6 +58,15 @@ class FitAdvice(PredictionAdvice):
         if self._columns_are_named:
             return f"correct it, or pass --categorical {name} if the column holds categories"
         return f"correct it, or leave the column out with --exclude {name}"
+
+    def for_text_target(self, word: str, column: str) -> str:
+        if _may_mean_missing(word):
+            return super().for_text_target(word, column)
+        return (
+            "pols fits a number, and has no logistic regression; if the target has two answers, "
+            "such as yes and no, write them as 1 and 0 and pass --robust: each weight is then a "
+            "change in the probability of a 1"
+        )
 
     def for_text_column(self, word: str, column: str, has_numbers: bool) -> str:
         if has_numbers and _may_mean_missing(word):

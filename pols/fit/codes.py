@@ -32,12 +32,12 @@ _EVENNESS = 3  # the shape of a negative binomial, which the counts of its level
 _CHANCE = 0.01  # below which its unused levels are no accident
 
 
-class _Tally(NamedTuple):
+class _ValueCounts(NamedTuple):
     values: np.ndarray  # distinct and ascending
     counts: np.ndarray
 
-    def part(self, which: slice | np.ndarray) -> "_Tally":
-        return _Tally(self.values[which], self.counts[which])
+    def part(self, which: slice | np.ndarray) -> "_ValueCounts":
+        return _ValueCounts(self.values[which], self.counts[which])
 
 
 def likely_codes(rows: Rows, statistics: ColumnStatistics, names: Sequence[str]) -> list[str]:
@@ -49,7 +49,7 @@ def likely_codes(rows: Rows, statistics: ColumnStatistics, names: Sequence[str])
         column = sample[~np.isnan(sample[:, j]), j]
         unseen_ends = [end for end in (statistics.low[j], statistics.high[j]) if end not in column]
         values, counts = np.unique(np.append(column, unseen_ends), return_counts=True)
-        tally = _Tally(values, counts * rows_a_sampled_row)
+        tally = _ValueCounts(values, counts * rows_a_sampled_row)
         if (is_code := _flag_codes(tally)).any():
             inner[j] = tally.part(~is_code)
 
@@ -62,14 +62,14 @@ def likely_codes(rows: Rows, statistics: ColumnStatistics, names: Sequence[str])
     warnings = []
     for j, sampled in inner.items():
         values, counts = np.unique(np.concatenate(outer[j]), return_counts=True)
-        tally = _Tally(np.append(values, sampled.values), np.append(counts, sampled.counts))
+        tally = _ValueCounts(np.append(values, sampled.values), np.append(counts, sampled.counts))
         tally = tally.part(np.argsort(tally.values))
         if (is_code := _flag_codes(tally)).any():
             warnings.append(_warning(names[j], tally.part(is_code), tally.values[~is_code]))
     return warnings
 
 
-def _flag_codes(tally: _Tally) -> np.ndarray:
+def _flag_codes(tally: _ValueCounts) -> np.ndarray:
     """Cut values off both ends, as many as possible first, so that no code hides behind another."""
     size = len(tally.values)
     cuts = product(_cuts(tally.values), _cuts(tally.values[::-1]))
@@ -100,7 +100,7 @@ def _cuts(values: np.ndarray) -> list[int]:
     return [0, *(1 + np.flatnonzero(is_gap | is_last_negative)).tolist()]
 
 
-def _are_codes(suspects: _Tally, rest: _Tally) -> bool:
+def _are_codes(suspects: _ValueCounts, rest: _ValueCounts) -> bool:
     """Judge the values beyond one end of the rest. Both tallies run toward that end."""
     values, counts = suspects
     if not len(values):
@@ -139,7 +139,9 @@ def _are_codes(suspects: _Tally, rest: _Tally) -> bool:
     return bool((is_repeated & is_apart & speaks_for_the_first).any())
 
 
-def _chance_of_empty_levels(unused: np.ndarray, counts: np.ndarray, scale: _Tally) -> np.ndarray:
+def _chance_of_empty_levels(
+    unused: np.ndarray, counts: np.ndarray, scale: _ValueCounts
+) -> np.ndarray:
     """For each value beyond a scale, the chance that so many levels before it would be empty."""
     if counts.mean() > scale.counts.mean() / 2:  # common levels may well follow a rare one
         unused = unused - 1
@@ -158,7 +160,7 @@ def _is_round(values: np.ndarray) -> np.ndarray:
     return (values == 0) | ((values >= 10) & (values == to_one_digit))
 
 
-def _warning(name: str, codes: _Tally, others: np.ndarray) -> str:
+def _warning(name: str, codes: _ValueCounts, others: np.ndarray) -> str:
     written = [repr(value).removesuffix(".0") for value in codes.values.tolist()]
     options = " ".join(code_option(name, code) for code in written)
     return (

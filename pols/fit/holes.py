@@ -10,10 +10,12 @@ import numpy as np
 from pols.fit.options import FitMethod
 from pols.fit.screening import MAX_SCREENED
 from pols.fit.table import ColumnStatistics, Table
+from pols.fit.uncertainty import floored_inverse
 from pols.readers.rows import has_holes, zero_filled
 
 _COLUMNS_AT_A_TIME = 64  # that are checked against all others in one pass
 _MOST_PAIRS = 10  # that get a warning each
+_RELATED = 3  # standard errors of a partial correlation
 # The variance of a row's number of holes must be off by more than chance, and by enough to matter.
 _STANDARD_ERRORS = 6
 _SHARE_OF_VARIANCE = 0.1
@@ -59,6 +61,24 @@ def _never_together(table: Table, all_rows: bool) -> Iterator[tuple[int, int]]:
             column = group[i]
             if other > column or is_mostly_there[other]:  # or the pair has had its turn
                 yield min(column, other), max(column, other)
+
+
+def tied_to_unmet_pairs(table: Table, covariance: np.ndarray | None, all_rows: bool) -> np.ndarray:
+    """Flag the predictors whose weights depend on a correlation that no row shows.
+
+    Those are the two columns that never meet, and any that is related to one of them by more than
+    chance. Without the predictors' covariance, any may be.
+    """
+    is_unmet = np.zeros(table.n, bool)
+    for pair in _never_together(table, all_rows) if table.n <= MAX_SCREENED else ():
+        is_unmet[list(pair)] = True
+    if covariance is None or not is_unmet.any():
+        return np.full(table.n, is_unmet.any())
+    precision = floored_inverse(covariance)
+    scale = np.sqrt(np.diag(precision))
+    partial_correlations = (precision / np.outer(scale, scale))[is_unmet]
+    rows = table.m * table.p[is_unmet, None]
+    return (abs(partial_correlations) * np.sqrt(rows) > _RELATED).any(axis=0) | is_unmet
 
 
 def _holes_are_linked(table: Table) -> bool:

@@ -156,6 +156,7 @@ def _in_raw_units(
         freedom = fit.uncertainty.degrees_of_freedom
         errors = fit.uncertainty.standard_errors(table, width, ones)
         errors[~np.append(is_weighed, has_intercept)] = np.nan
+    r_squared = uncertainty.r_squared(table, estimate, slopes, through_origin)
     return Solution(
         x=x,
         intercept=offset if has_intercept else 0.0,
@@ -169,7 +170,8 @@ def _in_raw_units(
         left_out=tuple(np.flatnonzero(~is_weighed).tolist()),
         warnings=tuple(warnings),
         standard_errors=errors,
-        r_squared=uncertainty.r_squared(table, estimate, slopes, through_origin),
+        r_squared=r_squared,
+        adjusted_r_squared=uncertainty.adjusted(r_squared, table, through_origin),
         _degrees_of_freedom=freedom,
         _model=ColumnModel(
             columns=predictors,

@@ -7,18 +7,23 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from pols.display.progress import no_progress
 from pols.display.text import inert
 from pols.errors import InputError
 from pols.fit.advice import PredictionAdvice
 from pols.fit.solution import Solution
+from pols.fit.table import ColumnStatistics
 from pols.readers.request import Request
 from pols.readers.rows import Rows, chunks
 from pols.readers.table import NumericTable, read_table
+
+_FAR_OUTSIDE = 0.5  # of the range that a column had in the fit, as for 7 beside 1 to 5
 
 
 class Predictions(NamedTuple):
     chunks: Iterator[np.ndarray]
     notices: list[str]
+    warnings: list[str]
 
 
 @contextmanager
@@ -39,6 +44,7 @@ def predictions(
         levels=levels,
         missing=fitted_request.missing,
         missing_in=fitted_request.missing_in,
+        fill=fitted_request.fill,
         not_missing=fitted_request.not_missing,
         decimal=fitted_request.decimal,
         encoding=fitted_request.encoding,
@@ -54,7 +60,31 @@ def predictions(
             yield solution.predict(A)
 
     with read_table(file, request) as new:
-        yield Predictions(predicted(new.rows), new.notices)
+        statistics = ColumnStatistics.of(fitted.rows, fitted.names, no_progress)
+        warnings = _far_outside(new, statistics.low[places], statistics.high[places])
+        yield Predictions(predicted(new.rows), new.notices, warnings)
+
+
+def _far_outside(new: NumericTable, low: np.ndarray, high: np.ndarray) -> list[str]:
+    """Warn of each column with values far outside the range that it had in the fit."""
+    margin = _FAR_OUTSIDE * (high - low)
+    counts = np.zeros(len(low), int)
+    first: dict[int, str] = {}
+    top = 0
+    for chunk in chunks(new.rows):
+        excess = np.maximum(low - chunk, chunk - high)
+        is_far = (excess > 0) & (excess >= margin)
+        counts += is_far.sum(axis=0)
+        for j in np.flatnonzero(is_far.any(axis=0)).tolist():
+            i = is_far[:, j].argmax()
+            first.setdefault(j, f"{chunk[i, j]:g} for prediction {top + i + 1:,}")
+        top += len(chunk)
+    return [
+        f"column {new.names[j]!r} lies far outside the fitted range of {low[j]:g} to {high[j]:g} "
+        f"in {counts[j]:,} of its rows, first with {place}; that may be a code for missing or "
+        "another unit, and such predictions are unreliable"
+        for j, place in sorted(first.items())
+    ]
 
 
 def write_predictions(target: str, predicted: Iterable[np.ndarray], file: TextIO) -> None:

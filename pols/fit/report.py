@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pols.display.progress import no_progress
 from pols.display.text import json_numbers, printable, text_table
 from pols.errors import clauses
 from pols.fit.options import FIT_METHODS, MAX_INFORMATION_COLUMNS, OLS, Options
 from pols.fit.solution import Solution
+from pols.fit.table import ColumnStatistics
 from pols.readers.rows import Rows, chunks
 from pols.readers.table import NumericTable
 
@@ -64,6 +66,7 @@ def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) ->
     report = by_name(np.append(solution.x, solution.intercept)) | {
         "standard_errors": None if errors is None else by_name(errors),
         "r_squared": solution.r_squared,
+        "adjusted_r_squared": solution.adjusted_r_squared,
         "method": solution.method,
         "assumes": FIT_METHODS[solution.method].assumes,
         "status": solution.status,
@@ -90,7 +93,7 @@ def as_text(solution: Solution, names: Sequence[str], options: Options) -> str:
     facts = {
         "target": f"{printable(names[-1])} ({_percent(solution.q)} observed)",
         "rows": f"{solution.rows:,}",
-        "R²": None if solution.r_squared is None else f"{solution.r_squared:.4g}",
+        "R²": _r_squared(solution),
         "method": f"{solution.method} ({solution.status})",
         "errors": _source_of_errors(solution, options),
         "assumes": FIT_METHODS[solution.method].assumes,
@@ -113,6 +116,13 @@ def _cells(table: WeightTable, j: int) -> list[str]:
     ]
 
 
+def _r_squared(solution: Solution) -> str | None:
+    if solution.r_squared is None:
+        return None
+    adjusted = solution.adjusted_r_squared
+    return f"{solution.r_squared:.4g}" + ("" if adjusted is None else f" (adjusted {adjusted:.4g})")
+
+
 def _percent(share: float) -> str:
     shown = min(share, _NEARLY_ALL) if share < 1 else 1
     return f"{shown:.1%}"
@@ -122,7 +132,8 @@ def _source_of_errors(solution: Solution, options: Options) -> str:
     method = FIT_METHODS[solution.method]
     resampled = None
     if solution.intervals is not None:
-        resampled = f"intervals from {options.bootstrap:,} resamples"
+        amount = "no intervals" if np.isnan(solution.intervals).all() else "intervals"
+        resampled = f"{amount} from {options.bootstrap:,} resamples"
     if solution.standard_errors is not None:
         # With no column left to weigh, even a method that has none gets those of least squares.
         usual = method.source_of_errors or OLS.source_of_errors
@@ -141,9 +152,10 @@ def save_figure(solution: Solution, table: NumericTable, path: Path) -> None:
     from pols.figure.weights import WeightsAndHoles, save_weights  # which imports matplotlib
 
     is_left_out = np.isin(np.arange(len(solution.x)), solution.left_out)
+    deviations = ColumnStatistics.of(table.rows, table.names, no_progress).spread[:-1]
 
     def of_predictors(values: np.ndarray) -> np.ndarray:
-        return np.where(is_left_out, np.nan, values[:-1])
+        return np.where(is_left_out, np.nan, values[:-1] * deviations)
 
     numbers = weight_table(solution)
     weights = WeightsAndHoles(

@@ -7,7 +7,8 @@ import numpy as np
 
 from pols.errors import listing
 from pols.fit.complete_rows import disagreement
-from pols.fit.holes import free_directions
+from pols.fit.holes import free_directions, tied_to_unmet_pairs
+from pols.fit.options import FIT_METHODS
 from pols.fit.screening import Screening
 from pols.fit.solution import Solution
 from pols.fit.table import ColumnStatistics, Table
@@ -38,6 +39,9 @@ class Review:
     def of_undetermined_weights(self, solution: Solution, loose: Sequence[int]) -> Solution:
         """Warn of undetermined weights. On the `loose` ones, EM has found little information."""
         directions = free_directions(self._table, self._statistics, self._screening.through_origin)
+        all_rows = FIT_METHODS[solution.method].models_holes
+        is_tied = tied_to_unmet_pairs(self._table, solution._model.covariance, all_rows)
+        directions = np.hstack([directions, np.eye(len(directions), self._table.n)[:, is_tied]])
         is_free = np.zeros(len(self._names) + 1, bool)
         if directions.size:
             everywhere = Uncertainty(np.eye(len(directions)))

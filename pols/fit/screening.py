@@ -18,8 +18,11 @@ _FULLER_COLUMNS = 75  # the percentile of the columns' counts that is usual in a
 _FAR_FEWER = 4  # times, than is usual
 _CANCELLED = 1e-9  # a sum this small beside its terms is 0
 
-_NEARLY = 1e-2  # a standardised residual below this is worth a warning
-_LEAST_SPREAD = 10 * _NEARLY  # a column that is nearly constant on the rows tried proves nothing
+# Standardised residuals of a column on others.
+_NEARLY = 0.1  # is worth a warning: the variance of its weight is inflated 100 times
+_SUSPECT = 0.3  # may hide a smaller one of a partner
+_LEAST_SPREAD = 0.1  # a column that is nearly constant on the rows tried proves nothing
+_MOST_NEAR = 10  # relations that get a warning each
 _ROUNDING = 200 * EPS  # of a raw value, after it was typed, standardised and combined
 _RCOND = 1e-10  # partners may be collinear among themselves
 
@@ -95,11 +98,12 @@ def screen(
     else:
         relations = _among_incomplete(table)
     dependent = []
+    near = []
     for relation in relations:
         name = repr(names[table.predictors[relation.column]])
         partners = listing(repr(names[j]) for j in table.predictors[relation.partners])
         if not relation.is_exact(table):
-            warnings.append(
+            near.append(
                 f"column {name} is nearly collinear with {partners}, "
                 "so that their separate weights are unreliable"
             )
@@ -110,6 +114,9 @@ def screen(
             if ones is not None:
                 continue
         warnings.append(f"column {name} is collinear with {partners}, and was left out")
+    warnings += near[:_MOST_NEAR]
+    if len(near) > _MOST_NEAR:
+        warnings.append("more columns are nearly collinear with others")
 
     if dependent:
         table = Table(table.rows, statistics, np.delete(table.predictors, dependent), advance)
@@ -146,6 +153,11 @@ class Relation(NamedTuple):
         return bool(self.residual <= _ROUNDING * size_of_terms)
 
 
+def _is_near(residual: float, terms: np.ndarray) -> bool:
+    """Whether a relation leaves little of its largest term, whichever column comes last."""
+    return bool(residual < _NEARLY * abs(terms).max())
+
+
 def _relation(column: int, partners: np.ndarray, fit: np.ndarray, residual: float) -> Relation:
     """Make a relation from `fit`, which is (offset, weights), without negligible partners."""
     offset = fit[0]
@@ -165,11 +177,12 @@ def _among_complete(table: Table, R: np.ndarray) -> tuple[list[Relation], np.nda
         position = kept.index(column)
         j = 1 + position  # in R, after the column of ones
         residual = abs(R[j, j])
-        if residual >= _NEARLY:
+        if residual >= _SUSPECT:
             continue
         fit = solve_triangular(R[:j, :j], R[:j, j])
         relation = _relation(column, np.array(kept[:position], int), fit, residual)
-        relations.append(relation)
+        if _is_near(residual, np.append(fit[1:], 1)):
+            relations.append(relation)
         if relation.is_exact(table):
             kept.remove(column)
             _, narrower = qr_delete(np.eye(len(R)), R, j, which="col")
@@ -190,15 +203,16 @@ def _among_incomplete(table: Table) -> list[Relation]:
     seen = ~np.isnan(sample)
     influence = _influences(sample, seen)
 
-    relations = []
+    relations: list[Relation] = []
     is_candidate = np.ones(table.n, bool)
     for column in range(1, table.n):
         earlier = np.flatnonzero(is_candidate[:column])
         likeliest = earlier[np.argsort(-influence[column, earlier])][:_MOST_PARTNERS]
         partners = _with_enough_rows(column, likeliest, seen)
         suspected = _regress([sample], column, partners) if len(partners) else None
-        if suspected is None:
-            continue
+        near = len(relations) - np.count_nonzero(~is_candidate)
+        if suspected is None or (near > _MOST_NEAR and not suspected.is_exact(table)):
+            continue  # and spare a pass over all rows
         relation = _regress(table.target_chunks(), column, np.sort(suspected.partners))
         if relation is not None:
             relations.append(relation)
@@ -236,9 +250,10 @@ def _regress(chunks: Iterable[np.ndarray], column: int, partners: np.ndarray) ->
         R = extend_triangle(R, rows)
         count += len(rows)
     R /= np.sqrt(count)
-    spread = np.linalg.norm(R[1:, -1])
-    if abs(R[-1, -1]) >= _NEARLY or spread < _LEAST_SPREAD:
+    spreads = np.linalg.norm(R[1:, 1:], axis=0)  # on these rows
+    if abs(R[-1, -1]) >= _SUSPECT * spreads[-1] or spreads[-1] < _LEAST_SPREAD:
         return None
     fit, *_ = np.linalg.lstsq(R[:, :-1], R[:, -1], rcond=_RCOND)
     residual = float(np.linalg.norm(R[:, :-1] @ fit - R[:, -1]))
-    return _relation(column, partners, fit, residual) if residual < _NEARLY else None
+    is_near = _is_near(residual, np.append(fit[1:], 1) * spreads)
+    return _relation(column, partners, fit, residual) if is_near else None

@@ -97,6 +97,8 @@ class Solution:
         Those of the weights, and last of the intercept; NaN for one that has none.
     r_squared : float or None
         The share of b's variance that complete rows of A explain; without an intercept, of b².
+    adjusted_r_squared : float or None
+        The same, less the share that so many weights would explain by chance.
 
     Examples
     --------
@@ -120,6 +122,7 @@ class Solution:
     # Pickles from release 1.0.0 lack the fields below, and find these defaults on the class.
     standard_errors: np.ndarray | None = None
     r_squared: float | None = None
+    adjusted_r_squared: float | None = None
     _degrees_of_freedom: float = field(default=np.inf, repr=False)
     _undetermined: tuple[int, ...] = field(default=(), repr=False)  # the intercept is len(x)
     _layout: FrameLayout | None = field(default=None, repr=False)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -13,14 +14,16 @@ from pols.display.progress import Advance, no_progress, progress_bar
 from pols.errors import InputError, suggest
 from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 from pols.fit.pipeline import fit_rows
+from pols.fit.skip_patterns import skip_pattern_warnings
 from pols.fit.solution import FrameLayout, Solution
 from pols.fit.table import require_moderate
 from pols.readers.arrays import as_floats, require_same_index
-from pols.readers.rows import ArrayRows, Rows, Spool, chunks
+from pols.readers.rows import ArrayRows, FirstRows, NamedColumn, Rows, Spool, chunks
 
 log = logging.getLogger(__name__)
 
 _PERCENTILES = (2.5, 97.5)
+_HOPELESS = 20  # resamples: if none of the first so many can be fitted, the bootstrap ends
 _FEW = 100  # resamples: with fewer, only one or two lie beyond each end of an interval
 
 
@@ -62,8 +65,9 @@ def solve(
     names : sequence of str, optional
         The columns' names in warnings; by default a DataFrame's own, or their indices.
     standard_errors : bool, default=True
-        Compute them, and with them find the weights that the data do not determine. The method
-        "ols" has them, and "em" and "em-shrunk" for up to 60 columns.
+        Compute them, and with them find the weights that the data do not determine and the holes
+        that another column foretells. The method "ols" has them, and "em" and "em-shrunk" for up
+        to 60 columns.
     robust : bool, default=False
         Take them from the sandwich, which needs neither Gaussian columns nor a constant variance.
 
@@ -111,12 +115,25 @@ def solve(
     if rows.count < len(b):  # the fit would not count the blank rows in its message
         require_moderate(A, 0, names)
         require_moderate(b[:, None], 0, ["b"])
-    solution = solve_rows(rows, [*names, "b"], options)
+    names.append("b")
+    solution = solve_rows(rows, names, options, partial(_first_rows, rows, names))
     return replace(solution, _layout=layout)
 
 
+def _first_rows(
+    rows: Rows, names: Sequence[str], most_cells: int, most_columns: int
+) -> list[NamedColumn]:
+    width = min(rows.width, most_columns)
+    top = rows.read(0, min(rows.count, most_cells // width))
+    return [NamedColumn(names[j], top[:, j], j < rows.width - 1) for j in range(width)]
+
+
 def solve_rows(
-    rows: Rows, names: Sequence[str], options: Options, progress: bool = False
+    rows: Rows,
+    names: Sequence[str],
+    options: Options,
+    first_rows: FirstRows,
+    progress: bool = False,
 ) -> Solution:
     method = options.method
     bootstrap = options.bootstrap
@@ -130,6 +147,9 @@ def solve_rows(
 
     with progress_bar("fitting", None, " rows", progress) as advance:
         solution = fit_rows(rows, names, options, advance)
+    if options.standard_errors and (solution.p < 1).any():
+        skips = skip_pattern_warnings(first_rows, rows.count)
+        solution = replace(solution, warnings=(*skips, *solution.warnings))
     if bootstrap and np.isfinite(solution.x).all():
         with progress_bar("bootstrap", bootstrap, " fits", progress) as advance:
             solution = _with_intervals(solution, rows, names, options, advance)
@@ -149,14 +169,23 @@ def _with_intervals(
     rng = np.random.default_rng(options.seed)
     resamples = options.bootstrap
     options = options._replace(standard_errors=False)
-    draws = []
-    for _ in range(resamples):
+    no_intervals = np.full((rows.width, 2), np.nan)
+    if solution.status != "converged":
+        warning = "there are no bootstrap intervals, since the fit itself has not converged"
+        return replace(solution, intervals=no_intervals, warnings=(*solution.warnings, warning))
+    draws: list[list[float]] = []
+    tried = 0
+    while tried < resamples and (draws or tried < _HOPELESS):
         with Spool(rows.width) as resample, suppress(InputError):
             _resample(rows, resample, rng)
             refit = fit_rows(resample, names, options, no_progress, is_refit=True)
             if refit.status == "converged" and refit.left_out == solution.left_out:
                 draws.append([*refit.x, refit.intercept])
+        tried += 1
         advance(1)
+    if len(draws) < 2:
+        warning = f"there are no bootstrap intervals: {len(draws)} of {tried} resamples were fitted"
+        return replace(solution, intervals=no_intervals, warnings=(*solution.warnings, warning))
 
     warnings = list(solution.warnings)
     if len(draws) < resamples:
@@ -166,9 +195,7 @@ def _with_intervals(
         )
     if len(draws) < _FEW:
         warnings.append(f"intervals from {len(draws)} resamples are rough; use {_FEW} or more")
-    intervals = np.full((rows.width, 2), np.nan)
-    if len(draws) > 1:
-        intervals = np.percentile(draws, _PERCENTILES, axis=0).T
+    intervals = np.percentile(draws, _PERCENTILES, axis=0).T
     intervals[list(solution._undetermined)] = np.nan  # every resample makes the same guess
     return replace(solution, intervals=intervals, warnings=tuple(warnings))
 

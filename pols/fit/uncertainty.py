@@ -105,6 +105,15 @@ def r_squared(
     return None
 
 
+def adjusted(share: float | None, table: Table, through_origin: bool) -> float | None:
+    """Adjust R² for the number of weights."""
+    freedom_of_total = table.m if through_origin else table.m - 1
+    freedom_of_residual = freedom_of_total - table.n
+    if share is None or freedom_of_residual < 1:
+        return None
+    return 1 - (1 - share) * freedom_of_total / freedom_of_residual
+
+
 def of_least_squares(
     table: Table, R: np.ndarray, through_origin: bool, robust: bool
 ) -> Uncertainty | None:

@@ -15,7 +15,7 @@ from pols.readers.sheet import folded, tidy
 
 _MAX_LEVELS = 100  # each becomes a column; more are probably names or free text
 _MOST_SPELLINGS = 10 * _MAX_LEVELS  # that are looked at before a column is refused
-_USUAL_LEVEL = "none"  # among numbers it means missing, but here it is a dose or an answer
+USUAL_LEVEL = "none"  # among numbers it means missing, but here it is a dose or an answer
 _WORKBOOK_NUMBER = re.compile(r"-?\d{17}e-?\d+")  # as `excel.py` writes a float
 _AS_IT_IS = -1  # in place of a code, for a column that is not categorical
 
@@ -53,7 +53,7 @@ class Categories:
 
         code_of_text = np.full(len(texts), np.nan)
         for position, level in enumerate(map(_standard_spelling, texts.to_pylist())):
-            is_a_value = level in self._not_missing or level.lower() == _USUAL_LEVEL
+            is_a_value = level in self._not_missing or level.lower() == USUAL_LEVEL
             if is_stated[position] or not level:
                 continue
             if means_missing[position] and not is_a_value:
@@ -74,6 +74,13 @@ class Categories:
         codes = np.full(len(column), np.nan)
         codes[present] = code_of_text[text_of_cell]
         return codes
+
+    def code_for_holes(self, text: str) -> float:
+        """The code of a level that fills the holes, or NaN if the settled levels lack it."""
+        level = _standard_spelling(text)
+        if self._settled is not None:
+            return self._codes.get(level, np.nan)
+        return self._codes.setdefault(level, len(self._codes))
 
     def levels(self, used: np.ndarray) -> dict[str, int]:
         """The code of each level that is `used`, in order. The first is the reference."""

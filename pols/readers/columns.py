@@ -5,6 +5,7 @@ A column is judged on the whole file, so that a late word cannot slip by.
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -40,6 +41,7 @@ class Column:
     is_target: bool
     must_be_numeric: bool
     categories: Categories | None
+    fills: list[str]  # what its holes are said to stand for
 
     numbers: int = 0
     words: int = 0
@@ -75,9 +77,30 @@ class Column:
         if is_infinite:
             return f"{cell} is infinite; {self.advice.for_infinity}"
         remedy = self.advice.for_word(word, self.name, self.is_target)
+        if self.is_target and self.words > self.numbers:
+            remedy = self.advice.for_text_target(word, self.name)
         if _MARKED_NUMBER.fullmatch(word):
             return f"{cell} does not have the decimal mark of the other numbers; {remedy}"
         return f"{cell} is not a number; {remedy}"
+
+    def fill_value(self) -> float:
+        """The number or the level's code for its holes, or NaN if they stay holes."""
+        if not self.fills:
+            return np.nan
+        text, *others = set(self.fills)
+        if others or not text.strip():
+            raise InputError(f"--fill: give column {self.name!r} exactly one value")
+        if self.categories:
+            return self.categories.code_for_holes(text)
+        if self.is_text:
+            raise InputError(f"--fill: {self.left_out_notice()}")
+        for decimal in ".,":
+            (value,) = NumberReader(()).read(pa.array([text]), decimal).values
+            if np.isfinite(value):
+                return float(value)
+        raise InputError(
+            f"--fill: {text!r} is not a number, and column {self.name!r} holds numbers"
+        )
 
     def hole_error(self) -> InputError:
         if not self.numbers:
@@ -110,7 +133,10 @@ def choose_columns(sheet: Sheet, request: Request) -> tuple[list[Column], list[s
     if target is not None:
         chosen.append(target)
 
-    own_codes = _codes_by_column(sheet, request)
+    own_codes = _by_column(sheet, "--na-in", request.missing_in, request)
+    fills = _by_column(sheet, "--fill", request.fill, request)
+    if not request.allows_unused_codes and (unread := sorted(fills.keys() - set(chosen))):
+        raise InputError(f"--fill: column {sheet.names[unread[0]]!r} is not among those chosen")
     settled = {sheet.find(name): levels for name, levels in request.levels.items()}
     reader_for = cache(NumberReader)  # most columns have the same codes
     columns = []
@@ -126,6 +152,7 @@ def choose_columns(sheet: Sheet, request: Request) -> tuple[list[Column], list[s
             is_target=j == target,
             must_be_numeric=j == target or target is None,
             categories=categories,
+            fills=fills[j],
         )
         columns.append(column)
     return columns, notices
@@ -155,25 +182,27 @@ def _without_row_labels(
     return kept, notices
 
 
-def _codes_by_column(sheet: Sheet, request: Request) -> dict[int, list[str]]:
-    codes = defaultdict(list)
-    for assignment in request.missing_in:
+def _by_column(
+    sheet: Sheet, flag: str, assignments: Sequence[str], request: Request
+) -> dict[int, list[str]]:
+    values = defaultdict(list)
+    for assignment in assignments:
         try:
-            column, code = _split_assignment(sheet, assignment)
-        except InputError:
+            column, value = _split_assignment(sheet, assignment)
+        except InputError as error:
             if not request.allows_unused_codes:
-                raise
+                raise InputError(f"{flag} {assignment}: {error}") from None
         else:
-            codes[column].append(code)
-    return codes
+            values[column].append(value)
+    return values
 
 
 def _split_assignment(sheet: Sheet, assignment: str) -> tuple[int, str]:
     """Split COLUMN=VALUE into the column's index and the value. Both may contain an =."""
-    fault = "write COLUMN=VALUE, such as --na-in age=-99"
+    fault = "write COLUMN=VALUE, such as age=0"
     for equals in re.finditer("=", assignment):
         try:
             return sheet.find(assignment[: equals.start()]), assignment[equals.end() :]
         except InputError as error:
             fault = str(error)
-    raise InputError(f"--na-in {assignment}: {fault}")
+    raise InputError(fault)

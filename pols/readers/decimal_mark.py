@@ -56,6 +56,10 @@ class DecimalMark:
         if self._mark is None:
             pairs = zip(names, columns, strict=True)
             self._mark = self._settle([(name, cells) for name, cells in pairs if is_text(cells)])
+        return self.mark
+
+    @property
+    def mark(self) -> str:
         return self._mark or "."
 
     def _settle(self, columns: list[tuple[str, pa.Array]]) -> str | None:

@@ -20,6 +20,10 @@ class Advice(ABC):
     def for_word(self, word: str, column: str, is_target: bool) -> str:
         """The remedy for a word among numbers. It must never lead to erasing real data."""
 
+    def for_text_target(self, word: str, column: str) -> str:
+        """The remedy for a target that holds more words than numbers."""
+        return self.for_word(word, column, is_target=True)
+
     def for_text_column(self, word: str, column: str, has_numbers: bool) -> str | None:
         """The remedy for a column that was left out as text, whose first word is given."""
         return None
@@ -38,6 +42,7 @@ class Request(NamedTuple):
     levels: Mapping[str, Sequence[str]] = {}  # of categorical columns, if they are settled
     missing: Sequence[str] = ()  # further codes for missing
     missing_in: Sequence[str] = ()  # the same for one column, as COLUMN=VALUE
+    fill: Sequence[str] = ()  # what a column's holes stand for, as COLUMN=VALUE
     not_missing: Sequence[str] = ()  # words such as NA that are levels of a categorical column
     decimal: str | None = None
     encoding: str | None = None
@@ -45,7 +50,7 @@ class Request(NamedTuple):
     keeps_summaries: bool = False  # no row is left out as a total, a mean or the like
     needs_every_cell: bool = False  # a hole is an error
     keeps_empty_rows: bool = False  # a row without any number is a row all the same
-    allows_unused_codes: bool = False  # `missing_in` may name a column that is not there
+    allows_unused_codes: bool = False  # `missing_in` and `fill` may name a column that is not read
     notes_row_numbers: bool = False  # a predictor that only counts the rows gets a notice
 
     @property

@@ -2,9 +2,9 @@
 
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -24,6 +24,17 @@ class Rows(Protocol):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """A copy of these rows."""
+
+
+class NamedColumn(NamedTuple):
+    name: str
+    values: np.ndarray  # NaN is missing
+    keeps_its_holes: bool  # it is a predictor, whose holes the fit takes for missing values
+    levels: list[str] | None = None  # of text, whose values are indices into them
+
+
+# Reads the first rows of each column, within a number of cells and a number of columns.
+FirstRows = Callable[[int, int], list[NamedColumn]]
 
 
 def chunk_height(width: int) -> int:
@@ -80,6 +91,20 @@ class ArrayRows:
         chunk[:, :-1] = self._A[rows]
         chunk[:, -1] = self._b[rows]
         return chunk
+
+
+class FilledRows:
+    """Rows whose holes hold their column's value of `fills`, where that is not NaN."""
+
+    def __init__(self, rows: Rows, fills: np.ndarray) -> None:
+        self._rows = rows
+        self._fills = fills
+        self.count = rows.count
+        self.width = rows.width
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        chunk = self._rows.read(start, stop)
+        return np.where(np.isnan(chunk), self._fills, chunk)
 
 
 class Spool:

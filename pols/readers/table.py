@@ -9,6 +9,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -21,9 +22,10 @@ from pols.readers.categories import IndicatorRows
 from pols.readers.columns import Column
 from pols.readers.delimited import open_delimited
 from pols.readers.excel import open_excel
+from pols.readers.first_rows import first_rows
 from pols.readers.parquet import MAGIC, open_parquet, open_parquet_folder
 from pols.readers.request import Request
-from pols.readers.rows import Rows, Spool, chunks
+from pols.readers.rows import FilledRows, FirstRows, Rows, chunks
 from pols.readers.scan import Scan
 from pols.readers.sheet import Sheet
 from pols.readers.text import copied
@@ -46,6 +48,7 @@ class NumericTable(NamedTuple):
     sources: list[str]  # for each of `names`, the file's column that it comes from
     levels: dict[str, list[str]]  # of the categorical columns; the first is the reference
     has_header: bool
+    first_rows: FirstRows  # of all the file's columns, while it is open
 
 
 @contextmanager
@@ -96,7 +99,9 @@ def _finish(scan: Scan, request: Request) -> NumericTable:
         notices.append(f"true and false were read as 1 and 0 in column {listing(truths)}")
     if request.notes_row_numbers:
         notices += _row_numbers(spool, columns[:-1])
-    return _with_indicators(spool, columns, notices, scan.sheet.has_header)
+    fills = np.array([column.fill_value() for column in scan.columns])[used]
+    rows = spool if np.isnan(fills).all() else FilledRows(spool, fills)
+    return _with_indicators(rows, columns, notices, scan, request)
 
 
 def _require_sound(columns: list[Column]) -> None:
@@ -130,7 +135,7 @@ def _row_numbers(rows: Rows, predictors: list[Column]) -> list[str]:
 
 
 def _with_indicators(
-    spool: Spool, columns: list[Column], notices: list[str], has_header: bool
+    coded: Rows, columns: list[Column], notices: list[str], scan: Scan, request: Request
 ) -> NumericTable:
     names: list[str] = []
     sources: list[str] = []
@@ -139,18 +144,19 @@ def _with_indicators(
     for j, column in enumerate(columns):
         own_names = [column.name]
         if column.categories:
-            codes = column.categories.levels(_codes_beside_a_target(spool, j))
+            codes = column.categories.levels(_codes_beside_a_target(coded, j))
             levels[column.name] = list(codes)
             others = levels[column.name][1:]  # than the reference
             indicated[j] = [codes[level] for level in others]
             own_names = [f"{column.name}={level}" for level in others]
-            notices += column.categories.conclude(levels[column.name], spool.count)
+            notices += column.categories.conclude(levels[column.name], coded.count)
         names += own_names
         sources += [column.name] * len(own_names)
     if (name := _first_repeated(names)) is not None:
         raise InputError(f"a column and an indicator are both called {name!r}; rename one")
-    rows = IndicatorRows(spool, indicated) if indicated else spool
-    return NumericTable(rows, names, notices, sources, levels, has_header)
+    rows = IndicatorRows(coded, indicated) if indicated else coded
+    read_again = partial(first_rows, scan, request)
+    return NumericTable(rows, names, notices, sources, levels, scan.sheet.has_header, read_again)
 
 
 def _codes_beside_a_target(rows: Rows, j: int) -> np.ndarray:

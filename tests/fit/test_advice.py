@@ -21,3 +21,12 @@ def test_hints_erase_no_data(word, hint, read):
     with pytest.raises(pols.InputError) as refusal:
         read(text("a,b,y", ROWS, f"{word},1,2"))
     assert re.findall(r"--\S+ \S+", str(refusal.value)) == [hint]
+
+
+@pytest.mark.parametrize(
+    ("targets", "hint"),
+    [(("No", "Yes", "No"), "write them as 1 and 0"), (("1", "2", "No"), "number; correct it")],
+)
+def test_a_target_of_words_is_told_what_pols_can_do(targets, hint, read):
+    with pytest.raises(pols.InputError, match=hint):
+        read("a,y\n" + "".join(f"{i},{y}\n" for i, y in enumerate(targets)))

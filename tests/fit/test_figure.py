@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from support.fits import table, with_ones
 
 
-def test_the_figure_gets_the_weights_their_intervals_and_the_holes(cli, monkeypatch):
+def test_the_figure_gets_comparable_weights_their_intervals_and_the_holes(cli, monkeypatch):
     drawn = []
     monkeypatch.setattr(
         "pols.figure.weights.save_weights", lambda weights, path: drawn.append(weights)
@@ -18,8 +18,8 @@ def test_the_figure_gets_the_weights_their_intervals_and_the_holes(cli, monkeypa
     (weights,) = drawn
     theirs = sm.OLS(b, with_ones(A), missing="drop").fit()
     ours = np.column_stack([weights.value, weights.low, weights.high])
-    np.testing.assert_allclose(
-        ours[[0, 2]], np.column_stack([theirs.params, theirs.conf_int()])[:2]
-    )
+    deviations = A[~np.isnan(b)].std(axis=0)[:, None]
+    expected = np.column_stack([theirs.params, theirs.conf_int()])[:2] * deviations
+    np.testing.assert_allclose(ours[[0, 2]], expected)
     assert np.isnan(ours[1]).all()
     np.testing.assert_array_equal(weights.holes, frame.isna().T)

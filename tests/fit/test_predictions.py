@@ -21,3 +21,14 @@ def test_predictions_keep_rows_of_holes_and_names_stay_text(cli):
     assert (
         "must end in" in cli("fit", "t.csv", "--target", "=y", "--plot", "w.gif", status=2).stderr
     )
+
+
+def test_new_rows_far_outside_the_fitted_range_are_named(cli):
+    write("t.csv", "a,g,b,y\n1,u,10,3\n2,v,30,5\n3,u,20,8\n5,v,20,9\n4,u,,7\n")
+    write("new.csv", "b,g,a\n39,u,6\n,v,\n20,u,7\n-99,v,9\n")
+    result = cli("fit", "t.csv", "--target", "y", "--categorical", "g", "--predict", "new.csv")
+    a, b = (line for line in result.stderr.splitlines() if "far outside" in line)
+    assert "'a' lies far outside the fitted range of 1 to 5 in 2 of its rows" in a
+    assert "first with 7 for prediction 3;" in a
+    assert "10 to 30 in 1 of its rows, first with -99 for prediction 4;" in b
+    assert len(result.stdout.split()) == 5

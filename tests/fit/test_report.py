@@ -1,10 +1,13 @@
 import json
 import re
 
+import numpy as np
 import pytest
+import statsmodels.api as sm
 
 import pols
 from support.common import write
+from support.fits import table, with_ones
 from support.survey import CLEAN, FRAME, fit
 
 
@@ -32,3 +35,14 @@ def test_a_method_without_standard_errors_points_to_the_bootstrap(cli):
         "--bootstrap" in cli("fit", "table", "--target", "overall", "--method", "debiased").stdout
     )
     assert "--bootstrap" in fit(cli, CLEAN, "--bootstrap", "1000000000", status=2)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_the_adjusted_r_squared_is_the_textbook_one(intercept, cli):
+    _, b, A, _ = table(40, 20, noise=5)
+    header = ",".join([*map("x{}".format, range(20)), "y"])
+    np.savetxt("t.csv", np.column_stack([A, b]), delimiter=",", header=header, comments="")
+    theirs = sm.OLS(b, with_ones(A) if intercept else A, missing="drop").fit().rsquared_adj
+    command = ("fit", "t.csv", "--target", "y", *(() if intercept else ["--no-intercept"]))
+    assert f"(adjusted {theirs:.4g})" in cli(*command).stdout
+    assert json.loads(cli(*command, "--json").stdout)["adjusted_r_squared"] == pytest.approx(theirs)

@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 
@@ -50,3 +52,29 @@ def test_columns_that_differ_by_rounding():
     constant, pair = pols.solve(wider, b, intercept=True, names="abcdef").warnings[:2]
     assert constant.startswith("column 'e' is constant")
     assert pair.startswith("column 'f' is nearly collinear with 'd'")
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("noise", [0.03, 0.3])
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_near_collinearity_goes_by_the_inflation_of_variance_in_any_order(order, noise, missing):
+    rng = np.random.default_rng(0)
+    u, v, w, e = rng.standard_normal((4, 400))
+    A = np.column_stack([u, v, u + 0.2 * v + noise * e])[:, order]
+    inflation = np.diag(np.linalg.inv(np.corrcoef(A.T))).max()
+    A = np.where(rng.random((400, 4)) < missing, np.nan, np.column_stack([A, w]))
+    warnings = pols.solve(A, u + w, intercept=True, names="abcd").warnings
+    near = " ".join(warning for warning in warnings if "nearly collinear" in warning)
+    assert [f"'{name}'" in near for name in "abcd"] == [inflation > 100] * 3 + [False]
+
+
+@pytest.mark.parametrize("missing", [0, 0.02])
+def test_many_near_copies_get_few_warnings_and_hide_no_exact_one(missing):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((400, 1)) + 0.02 * rng.standard_normal((400, 20))
+    A[:, -1] = A[:, -2]
+    b = A.sum(axis=1)
+    A[rng.random(A.shape) < missing] = np.nan
+    solution = pols.solve(A, b, intercept=True, standard_errors=False)
+    assert solution.left_out == (19,)
+    assert sum("nearly collinear" in warning for warning in solution.warnings) == 11

@@ -24,7 +24,8 @@ def test_longley_to_ten_digits(intercept):
     data = sm.datasets.longley.load_pandas()
     solution = pols.solve(data.exog, data.endog, intercept=intercept)
     exact = exact_least_squares(with_ones(data.exog) if intercept else data.exog, data.endog)
-    assert (solution.method, solution.warnings) == ("ols", ())
+    assert (solution.method, solution.left_out) == ("ols", ())
+    assert all("nearly collinear" in warning for warning in solution.warnings)
     np.testing.assert_allclose(weights(solution)[: len(exact)], exact, rtol=1e-10)
 
 
