@@ -95,7 +95,9 @@ def _cuts(values: np.ndarray) -> list[int]:
     """How many of the first values might be cut off: none, or all up to a gap or to their sign."""
     ends = values[: _MOST_CODES + 2]
     spacings = abs(np.diff(ends))
-    is_gap = spacings[:-1] >= _CLEAR * spacings[1:]
+    inner = values[_MOST_CODES:-_MOST_CODES]
+    narrowest_gap = _CLEAR / _LONGEST_SCALE * np.ptp(inner) if len(inner) else 0  # that can count
+    is_gap = spacings[:-1] >= np.maximum(_CLEAR * spacings[1:], narrowest_gap)
     is_last_negative = (ends[:-2] < 0) & (ends[1:-1] >= 0)
     return [0, *(1 + np.flatnonzero(is_gap | is_last_negative)).tolist()]
 

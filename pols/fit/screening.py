@@ -31,7 +31,7 @@ _WEIGHT_A_RESIDUAL = 30
 _NEGLIGIBLE_WEIGHT = 1e-9
 _NOTABLE_WEIGHT = 0.02
 
-# With holes, a sample suggests the partners, and a find is then checked on all rows.
+# With holes, a sample suggests the partners, and an exact find is then checked on all rows.
 MAX_SCREENED = 500  # columns, since the search factorises an n×n matrix
 _SAMPLE_ROWS = 2000
 _SAMPLE_ENTRIES = 2**17  # read for it, at least
@@ -116,7 +116,7 @@ def screen(
         warnings.append(f"column {name} is collinear with {partners}, and was left out")
     warnings += near[:_MOST_NEAR]
     if len(near) > _MOST_NEAR:
-        warnings.append("more columns are nearly collinear with others")
+        warnings.append(f"{len(near) - _MOST_NEAR:,} more columns are nearly collinear with others")
 
     if dependent:
         table = Table(table.rows, statistics, np.delete(table.predictors, dependent), advance)
@@ -191,7 +191,7 @@ def _among_complete(table: Table, R: np.ndarray) -> tuple[list[Relation], np.nda
 
 
 def _among_incomplete(table: Table) -> list[Relation]:
-    """Relations that hold in every row that has all of their columns.
+    """Relations that hold, or nearly hold, in the rows that have all of their columns.
 
     Each column is tried against the earlier ones that predict it best: as many as leave enough
     rows without holes.
@@ -203,17 +203,17 @@ def _among_incomplete(table: Table) -> list[Relation]:
     seen = ~np.isnan(sample)
     influence = _influences(sample, seen)
 
-    relations: list[Relation] = []
+    relations = []
     is_candidate = np.ones(table.n, bool)
     for column in range(1, table.n):
         earlier = np.flatnonzero(is_candidate[:column])
         likeliest = earlier[np.argsort(-influence[column, earlier])][:_MOST_PARTNERS]
         partners = _with_enough_rows(column, likeliest, seen)
         suspected = _regress([sample], column, partners) if len(partners) else None
-        near = len(relations) - np.count_nonzero(~is_candidate)
-        if suspected is None or (near > _MOST_NEAR and not suspected.is_exact(table)):
-            continue  # and spare a pass over all rows
-        relation = _regress(table.target_chunks(), column, np.sort(suspected.partners))
+        if suspected is None:
+            continue
+        rows = table.target_chunks() if suspected.is_exact(table) else [sample]
+        relation = _regress(rows, column, np.sort(suspected.partners))
         if relation is not None:
             relations.append(relation)
             is_candidate[column] = not relation.is_exact(table)

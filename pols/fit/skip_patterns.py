@@ -62,6 +62,10 @@ def _patterns(
         return
     order = known[np.argsort(other.values[known])]
     levels, starts, counts = np.unique(other.values[order], return_index=True, return_counts=True)
+    has_few_levels = len(levels) <= _MOST_LEVELS
+    # Beyond a threshold lies the first or the last row, which rules out most columns at a glance.
+    candidates = np.flatnonzero(has_few_levels | is_blank[order[0]] | is_blank[order[-1]])
+    is_blank = is_blank[:, candidates]
     is_never_seen = np.logical_and.reduceat(is_blank[order], starts)  # by level and column
 
     # Each way to choose levels, with the logarithm of its number of choices.
@@ -70,7 +74,7 @@ def _patterns(
         from_below = np.logical_and.accumulate(is_never_seen)
         from_above = np.logical_and.accumulate(is_never_seen[::-1])[::-1]
         ways += [(from_below, np.log(len(levels))), (from_above, np.log(len(levels)))]
-    if len(levels) <= _MOST_LEVELS:
+    if has_few_levels:
         ways.append((is_never_seen, len(levels) * np.log(2)))
 
     holes = is_blank.sum(axis=0)
@@ -82,7 +86,7 @@ def _patterns(
             log_chance = log_choices + np.log(holes_left / (len(known) - drawn)).sum()
             if log_chance < log_limit:
                 condition = _condition(other, levels, is_chosen[:, j])
-                yield j, _Pattern(log_chance, condition, int(foretold[j]))
+                yield int(candidates[j]), _Pattern(log_chance, condition, int(foretold[j]))
 
 
 def _condition(column: NamedColumn, levels: np.ndarray, is_chosen: np.ndarray) -> str:

@@ -61,12 +61,12 @@ def find_header_row(grid: Grid, request: Request) -> HeaderRow:
 def read_header(grid: Grid, request: Request) -> Header:
     if request.known_name:
         found = find_header_row(grid, request).row
-    elif _has_pandas_numbering(grid):
-        return Header(names=["", *_filled_cells(grid[0])], rows=1, notices=[], other_names={})
     else:
         found = _above_numbers(grid)
         if not _names_a_matrix(grid, found):
             notices = _skipped(grid, range(found + 1), "above the numbers")
+            if numbering := _pandas_numbering(grid[found + 1 :]):
+                return Header(["", *numbering], rows=found + 2, notices=notices, other_names={})
             return Header(names=[], rows=found + 1, notices=notices, other_names={})
 
     end = found + 1  # the first row of data
@@ -100,14 +100,16 @@ def _filled_cells(row: Row) -> list[str]:
     return [cell for cell in row if cell]
 
 
-def _has_pandas_numbering(grid: Grid) -> bool:
-    """Whether the first row is 0, 1, 2, …, with nothing above an index that each row has."""
-    numbers = _filled_cells(grid[0])
-    numbering = list(map(str, range(len(numbers))))
-    if not numbers or list(grid[0]) not in (numbering, ["", *numbering]):
-        return False
-    below = [row for row in grid[1:] if any(row)]
-    return bool(below) and all(len(_filled_cells(row)) > len(numbers) for row in below)
+def _pandas_numbering(grid: Grid) -> list[str]:
+    """The first row if it is 0, 1, 2, …, with nothing above an index that each row has."""
+    if len(grid) < 2:
+        return []
+    top, *below = grid
+    numbering = list(map(str, range(len(_filled_cells(top)))))
+    has_empty_corner = list(top[: len(numbering) + 1]) == ["", *numbering]
+    has_no_corner = list(top) == numbering and usual_width([*map(_filled_cells, below)]) > len(top)
+    has_index = all(row[0] for row in below if any(row))
+    return numbering if has_index and (has_empty_corner or has_no_corner) else []
 
 
 def _above_numbers(grid: Grid) -> int:

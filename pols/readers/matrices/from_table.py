@@ -48,8 +48,8 @@ def read_as_table(path: Path, text: TextFormat, scratch: Path, top: str) -> Cont
         return contents
     values = np.asarray(contents.values)
     notices = check_for_triplets(values, contents.names)
-    if not top.lstrip().startswith("0."):  # pandas numbers with 0, and never with 0.0
-        notices += check_for_numbering(values, has_names=contents.names is not None)
+    starts_as_a_float = top.lstrip().startswith("0.")
+    notices += check_for_numbering(values, contents.names is not None, starts_as_a_float)
     return contents._replace(notices=(*contents.notices, *notices))
 
 

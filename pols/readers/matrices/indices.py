@@ -22,8 +22,8 @@ _LEAST_USED = 1 / 5  # of the indices up to the largest; of years, far fewer are
 _CLASHES = 5  # where chance should give so many equal pairs, it gives none once in e⁵ times
 
 
-def check_for_numbering(values: np.ndarray, has_names: bool) -> list[str]:
-    """Look for the header and the index that pandas writes: 0, 1, 2, …"""
+def check_for_numbering(values: np.ndarray, has_names: bool, starts_as_a_float: bool) -> list[str]:
+    """Look for the header and the index that pandas writes: 0, 1, 2, and never 0.0."""
     notices = []
     candidates = [(values.T, "column", "index", _FEWEST_ROWS)]
     if not has_names:
@@ -34,7 +34,7 @@ def check_for_numbering(values: np.ndarray, has_names: bool) -> list[str]:
             continue
         seen = f"its first {line} counts up from 0, as the {label} that pandas writes does"
         may_be_chance = len(first) < fewest and _are_whole(lines[1])
-        if has_names or may_be_chance or _follows_from(lines[1], first):
+        if has_names or starts_as_a_float or may_be_chance or _follows_from(lines[1], first):
             notices.append(f"{seen}, and was read as data")
         else:
             remedy = "save it with `to_csv(FILE, header=False, index=False)`"

@@ -26,6 +26,13 @@ def test_the_defaults_of_pandas_are_read(values, sep, path):
     np.testing.assert_array_equal(read_matrix(path, "A").values, values)
 
 
+def test_a_hole_under_the_header_of_pandas_is_found_where_it_is(path):
+    rows = pd.DataFrame(np.where(A[4, 1] == A, np.nan, A)).to_csv()
+    path.write_text(f"My matrix\n{rows}", newline="")
+    with pytest.raises(pols.InputError, match="row 7, column '1' has no number"):
+        read_matrix(path, "A")
+
+
 @pytest.mark.parametrize("values", [A, WHOLE, A[:, :2], A[:3]])
 @pytest.mark.parametrize("label", ["header", "index"])
 def test_a_header_or_an_index_alone_is_refused(label, values, path):
