@@ -205,8 +205,8 @@ def _read_archive(file: MatrixFile, text: TextFormat) -> Contents:
         if file.role != "A" or contents.b is not None:
             return contents
         is_a_column = contents.values.shape[1:] in ((), (1,))
-        if is_a_column and len(names) > 1 and not file.member:  # the shape speaks against the name
-            raise ask_for_a_name(names, "A")
+        if is_a_column and len(members) > 1 and not file.member:  # more likely it is b
+            raise ask_for_a_name(members, "A")
         called_b = archives.vectors_of(name, names, "b")
         if len(called_b) != 1:
             return contents._replace(unused=(*called_b, *archives.strangers_to(name, names)))

@@ -143,3 +143,8 @@ def test_a_table_in_an_archive_has_a_target(cli, tmp_path):
     said = cli("run", config, "--dry-run").stderr
     assert "A is 3×2" in said
     assert "(member t.csv); b was read from its column 'y'" in said
+
+
+def test_a_vector_does_not_stand_in_for_a_matrix_in_an_unknown_format(archive):
+    with pytest.raises(pols.InputError, match=r"holds A\.jld, b\.csv, and it is not clear"):
+        contents_of(archive({"A.jld": b"Julia data file", "b.csv": b}), "A")
