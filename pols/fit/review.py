@@ -41,7 +41,8 @@ class Review:
         directions = free_directions(self._table, self._statistics, self._screening.through_origin)
         all_rows = FIT_METHODS[solution.method].models_holes
         is_tied = tied_to_unmet_pairs(self._table, solution._model.covariance, all_rows)
-        directions = np.hstack([directions, np.eye(len(directions), self._table.n)[:, is_tied]])
+        unit_vectors = np.arange(len(directions))[:, None] == np.flatnonzero(is_tied)
+        directions = np.hstack([directions, unit_vectors])
         is_free = np.zeros(len(self._names) + 1, bool)
         if directions.size:
             everywhere = Uncertainty(np.eye(len(directions)))

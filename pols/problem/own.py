@@ -114,7 +114,7 @@ class DataSource(SolvedSource):
         text = TextFormat(data.get("target"), data.get("decimal"))
         references = {part: data[part] for part in Names._fields if part in data}
         files = {part: split_member(reference)[0] for part, reference in references.items()}
-        self.digests = {file: digest_of(file) for file in files.values()}
+        self.digests = {file: digest_of(file) for file in dict.fromkeys(files.values())}
 
         A_name, A_contents = contents_of(data["A"], "A", text, 1 if sparse else _DENSE_COPIES)
         A = A_contents.values

@@ -45,16 +45,16 @@ def members_of(path: Path, is_zip: bool) -> Iterator[Members]:
 
 def with_data(members: Members) -> list[str]:
     """The members that may hold a matrix, unlike a README or a script."""
-    names = []
-    for name, open_member in members.items():
-        with open_member() as member:
-            top = decode(member.read(_JUDGED_BYTES))
-        is_numeric = sum(map(str.isdigit, top)) > sum(map(str.isalpha, top))
-        if is_numeric or own_suffix(name) in _OF_DATA:
-            names.append(name)
+    names = [name for name in members if own_suffix(name) in _OF_DATA or _is_numeric(members[name])]
     if not names:
         raise InputError("the archive holds no file of numbers")
     return names
+
+
+def _is_numeric(open_member: Callable[[], IO[bytes]]) -> bool:
+    with open_member() as member:
+        top = decode(member.read(_JUDGED_BYTES))
+    return sum(map(str.isdigit, top)) > sum(map(str.isalpha, top))
 
 
 def chosen_member(names: list[str], role: str) -> str:
@@ -62,7 +62,7 @@ def chosen_member(names: list[str], role: str) -> str:
     if len(names) == 1:
         return names[0]
     called_A = [name for name in names if _stem(name) == "A"]
-    found = called_A or [name for name in names if not strangers_to(name, names)]
+    found = called_A or [name for name in names if not any(strangers_to(name, names))]
     if role != "A" and len(found) == 1:
         found = vectors_of(found[0], names, role)
     if len(found) != 1:
@@ -72,20 +72,24 @@ def chosen_member(names: list[str], role: str) -> str:
 
 def vectors_of(A: str, names: list[str], role: str) -> list[str]:
     """The members beside A that are called like its b, x or x0."""
+    return [name for name in names if _is_vector_of(A, name, role)]
+
+
+def _is_vector_of(A: str, name: str, role: str) -> bool:
     problem = re.sub(r"[-_.](A|matrix)$", "", _stem(A))  # toy_A goes with toy_b
     beginning = f"({re.escape(_stem(A))}|{re.escape(problem)})[-_.]"
-    pattern = re.compile(f"{_ALONE[role]}|{beginning}({_AS_ENDING[role]})")
-    folder = PurePosixPath(A).parent
-    beside = (name for name in names if name != A and PurePosixPath(name).parent == folder)
-    return [name for name in beside if pattern.fullmatch(_stem(name))]
+    pattern = f"{_ALONE[role]}|{beginning}({_AS_ENDING[role]})"
+    is_beside = name != A and PurePosixPath(name).parent == PurePosixPath(A).parent
+    return is_beside and bool(re.fullmatch(pattern, _stem(name)))
 
 
-def strangers_to(A: str, names: list[str]) -> list[str]:
+def strangers_to(A: str, names: list[str]) -> Iterator[str]:
     """The other members whose names do not say what they are to A."""
-    known = {A, *(name for role in _ALONE for name in vectors_of(A, names, role))}
-    if own_suffix(A) in (*_MATRIX_MARKET, ".rb"):  # SuiteSparse adds NAME_coord.mtx and the like
-        known |= {name for name in names if _stem(name).startswith(f"{_stem(A)}_")}
-    return [name for name in names if name not in known]
+    may_have_extras = own_suffix(A) in (*_MATRIX_MARKET, ".rb")  # as SuiteSparse's NAME_coord.mtx
+    for name in names:
+        is_an_extra = may_have_extras and _stem(name).startswith(f"{_stem(A)}_")
+        if not (name == A or is_an_extra or any(_is_vector_of(A, name, role) for role in _ALONE)):
+            yield name
 
 
 def _stem(name: str) -> str:

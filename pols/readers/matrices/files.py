@@ -193,7 +193,10 @@ def _read_archive(file: MatrixFile, text: TextFormat) -> Contents:
             with members[name]() as member:
                 copy = copied(member, file.scratch)
             with _blaming(printable(name)):
-                contents = _read(_look_at(copy, name, role, file.copies, file.scratch), text)
+                inner = _look_at(copy, name, role, file.copies, file.scratch)
+                if _is_archive(inner):
+                    raise InputError("an archive within an archive; unpack the outer one")
+                contents = _read(inner, text)
             return contents._replace(origin=clauses(f"member {printable(name)}", contents.origin))
 
         names = archives.with_data(members)
@@ -304,8 +307,6 @@ def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> Ma
 
 
 def _read(file: MatrixFile, text: TextFormat) -> Contents:
-    if _is_archive(file):
-        raise InputError("an archive within an archive; unpack the outer one")
     # These two would pass for tables of other numbers.
     if _OCTAVE.search(file.top[:_OCTAVE_HEAD]):
         raise InputError("Octave's text format is not read; in Octave, run: save -v7 A.mat A")
