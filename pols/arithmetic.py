@@ -1,6 +1,10 @@
 """Whole-number arithmetic that Python has no names for, and the size of a rounding error."""
 
 import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
 
 EPS = sys.float_info.epsilon
 
@@ -13,3 +17,7 @@ def ceil_div(count: int, size: int) -> int:
 def round_up(count: int, size: int) -> int:
     """The least multiple of `size` that is at least `count`."""
     return size * ceil_div(count, size)
+
+
+def are_whole(values: "np.ndarray") -> bool:
+    return bool((values % 1 == 0).all())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pols.arithmetic import are_whole
 from pols.fit.advice import code_option
 from pols.fit.table import ColumnStatistics
 from pols.readers.rows import Rows, chunks, spread_sample
@@ -123,7 +124,7 @@ def _are_codes(suspects: _ValueCounts, rest: _ValueCounts) -> bool:
 
     is_repeated = (counts > 1) & ~_is_round(values)
     lowest = rest.values.min()
-    are_the_only_negatives = values[0] < 0 <= lowest and _are_whole(values) and counts.mean() >= 2
+    are_the_only_negatives = values[0] < 0 <= lowest and are_whole(values) and counts.mean() >= 2
     if are_the_only_negatives and (unused[is_repeated] >= _UNUSED_NEGATIVES).any():
         return True
 
@@ -131,7 +132,7 @@ def _are_codes(suspects: _ValueCounts, rest: _ValueCounts) -> bool:
     are_few = len(values) <= _MOST_NEAR and np.count_nonzero(~is_far) < len(rest.values)
     if 0 <= values[0] < lowest or not (is_far[0] or are_few):  # codes are large or negative
         return False
-    is_scale = spacing == 1 and lowest <= 1 and span <= _LONGEST_SCALE and _are_whole(rest.values)
+    is_scale = spacing == 1 and lowest <= 1 and span <= _LONGEST_SCALE and are_whole(rest.values)
     if is_scale:
         is_apart = _chance_of_empty_levels(unused, counts, rest) < _CHANCE
     else:
@@ -150,10 +151,6 @@ def _chance_of_empty_levels(
     repeats = (counts - 1).sum()
     expected = np.sqrt(scale.counts[-1] * repeats)  # rows of a level between the two
     return (1 + expected / _EVENNESS) ** (-_EVENNESS * unused.clip(0))
-
-
-def _are_whole(values: np.ndarray) -> bool:
-    return bool((values % 1 == 0).all())
 
 
 def _is_round(values: np.ndarray) -> np.ndarray:

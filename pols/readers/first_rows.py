@@ -15,9 +15,7 @@ from pols.readers.scan import Scan
 from pols.readers.sheet import SkippedRows
 
 
-def first_rows(
-    scan: Scan, request: Request, most_cells: int, most_columns: int
-) -> list[NamedColumn]:
+def first_rows(scan: Scan, most_cells: int, most_columns: int) -> list[NamedColumn]:
     """Read the sheet again. If it has too many columns, only the first chosen ones are read."""
     sheet = scan.sheet
     chosen = {column.index: column for column in scan.columns}
@@ -37,7 +35,7 @@ def first_rows(
         return []
 
     columns = []
-    usual_reader = NumberReader(request.missing)
+    usual_reader = NumberReader(scan.request.missing)
     for j in indices:
         column = chosen.get(j)
         reader = column.reader if column else usual_reader
@@ -48,7 +46,7 @@ def first_rows(
         levels = None
         if words > allowed_words:
             is_missing = np.concatenate([piece.is_missing() for piece in parsed])
-            values, levels = _as_levels(pieces[j], is_missing, request)
+            values, levels = _as_levels(pieces[j], is_missing, scan.request)
         keeps_its_holes = bool(column and not (column.is_text or column.is_target or column.fills))
         columns.append(NamedColumn(sheet.names[j], values, keeps_its_holes, levels))
     return columns

@@ -37,7 +37,7 @@ class Scan:
         self, sheet: Sheet, request: Request, check_width: Callable[[int], None], cleanup: ExitStack
     ) -> None:
         self.sheet = sheet
-        self._request = request
+        self.request = request
         self.columns, self.notices = choose_columns(sheet, request)
         self.spool = cleanup.enter_context(Spool(len(self.columns)))
         self.decimal_mark = DecimalMark(request, sheet.delimiter)
@@ -49,7 +49,7 @@ class Scan:
 
     def named_text_columns(self) -> list[str]:
         """The text columns that were asked for by name, which another pass reads as categories."""
-        if self._request.columns is None:
+        if self.request.columns is None:
             return []
         return [column.name for column in self.columns if column.is_text]
 
@@ -93,7 +93,7 @@ class Scan:
                 continue
             column.tally(raw, cells, _faulty_words(raw, cells, kept, may_be_summary), chunk.rows)
             self.decimal_mark.watch(column.name, raw, cells)
-            if self._request.needs_every_cell and column.first_hole is None:
+            if self.request.needs_every_cell and column.first_hole is None:
                 holes = chunk.rows[kept & np.isnan(cells.values)]
                 column.first_hole = holes[0] if len(holes) else None
 
@@ -104,7 +104,7 @@ class Scan:
 
     def _parse(self, chunk: CellChunk, decimal: str) -> list[ParsedColumn]:
         parsed = [c.reader.read(chunk.columns[j], decimal) for j, c in enumerate(self.columns)]
-        if self._request.target is not None:
+        if self.request.target is not None:
             for_labels = chunk.columns[len(self.columns) :]
             parsed += [self._label_reader.read(raw, decimal) for raw in for_labels]
         return parsed
@@ -113,7 +113,7 @@ class Scan:
         self, chunk: CellChunk, numbers: np.ndarray, parsed: list[ParsedColumn]
     ) -> np.ndarray:
         """Flag the rows to store. Of the others, those that hold text go into a notice."""
-        if self._request.keeps_empty_rows:
+        if self.request.keeps_empty_rows:
             return np.ones(len(chunk.rows), bool)
         kept = ~np.isnan(numbers).all(axis=0)
         if kept.all():
@@ -123,9 +123,9 @@ class Scan:
             first_word[parsed[j].words] = j
         has_word = first_word != _NO_WORD
 
-        if self._request.needs_every_cell:  # these rows are kept to be refused
+        if self.request.needs_every_cell:  # these rows are kept to be refused
             is_written = np.any([_is_written(column) for column in chunk.columns], axis=0)
-            may_have_notes = self._request.target is not None
+            may_have_notes = self.request.target is not None
             kept |= is_written & ~has_word if may_have_notes else is_written
         notes = np.flatnonzero(~kept & has_word)
         for i in notes[: SkippedRows.SHOWN].tolist():
@@ -138,7 +138,7 @@ class Scan:
     ) -> np.ndarray:
         """Flag the rows with the label of a summary, whose words are judged after the last row."""
         is_marked = np.zeros(len(kept), bool)
-        if not self._request.seeks_summaries or self.summaries.is_full:
+        if not self.request.seeks_summaries or self.summaries.is_full:
             return is_marked
         labels: dict[int, str] = {}  # each row's leftmost
         for raw, cells in zip(chunk.columns, parsed, strict=True):

@@ -101,7 +101,7 @@ def _finish(scan: Scan, request: Request) -> NumericTable:
         notices += _row_numbers(spool, columns[:-1])
     fills = np.array([column.fill_value() for column in scan.columns])[used]
     rows = spool if np.isnan(fills).all() else FilledRows(spool, fills)
-    return _with_indicators(rows, columns, notices, scan, request)
+    return _with_indicators(rows, columns, notices, scan)
 
 
 def _require_sound(columns: list[Column]) -> None:
@@ -135,7 +135,7 @@ def _row_numbers(rows: Rows, predictors: list[Column]) -> list[str]:
 
 
 def _with_indicators(
-    coded: Rows, columns: list[Column], notices: list[str], scan: Scan, request: Request
+    coded: Rows, columns: list[Column], notices: list[str], scan: Scan
 ) -> NumericTable:
     names: list[str] = []
     sources: list[str] = []
@@ -155,7 +155,7 @@ def _with_indicators(
     if (name := _first_repeated(names)) is not None:
         raise InputError(f"a column and an indicator are both called {name!r}; rename one")
     rows = IndicatorRows(coded, indicated) if indicated else coded
-    read_again = partial(first_rows, scan, request)
+    read_again = partial(first_rows, scan)
     return NumericTable(rows, names, notices, sources, levels, scan.sheet.has_header, read_again)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pols.arithmetic import are_whole
 from pols.choices.methods import METHODS
 from pols.choices.samplings import SAMPLINGS
 from pols.config.inputs import Inputs, Scope
@@ -178,7 +179,7 @@ def expected_error(
 
 def _counts(steps: ArrayLike) -> np.ndarray:
     steps = np.asarray(steps)
-    if not (np.isfinite(steps).all() and (steps >= 0).all() and (steps % 1 == 0).all()):
+    if not (np.isfinite(steps).all() and (steps >= 0).all() and are_whole(steps)):
         raise InputError("steps must be whole numbers, 0 or more")
     return steps.astype(np.int64)
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pols.arithmetic import are_whole
 from pols.errors import InputError
 
 _IF_IT_IS_DATA = "if those are entries of A, save it as .npy or give its columns names"
@@ -33,17 +34,13 @@ def check_for_numbering(values: np.ndarray, has_names: bool, starts_as_a_float: 
         if min(lines.shape) < 2 or not np.array_equal(first, np.arange(len(first))):
             continue
         seen = f"its first {line} counts up from 0, as the {label} that pandas writes does"
-        may_be_chance = len(first) < fewest and _are_whole(lines[1])
+        may_be_chance = len(first) < fewest and are_whole(lines[1])
         if has_names or starts_as_a_float or may_be_chance or _follows_from(lines[1], first):
             notices.append(f"{seen}, and was read as data")
         else:
             remedy = "save it with `to_csv(FILE, header=False, index=False)`"
             raise InputError(f"{seen}; {remedy}, or {_IF_IT_IS_DATA}")
     return notices
-
-
-def _are_whole(values: np.ndarray) -> bool:
-    return bool((values % 1 == 0).all())
 
 
 def _follows_from(line: np.ndarray, t: np.ndarray) -> bool:
@@ -55,7 +52,7 @@ def _follows_from(line: np.ndarray, t: np.ndarray) -> bool:
 def check_for_triplets(values: np.ndarray, names: Sequence[str] | None) -> list[str]:
     """Look for lines of `row column value`, which state neither a size nor the first index."""
     places = values[1:-1, :2]  # the first or the last line may give the size
-    if values.shape[1] != 3 or not _are_whole(places) or not _may_be_places(places):
+    if values.shape[1] != 3 or not are_whole(places) or not _may_be_places(places):
         return []
     seen = "its lines look like the triplets `row column value` of a sparse matrix"
     is_certain = _ROW_INDEX.fullmatch(names[0]) if names else _are_no_accident(places)
