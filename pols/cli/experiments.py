@@ -8,7 +8,8 @@ import click
 from pols.cli.assignments import ConfigCommand, set_option
 from pols.cli.cache import CACHE_FOLDER
 from pols.cli.console import FAILED, FIGURE_FORMATS, print_json, say
-from pols.errors import PolsError
+from pols.cli.outputs import objection_to, require_replaceable
+from pols.errors import PolsError, listing
 
 if TYPE_CHECKING:
     from pols.config.experiment import Experiment
@@ -47,13 +48,12 @@ def run(
       pols run fig1 --set trials=3 --out quick
     """
     from pols.config.load import parse_assignments
-    from pols.host.files import require_distinct, require_writable
+    from pols.host.files import require_writable
     from pols.runner.run import Study
     from pols.trace.curves import require_drawable
 
     cache = None if force else out / CACHE_FOLDER
     study = Study(configs, parse_assignments(assignments), jobs, cache, is_dry=dry_run)
-    require_distinct([plan.experiment.name for plan in study.plans], out)
     formats = () if no_plot else ("png", "pdf")
     if formats:
         for plan in study.plans:
@@ -66,12 +66,15 @@ def run(
         )
         return
 
+    names = [plan.experiment.name for plan in study.plans]
+    inputs = study.files()
+    require_replaceable([path for name in names for path in _results(name, out, formats)], inputs)
     require_writable(out)
     failed = False
     with study.runner(scheduler, progress=True) as run_plan:
         for plan in study.plans:
             try:
-                _write_results(run_plan(plan), plan.experiment, out, formats)
+                _write_results(run_plan(plan), plan.experiment, inputs, out, formats)
             except PolsError as error:
                 say(f"error: {error}")
                 failed = True
@@ -79,24 +82,32 @@ def run(
         raise click.exceptions.Exit(FAILED)
 
 
+def _results(name: str, out: Path, formats: tuple[str, ...]) -> list[Path]:
+    """The files of a run: its trace, and then its figures."""
+    return [out / f"{name}.{kind}" for kind in ("npz", *formats)]
+
+
 def _write_results(
-    trace: "Trace", experiment: "Experiment", out: Path, formats: tuple[str, ...]
+    trace: "Trace", experiment: "Experiment", inputs: list[str], out: Path, formats: tuple[str, ...]
 ) -> None:
-    from pols.runner.collect import save_trace, warn_of_old_figures
+    from pols.runner.collect import save_trace
     from pols.trace.summary import summary
 
-    def path(kind: str) -> Path:
-        return out / f"{experiment.name}.{kind}"
-
-    save_trace(trace, experiment.file, path("npz"))
+    results = _results(experiment.name, out, formats)
+    # A run may take hours, and its functions may have read further files.
+    require_replaceable(results, [*inputs, *trace.meta["digests"]])
+    trace_file, *figures = results
+    save_trace(trace, experiment.file, trace_file)
     click.echo(summary(trace, warns=False))
-    not_drawn = [path(kind) for kind in FIGURE_FORMATS if kind not in formats]
-    warn_of_old_figures(not_drawn, path("npz"))
-    if formats:
+    _, *all_figures = _results(experiment.name, out, FIGURE_FORMATS)
+    not_drawn = [path for path in all_figures if path.exists() and path not in figures]
+    if old := [str(path) for path in not_drawn if not objection_to(path)]:
+        say(f"warning: {listing(old)}: drawn before this run; `pols plot {trace_file}` draws anew")
+    if figures:
         from pols.figure.plot import request_for, save_figures
 
-        save_figures([trace], [path(kind) for kind in formats], request_for([trace]))
-    click.echo(f"wrote {', '.join(str(path(kind)) for kind in ('npz', *formats))}")
+        save_figures([trace], figures, request_for([trace]))
+    click.echo(f"wrote {', '.join(map(str, results))}")
 
 
 @click.command(cls=ConfigCommand)
@@ -155,7 +166,13 @@ def init(folder: Path) -> None:
     Example:
       pols init my-study
     """
-    from pols.config.bundle import copy_bundle
+    from pols.host.files import BUNDLE, atomic_write
 
-    for path, written in copy_bundle(folder):
-        click.echo(f"wrote {path}" if written else f"kept {path}, which exists")
+    for original in sorted(filter(Path.is_file, BUNDLE.iterdir())):
+        copy = folder / original.name
+        if objection_to(copy):
+            click.echo(f"kept {copy}, which exists")
+            continue
+        with atomic_write(copy) as file:
+            file.write(original.read_bytes())
+        click.echo(f"wrote {copy}")

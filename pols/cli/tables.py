@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from pols.cli.console import FIGURE_FORMATS, print_json, say
+from pols.cli.outputs import require_replaceable
 from pols.errors import InputError, PolsError
 from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 
@@ -130,6 +131,8 @@ def fit(
         raise InputError("--predict and --json both write to standard output; choose one")
     if predict == file == "-":
         raise InputError("standard input can hold the table or the new rows, but not both")
+    if plot:
+        require_replaceable([plot], inputs=[file, predict or file], option="--plot")
 
     with read_table(file, request, lambda width: require_width(method, width)) as table:
         for notice in table.notices:

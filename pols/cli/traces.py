@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from pols.cli.console import FIGURE_FORMATS, print_json, say
+from pols.cli.outputs import require_replaceable
 from pols.errors import InputError, PolsError, listing
 
 if TYPE_CHECKING:
@@ -54,34 +55,38 @@ def plot(
     """Draw figures from saved traces.
 
     The config's `figure` block gives the defaults of --x, --y and --log-x. Without one, the error
-    is drawn against the iterations. An earlier figure with other axes is kept under a new name.
+    is drawn against the iterations. A figure with other axes has them in its name, as in
+    fig1-error-vs-rows.png.
 
     \b
     Example:
       pols plot results/fig1.npz --format svg --x rows
       pols plot results/fig2.npz --x alpha --log-x
     """
-    from pols.host.files import require_distinct
-
     kinds = list(dict.fromkeys(kind.strip(" .").lower() for kind in formats.split(",")))
     if not set(kinds) <= set(FIGURE_FORMATS):
         raise InputError(f"--format {formats}: choose from {', '.join(FIGURE_FORMATS)}")
-    figures = [(path.stem, [path]) for path in traces]
+    groups = [(path.stem, [path]) for path in traces]
     if together is not None:
         if not Path(together).name:
             raise InputError("--together needs a name for the figure, such as --together both")
         suffix = rf"\.({'|'.join(FIGURE_FORMATS)})$"
-        figures = [(re.sub(suffix, "", together), list(traces))]
-    if out is not None:
-        require_distinct([name for name, _ in figures], out)
-    for name, sources in figures:
-        loaded = [_named_after_its_file(path) for path in sources]
-        # Only now, so that a bad file is refused at once.
-        from pols.figure.plot import request_for, save_figures
+        groups = [(re.sub(suffix, "", together), list(traces))]
+    loaded = {path: _named_after_its_file(path) for path in traces}
+    # Only now, so that a bad file is refused at once.
+    from pols.figure.plot import file_stem, request_for, save_figures
 
+    figures = []
+    for name, sources in groups:
+        shown = [loaded[path] for path in sources]
+        request = request_for(shown, x, y, log_x)
         folder = out or sources[0].parent
-        paths = [folder / f"{name}.{kind}" for kind in kinds]
-        save_figures(loaded, paths, request_for(loaded, x, y, log_x), style, keep_others=True)
+        stem = file_stem(name, shown, request)
+        figures.append((shown, request, [folder / f"{stem}.{kind}" for kind in kinds]))
+    outputs = [path for _, _, paths in figures for path in paths]
+    require_replaceable(outputs, inputs=traces)
+    for shown, request, paths in figures:
+        save_figures(shown, paths, request, style)
         click.echo(f"wrote {', '.join(map(str, paths))}")
 
 

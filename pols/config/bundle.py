@@ -1,11 +1,10 @@
 """The configs that ship with pols."""
 
 import logging
-from collections.abc import Iterator
 from pathlib import Path
 
 from pols.errors import InputError, nearest, suggest
-from pols.host.files import BUNDLE, atomic_write
+from pols.host.files import BUNDLE
 
 _SUFFIXES = (".yaml", ".yml")
 
@@ -34,18 +33,7 @@ def find_config(name: Path) -> Path:
     raise InputError(f"{name}: no such file or bundled config; {suggest(str(name), bundled)}")
 
 
-def copy_bundle(folder: Path) -> Iterator[tuple[Path, bool]]:
-    """Copy each bundled file that the folder lacks. Yield its path, and whether it was written."""
-    for original in sorted(path for path in BUNDLE.iterdir() if path.is_file()):
-        copy = folder / original.name
-        is_new = not copy.exists()
-        if is_new:
-            with atomic_write(copy) as file:
-                file.write(original.read_bytes())
-        yield copy, is_new
-
-
 def is_copy_of_bundled(copy: Path, original: Path) -> bool:
-    """Whether the one file is still as `copy_bundle` wrote it from the other."""
+    """Whether the one file is still as `pols init` wrote it from the other."""
     is_bundled = original.resolve().parent == BUNDLE.resolve() and original.is_file()
     return is_bundled and copy.is_file() and copy.read_bytes() == original.read_bytes()

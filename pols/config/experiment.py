@@ -34,6 +34,7 @@ class Experiment:
     panel_labels: list[Label]
     curve_labels: list[list[Label]]
     file: Path | None = None  # of the config
+    repeated_trace: Path | None = None
     # If it repeats a trace: the digests of the further files that each function read then, by the
     # function's file and name.
     former_reads: dict[tuple[str, str], set[str]] = field(default_factory=dict)

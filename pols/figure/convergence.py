@@ -77,7 +77,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     if any(y_axis.are_off_the_scale(line.mean).any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
     x_label = seconds_label(views) if request.x == "seconds" else RUN_AXES[request.x]
-    return Chart(subplots, x=request.x, x_label=x_label, y_label=y_axis.label, marks=marks)
+    return Chart(subplots, x_label=x_label, y_label=y_axis.label, marks=marks)
 
 
 def _line(view: CurveView, axis: str, y_axis: YAxis) -> _Line:

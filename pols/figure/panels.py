@@ -122,7 +122,7 @@ class AxisOptions(NamedTuple):
 
 
 class ChartRequest(NamedTuple):
-    x: str
+    x: str  # in its standard spelling
     y: str
     log_x: bool | None  # with None, a sweep chooses by its values
     band: str = "range"
@@ -143,7 +143,6 @@ class Chart(NamedTuple):
     """What a kind of plot hands to the layout: a way to draw each panel, and the labels."""
 
     subplots: list[Subplot]
-    x: str  # the axis, in its standard spelling
     x_label: str
     y_label: str
     marks: list[tuple[LineStyle, str]]  # further entries of the legend

@@ -1,14 +1,10 @@
 """From traces to a figure, and from a figure to its files."""
 
-import logging
 import os
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import count
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
-from urllib.parse import quote, unquote
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context, rcParams
@@ -19,7 +15,6 @@ from pols.choices.metrics import ERROR
 from pols.config.axes import DEFAULT_AXIS, RUN_AXES
 from pols.config.phrases import Label
 from pols.config.settings import SPELLINGS
-from pols.errors import PolsError, listing, reason
 from pols.figure import convergence, sweep
 from pols.figure.axes import as_text
 from pols.figure.fonts import uses_a_tex_font
@@ -28,10 +23,6 @@ from pols.figure.panels import AxisOptions, Chart, ChartRequest, panels_of
 from pols.figure.style import save, styled
 from pols.trace.format import GivenTraces, Trace, traces_of
 
-log = logging.getLogger(__name__)
-
-# In plain ASCII, which PNG, PDF and SVG all store as it is.
-_KEYWORD = re.compile(rb"pols: ([\w.%~-]+) against ([\w.%~-]+);")
 _FONT_KEYS: tuple[Any, ...] = ("font.family", "mathtext.fontset")
 
 
@@ -90,10 +81,8 @@ def plot(
         with styled(style), rc_context(own_font):
             return draw_into(_chart(traces, request), own_axes)
     with styled(style) as settings:
-        chart = _chart(traces, request)
-        figure = draw_figure(chart)
+        figure = draw_figure(_chart(traces, request))
     figure.settings = settings
-    figure.keyword = _AxisNames(chart.x, request.y).as_keyword()
     return figure
 
 
@@ -104,37 +93,36 @@ def request_for(
     first, *others = [trace.meta["config"].get("figure", {}) for trace in traces]
     block = {key: value for key, value in first.items() if all(o.get(key) == value for o in others)}
     usual_x = block.get("x", DEFAULT_AXIS)
+    usual_x = SPELLINGS.get(usual_x, usual_x)
     usual_y = block.get("y", ERROR.name)
     request = ChartRequest(
-        x=x or usual_x,
+        x=SPELLINGS.get(x, x) if x else usual_x,
         y=y or usual_y,
         log_x=block.get("log_x") if log_x is None else log_x,
         band=block.get("band", "range"),
     )
     # A label and limits would not suit another quantity.
-    if SPELLINGS.get(request.x, request.x) == SPELLINGS.get(usual_x, usual_x):
+    if request.x == usual_x:
         request = request._replace(x_axis=AxisOptions(block.get("xlabel"), block.get("xlim")))
     if request.y == usual_y:
         request = request._replace(y_axis=AxisOptions(block.get("ylabel"), block.get("ylim")))
     return request
 
 
+def file_stem(name: str, traces: Sequence[Trace], request: ChartRequest) -> str:
+    """The name of a figure's file, with its axes unless they are those that `pols run` draws."""
+    usual = request_for(traces)
+    if (request.x, request.y) == (usual.x, usual.y):
+        return name
+    axes = re.sub(r"[^\w.-]", "_", f"{request.y}-vs-{request.x}")
+    return f"{name}-{axes}"
+
+
 def save_figures(
-    traces: list[Trace],
-    paths: Sequence[Path],
-    request: ChartRequest,
-    style: str | None = None,
-    keep_others: bool = False,
+    traces: list[Trace], paths: Sequence[Path], request: ChartRequest, style: str | None = None
 ) -> None:
-    """Draw and save a figure. `keep_others` first renames any old one that has other axes."""
     with styled(style):
-        chart = _chart(traces, request)
-        figure = draw_figure(chart)
-        shown = _AxisNames(chart.x, request.y)
-        figure.keyword = shown.as_keyword()
-        if keep_others:
-            _set_aside(paths, shown)
-        save(figure, paths)
+        save(draw_figure(_chart(traces, request)), paths)
 
 
 def _chart(traces: list[Trace], request: ChartRequest) -> Chart:
@@ -150,60 +138,3 @@ def _chart(traces: list[Trace], request: ChartRequest) -> Chart:
     if y_label is not None:
         chart = chart._replace(y_label=as_text(y_label))
     return chart._replace(title=title, x_limits=x_limits, y_limits=y_limits)
-
-
-class _AxisNames(NamedTuple):
-    """What a figure shows. Its file stores this, so that no figure replaces one of other axes."""
-
-    x: str
-    y: str
-
-    def as_keyword(self) -> str:
-        return f"pols: {quote(self.y, safe='')} against {quote(self.x, safe='')};"
-
-    def as_name(self) -> str:
-        words = self.x if self.y == ERROR.name else f"{self.y}-{self.x}"
-        return re.sub(r"[^\w.-]", "_", words)
-
-
-_USUAL = _AxisNames(DEFAULT_AXIS, ERROR.name)
-
-
-def _set_aside(paths: Iterable[Path], shown: _AxisNames) -> None:
-    """Rename those of the files that show something else."""
-    renamed = defaultdict(list)
-    for path in filter(Path.is_file, paths):
-        try:
-            former = _axes_shown_in(path)
-            if (former or _USUAL) != shown:
-                renamed[former].append(str(path.replace(_place_for(path, former))))
-        except OSError as error:
-            raise PolsError(f"{path}: cannot keep the earlier figure: {reason(error)}") from error
-    for former, names in renamed.items():
-        of_what = f", of {former.y} against {former.x}," if former else ""
-        log.info(f"the earlier figure{of_what} is kept as {listing(names)}")
-
-
-def _axes_shown_in(path: Path) -> _AxisNames | None:
-    """Read the axes from a figure's file. Release 1.1.0 and other programs store none."""
-    found = _KEYWORD.search(path.read_bytes())
-    if not found:
-        return None
-    y, x = (unquote(part.decode()) for part in found.groups())
-    return _AxisNames(x, y)
-
-
-def _place_for(path: Path, shown: _AxisNames | None) -> Path:
-    """A new name for a figure, which replaces at most an older one with the same axes."""
-    stem = f"{path.stem}-{shown.as_name() if shown else 'earlier'}"
-    place = path.with_stem(stem)
-    numbers = count(2)
-    while not _is_free(place, shown):
-        place = path.with_stem(f"{stem}-{next(numbers)}")
-    return place
-
-
-def _is_free(place: Path, shown: _AxisNames | None) -> bool:
-    if place.with_suffix(".npz").exists():  # the name is another trace's
-        return False
-    return not place.exists() or (shown is not None and _axes_shown_in(place) == shown)

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
+from pols.display.marks import MARK
 from pols.errors import InputError, PolsError, reason
 from pols.figure.fonts import without_complaints_of_dates
 from pols.host.files import atomic_write
@@ -75,7 +76,6 @@ class StyledFigure(Figure):
     def __init__(self) -> None:
         super().__init__(layout="constrained")
         self.settings: Mapping[Any, Any] = {}  # of matplotlib: those that `styled` has made
-        self.keyword: str | None = None  # for the metadata of its files
         self._starts: dict[Axes, Bbox] = {}
 
     def draw(self, renderer: RendererBase) -> None:
@@ -88,8 +88,8 @@ class StyledFigure(Figure):
         if hasattr(fname, "savefig"):  # PdfPages embeds its fonts later, as the user has set
             settings.pop("pdf.fonttype", None)
         with _drawing, matplotlib.rc_context(settings), without_complaints_of_dates():
-            if self.keyword and _format_of(fname, options) in _FORMATS_WITH_KEYWORDS:
-                options["metadata"] = {"Keywords": self.keyword} | (options.get("metadata") or {})
+            if _format_of(fname, options) in _FORMATS_WITH_KEYWORDS:
+                options["metadata"] = {"Keywords": MARK} | (options.get("metadata") or {})
             with self._laid_out():
                 super().savefig(fname, **options)
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pols.config.axes import MISSING_RATES, axis_fault, swept_value, swept_values
-from pols.config.settings import KEYS, SPELLINGS
+from pols.config.settings import KEYS
 from pols.errors import InputError
 from pols.figure.axes import LOG_SPAN, YAxis, as_text, band_of, final_values, set_ticks, y_axis_of
 from pols.figure.panels import (
@@ -73,7 +73,7 @@ class _SweepLine(NamedTuple):
 
 
 def chart(panels: list[Panel], request: ChartRequest) -> Chart:
-    key = SPELLINGS.get(request.x, request.x)
+    key = request.x
     views = [curve.view for panel in panels for curve in panel.curves]
     all_settings = [view.settings for view in views]
     if fault := axis_fault(key, bool(request.log_x), all_settings):
@@ -112,7 +112,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     if any(line.ends.is_zero.any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
     y_label = y_axis.label if y_axis.is_a_cost else f"final {y_axis.label}"
-    return Chart(subplots, x=key, x_label=_axis_label(key), y_label=y_label, marks=marks)
+    return Chart(subplots, x_label=_axis_label(key), y_label=y_label, marks=marks)
 
 
 def _marker_styles(lines: list[_SweepLine]) -> list[LineStyle]:

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from pols.display.text import printable
-from pols.figure.style import save, styled
+from pols.figure.style import StyledFigure, save, styled
 
 MOST_SHOWN = 60  # weights, which fill a page
 _WIDTH_INCHES = 6.2  # without the names
@@ -43,7 +43,8 @@ def draw_weights(weights: WeightsAndHoles) -> Figure:
     labels = [_shortened(weights.names[j]) for j in lines]
     labels[-1] += " (target)"
     width = _WIDTH_INCHES + _CHARACTER_INCHES * max(map(len, labels))
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = StyledFigure()
+    figure.set_size_inches(width, height)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     _draw_intervals(left, weights.value[shown], weights.low[shown], weights.high[shown])
     _draw_holes(right, weights.holes[lines], weights.rows)

@@ -67,12 +67,6 @@ def require_writable(folder: Path) -> None:
         raise kind(f"{folder}: cannot write: {reason(error)}; choose another --out") from error
 
 
-def require_distinct(stems: list[str], folder: Path) -> None:
-    for stem in stems:
-        if stems.count(stem) > 1:
-            raise InputError(f"two inputs would both write {folder / stem}.*; rename one")
-
-
 def open_input(path: Path) -> BufferedReader:
     try:
         return path.open("rb")

@@ -14,7 +14,7 @@ import numpy as np
 from pols.choices.masks import OwnMask
 from pols.config.bundle import is_copy_of_bundled
 from pols.display.text import distinct_notes
-from pols.errors import InputError, listing
+from pols.errors import InputError
 from pols.host.machine import cpu_name
 from pols.problem.source import ProblemSource
 from pols.runner.cache import installed
@@ -178,8 +178,3 @@ def save_trace(trace: Trace, config_file: Path | None, path: Path) -> None:
                     log.warning(f"{path} came from another config, {other}, and is replaced")
         trace = replace(trace, meta=trace.meta | {"config_file": recorded})
     trace.save(path)
-
-
-def warn_of_old_figures(figures: list[Path], trace_path: Path) -> None:
-    if old := [str(path) for path in figures if path.exists()]:
-        log.warning(f"{listing(old)}: drawn before this run; `pols plot {trace_path}` draws anew")

@@ -73,6 +73,7 @@ def _repeat(trace: Trace, path: Path, overrides: Mapping[str, object]) -> Experi
     return replace(
         experiment,
         file=Path(absolute_path(origin, folder_of(path))) if origin else None,
+        repeated_trace=path,
         former_reads=_checked_reads(trace, path, experiment, find),
     )
 

@@ -107,6 +107,15 @@ class Study:
             if plan.candidates:
                 require_room(sweep_of(plan), self.jobs)
 
+    def files(self) -> list[str]:
+        """The configs, traces, data and code that have been read."""
+        files = []
+        for plan in self.plans:
+            origins = (plan.experiment.file, plan.experiment.repeated_trace)
+            files += [str(origin) for origin in origins if origin]
+            files += plan.inputs.digests
+        return files
+
     @contextmanager
     def runner(self, scheduler: str | None, progress: bool) -> Iterator[Callable[[Plan], Trace]]:
         """A function that runs one of the plans, on this machine or on the scheduler's cluster."""

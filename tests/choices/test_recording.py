@@ -10,6 +10,7 @@ import pols
 from pols.trace.curves import curves_of
 from support.common import SMALL, SMALL_YAML, write
 from support.configs import curves
+from support.runs import copied_trace
 
 
 def count(x, step):
@@ -73,7 +74,7 @@ def test_a_burn_in_is_set_swept_exported_and_repeated(cli):
     assert cells == {("True", after, k) for after in ("7", "50", "") for k in ("0", "400")}
     line = pols.plot("results/c.npz", x="average.after").axes[0].lines[0]
     assert line.get_xdata().tolist() == [7, 50]
-    assert "9 of 9 pieces" in cli("run", "results/c.npz", "--no-plot").stderr
+    assert "9 of 9 pieces" in cli("run", copied_trace(), "--no-plot").stderr
 
 
 def test_logarithmic_records_are_some_of_the_steps_of_the_same_curves():

@@ -60,6 +60,6 @@ def test_the_label_says_what_is_measured(measured):
 def test_the_command(measured, cli):
     measured.save("t.npz")
     cli("plot", "t.npz", "--y", "signed", "--format", "svg")
-    assert "signed" in Path("t.svg").read_text()
+    assert "signed" in Path("t-signed-vs-iterations.svg").read_text()
     assert "did you mean 'signed'" in cli("plot", "t.npz", "--y", "signd", status=2).stderr
     assert "`metrics: [residual]`" in cli("plot", "t.npz", "--y", "residual", status=2).stderr

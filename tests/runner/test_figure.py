@@ -6,6 +6,7 @@ import pytest
 
 import pols
 from support.common import SMALL, SMALL_YAML, write
+from support.runs import copied_trace
 
 SWEEP = SMALL_YAML + "metrics: [risk]\ncurves: {alpha: [0.01, 0.02]}\n"
 
@@ -28,7 +29,7 @@ def test_run_draws_it_and_plot_takes_its_defaults(cli):
     assert axes_of(trace) == ("step", "risk", "log")
     assert axes_of(trace, x="rows") == ("rows", "risk", "log")
     assert axes_of(trace, y="error", log_x=False) == ("step", "error", "linear")
-    said = cli("run", "results/c.npz", "--no-plot", "--set", "figure.x=rows").stderr
+    said = cli("run", copied_trace(), "--no-plot", "--set", "figure.x=rows").stderr
     assert "6 of 6 pieces" in said
     assert axes_of(trace, pols.load("results/c.npz")) == ("iteration", "risk", "log")
 

@@ -11,7 +11,7 @@ from pols.solver import cost
 from support.common import ROOT, SMALL, SMALL_YAML, write
 from support.enumeration import tiny_problem
 from support.replay import TRIAL, replay, settings_for
-from support.runs import computed
+from support.runs import computed, copied_trace
 
 RULE = f"{ROOT}/configs/rules.py:algorithm2_in_loops"
 METHODS = {
@@ -189,7 +189,7 @@ def test_stopped_trials_are_cached_and_further_ones_added(cli):
     for name in ("stop_steps", "stop_seconds", "elapsed"):
         np.testing.assert_array_equal(getattr(more, name)[:, :, :3], getattr(first, name))
     assert more.meta["panels"] == first.meta["panels"]
-    cli("run", "results/c.npz", "--no-plot", "--set", "stop.error=0.1")
+    cli("run", copied_trace(), "--no-plot", "--set", "stop.error=0.1")
     assert (pols.load("results/c.npz").stop_steps > more.stop_steps).all()
 
 

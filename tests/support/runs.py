@@ -1,6 +1,15 @@
 """What a run computed, and where it ended."""
 
+import shutil
+from pathlib import Path
+
 import pols
+
+
+def copied_trace():
+    """A copy of results/c.npz, whose repetition may replace it and use its cache."""
+    Path("copy").mkdir(exist_ok=True)
+    return shutil.copy("results/c.npz", "copy")
 
 
 def computed(name="c"):

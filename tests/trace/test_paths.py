@@ -154,7 +154,8 @@ def test_line_ends_that_git_has_converted_are_no_change(study, cli):
     convert(b"\n", b"\r\n")
     assert_repeats(cli, study)
     convert(b"\r\n", b"\n")
-    assert_repeats(cli, shutil.copy("again/c.npz", "again/with-crlf.npz"))
+    Path("again").rename("with-crlf")
+    assert_repeats(cli, "with-crlf/c.npz")
     convert(b"0.01\n", b"0.01\n\n")
     assert "size.txt has changed" in cli("run", study, status=2).stderr
 
