@@ -1,6 +1,5 @@
 """The configs that ship with pols."""
 
-import logging
 from pathlib import Path
 
 from pols.errors import InputError, nearest, suggest
@@ -8,22 +7,16 @@ from pols.host.files import BUNDLE
 
 _SUFFIXES = (".yaml", ".yml")
 
-log = logging.getLogger(__name__)
-
 
 def find_config(name: Path) -> Path:
-    """The file itself, or else the bundled config of that name, or else the file NAME.yaml."""
-    if name.exists() and not name.is_dir():
-        return name
+    """The file itself, or else the file NAME.yaml, or else the bundled config of that name."""
+    for file in (name, *(Path(f"{name}{suffix}") for suffix in _SUFFIXES)):
+        if file.exists() and not file.is_dir():
+            return file
     bundled = {path.stem: path for path in sorted(BUNDLE.glob("*.yaml"))}
+    if str(name) in bundled:
+        return bundled[str(name)]
     nearby = [path for suffix in _SUFFIXES for path in sorted(name.parent.glob(f"*{suffix}"))]
-    own = next((path for path in nearby if path.stem == name.name), None)
-    if original := bundled.get(str(name)):
-        if own and not is_copy_of_bundled(own, original):
-            log.warning(f"{name} is the bundled config; to use your own, write {own}")
-        return original
-    if own:
-        return own
     if similar := nearest(name.stem, [path.stem for path in nearby]):
         file = next(path for path in nearby if path.stem == similar)
         raise InputError(f"{name}: no such file; did you mean {file}?")

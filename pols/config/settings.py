@@ -120,8 +120,8 @@ class Settings:
         types.block_size("ell", of="m"),
         "Rows in a block, or m",
         default=1,
-        spellings=("ℓ", "l"),
-        known_as=("batch", "batch_size", "block_size"),
+        spellings=("ℓ",),
+        known_as=("l", "batch", "batch_size", "block_size"),
         symbol=r"\ell",
     )
     tau: int = _setting(

@@ -52,7 +52,8 @@ def plot(
         The name of a metric that the trace has recorded, to draw in place of the error. In a sweep
         with `stop`, it may also be "steps" or "seconds".
     log_x : bool, optional
-        Use a logarithmic x axis too. A sweep over a factor of 100 gets one even with False.
+        True makes the x axis logarithmic, and False linear. By default it is logarithmic only for
+        a sweep over a factor of 100 or more.
     style : str or path, optional
         A matplotlib style file or name, applied on top of the defaults.
     ax : Axes or a sequence of them, optional
@@ -73,8 +74,6 @@ def plot(
     traces = traces_of(trace)
     own_axes = [] if ax is None else list(np.array(ax, object).flat)
     request = request_for(traces, x, y, log_x)._replace(all_in_one=len(own_axes) == 1)
-    if log_x is not None and not log_x:  # released programs leave the choice to a sweep that way
-        request = request._replace(log_x=None)
     if ax is not None:
         # The user's axes keep their font, so the labels must suit it.
         own_font = {key: rcParams[key] for key in _FONT_KEYS} if uses_a_tex_font() else {}

@@ -11,10 +11,9 @@ from pols.trace.format import Trace, array_name, function_records
 from pols.trace.outcomes import reach_of
 from pols.trace.versions import Software
 
-# Programs rely on the order of the CSV's columns, so new ones go at the end.
-_SETTING_COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "mask", "method", "average")
-_POINT_COLUMNS = ("iteration", "rows_read", "error", *PREDICTIONS)
-_UNSET = {"sampling": "uniform"}  # release 1.0.0 had no other
+_SETTING_COLUMNS = ["m", "n", "rhs", "ell", "tau", "p", "q", "alpha"]
+_SETTING_COLUMNS += ["mask", "method", "sampling", "average"]
+_UNSET: dict[str, Any] = {"sampling": "uniform"}  # release 1.0.0 had no other
 
 
 def provenance(trace: Trace) -> str:
@@ -63,43 +62,39 @@ def _outcome(curve: CurveView, reach: float | None) -> dict[str, Any]:
 
 def write_csv(trace: Trace, file: TextIO) -> None:
     """One row for each panel, curve, trial and point."""
-    optional = dict.fromkeys(name for curve in curves_of(trace) for name in _optional_cells(curve))
-    header = ["panel", "curve", *_SETTING_COLUMNS, "trial", *_POINT_COLUMNS, "sampling", *optional]
-    header += map(array_name, trace.metrics)
+    curves = list(curves_of(trace))
+    all_settings = list(map(_setting_cells, curves))
+    keys = dict.fromkeys(key for settings in all_settings for key in settings)
+    measures = ["error", *PREDICTIONS, *map(array_name, trace.metrics)]
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(["panel", "curve", *keys, "trial", "iteration", "rows_read", *measures])
 
-    for curve in curves_of(trace):
-        settings = _UNSET | curve.settings | {"average": bool(curve.settings["average"])}
-        if "schedule" in settings:
-            settings["alpha"] = "schedule"
-        texts = [curve.panel_label, curve.label]
-        texts += [str(settings.get(key, "")) for key in _SETTING_COLUMNS]
-        leading = [inert(text) for text in texts]
-        cells = _optional_cells(curve)
-        trailing = [settings["sampling"], *(cells.get(name, "") for name in optional)]
+    for curve, settings in zip(curves, all_settings, strict=True):
+        cells = [curve.panel_label, curve.label, *(settings.get(key, "") for key in keys)]
+        leading = [inert(cell) if isinstance(cell, str) else cell for cell in cells]
         predictions = [_cells(curve, name) for name in PREDICTIONS]
         last_steps = np.where(curve.has_stopped, curve.steps[:, -1], curve.iteration[-1])
         for trial, errors in enumerate(curve.error.tolist()):
             steps = np.minimum(curve.iteration, last_steps[trial])
             rows_read = curve.rows_read(steps).tolist()
-            points = zip(steps.tolist(), rows_read, errors, *predictions, strict=True)
             metrics = [values[trial].tolist() for values in curve.metrics.values()]
-            writer.writerows(
-                (*leading, trial, *point, *trailing, *measured)
-                for point, *measured in zip(points, *metrics, strict=True)
-            )
+            points = zip(steps.tolist(), rows_read, errors, *predictions, *metrics, strict=True)
+            writer.writerows((*leading, trial, *point) for point in points)
 
 
-def _optional_cells(curve: CurveView) -> dict[str, object]:
-    """The settings that have a column only if some curve has them."""
-    settings = curve.settings
-    cells = {f"params.{name}": value for name, value in settings.get("params", {}).items()}
+def _setting_cells(curve: CurveView) -> dict[str, object]:
+    """The main settings, and then those that have a column only if some curve has them."""
+    settings = _UNSET | curve.settings
+    cells = {key: settings.get(key, "") for key in _SETTING_COLUMNS}
+    cells["average"] = bool(settings["average"])
+    if "schedule" in settings:
+        cells["alpha"] = "schedule"
+    cells |= {f"params.{name}": value for name, value in settings.get("params", {}).items()}
     if isinstance(settings["average"], dict):
         cells["average.after"] = settings["average"]["after"]
     cells |= {f"stop.{name}": value for name, value in curve.stop.items()}
     if "problem" in settings:
-        cells["problem"] = inert(settings["problem"])
+        cells["problem"] = settings["problem"]
     return cells
 
 

@@ -2,6 +2,9 @@ import json
 import sys
 from pathlib import Path
 
+import pytest
+
+import pols
 from support.common import ROOT, SMALL_YAML, write
 
 
@@ -11,6 +14,13 @@ def test_init_keeps_edited_files(cli):
     write("study/fig1.yaml", "edited")
     assert f"kept {Path('study/fig1.yaml')}" in cli("init", "study").stdout
     assert Path("study/fig1.yaml").read_text() == "edited"
+
+
+@pytest.mark.parametrize("file", ["naive.yaml", "naive.yml"])
+def test_a_local_config_wins_over_a_bundled_one(file, cli):
+    write(file, SMALL_YAML)
+    cli("run", "naive", "--no-plot")
+    assert pols.load("results/naive.npz").meta["config"]["m"] == 40
 
 
 def test_bad_calls(cli):

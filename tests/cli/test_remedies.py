@@ -74,15 +74,6 @@ def test_a_similar_file_is_named(typed, cli):
     assert "did you mean first.yaml?" in cli("run", typed, status=2).stderr
 
 
-def test_a_bundled_name_wins_over_a_file_that_differs_with_a_warning(cli):
-    cli("init", ".")
-    assert not cli("run", "fig1", "--dry-run").stderr
-    write("fig1.yaml", SMALL_YAML)
-    result = cli("run", "fig1", "--dry-run")
-    assert "0 of 80" in result.stdout
-    assert "to use your own, write fig1.yaml" in result.stderr
-
-
 @pytest.mark.parametrize(
     ("text", "line", "right"),
     [

@@ -11,6 +11,7 @@ from support.configs import BASE
     [
         ("m: 50", 5, "duplicate key 'm', already set at c.yaml:1"),
         ("ℓ: 2\nell: 3", 6, "duplicate key 'ell'"),
+        ("l: 2", 5, "did you mean 'ell'"),
         ("trails: 3", 5, "did you mean 'trials'?"),
         ("p: 90", 5, "for 90% write 0.9"),
         ("p: 0", 5, "in (0, 1]"),

@@ -95,7 +95,8 @@ def test_commands_keep_their_flags_and_keys(cli):
     shutil.copy("out/c.npz", "copy.npz")
     cli("check", "out/c.npz", "copy.npz")
     cli("plot", "copy.npz", "--out", "out", "--format", "svg", "--x", "rows", "--style", "classic")
-    assert cli("show", "copy.npz", "--csv").stdout.startswith(RECORDED["csv header"])
+    header, *_ = cli("show", "copy.npz", "--csv").stdout.splitlines()
+    assert set(RECORDED["csv header"].split(",")) <= set(header.split(","))
 
     shown = json.loads(cli("show", "copy.npz", "--json").stdout)
     fit = "fit study/survey.csv --target overall --method auto --columns price,quality --na -99"

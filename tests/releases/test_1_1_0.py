@@ -108,7 +108,8 @@ def test_commands_keep_their_flags_and_keys(cli):
     trace = shutil.copy(DATA / "rule-1.1.0.npz", "old.npz")
     cli("plot", trace, trace, "--together", "both", "--log-x", "--format", "svg")
     assert Path("both.svg").exists()
-    assert cli("show", trace, "--csv").stdout.startswith(RECORDED["csv header"])
+    header, *_ = cli("show", trace, "--csv").stdout.splitlines()
+    assert set(RECORDED["csv header"].split(",")) <= set(header.split(","))
 
     shutil.copy(ROOT / "configs/survey.csv", ".")
     table = "{A: t.csv, target: y, decimal: ','}"

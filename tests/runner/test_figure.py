@@ -34,9 +34,10 @@ def test_run_draws_it_and_plot_takes_its_defaults(cli):
     assert axes_of(trace, pols.load("results/c.npz")) == ("iteration", "risk", "log")
 
 
-def test_a_wide_sweep_is_linear_only_if_its_config_says_so():
+def test_a_wide_sweep_is_logarithmic_unless_it_is_told_otherwise():
     config = SMALL | {"curves": {"alpha": [1e-4, 0.02]}}
-    assert axes_of(pols.run(config), x="alpha", log_x=False)[2] == "log"  # as in release 1.1.0
+    assert axes_of(pols.run(config), x="alpha")[2] == "log"
+    assert axes_of(pols.run(config), x="alpha", log_x=False)[2] == "linear"
     assert axes_of(pols.run(config | {"figure": {"x": "alpha", "log_x": False}}))[2] == "linear"
 
 
