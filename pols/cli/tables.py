@@ -14,11 +14,12 @@ from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 def _known_encoding(
     context: click.Context, option: click.Parameter, name: str | None
 ) -> str | None:
+    from pols.readers.text import known_encoding
+
     try:
-        "".encode(name or "utf-8")
-    except LookupError:
-        raise click.BadParameter("use a name such as utf-8, cp1250 or shift_jis") from None
-    return name
+        return name and known_encoding(name)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def _figure_file(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
@@ -58,7 +59,7 @@ def _names(*lists: str) -> list[str]:
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="For sgd and the bootstrap.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark.  [default: detect]")
-@click.option("--encoding", callback=_known_encoding, help="Of a text file.  [default: detect]")
+@click.option("--encoding", callback=_known_encoding, help="Of a text file.  [default: utf-8]")
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),

@@ -18,7 +18,7 @@ import yaml
 from pols.config.settings import CURVE_KEYS, KEYS, LABEL_KEYS, SPELLINGS, rivals_of, type_of
 from pols.config.types import LAYERS
 from pols.errors import InputError, SettingError, excerpt
-from pols.host.files import decode, read_at_most
+from pols.host.files import read_at_most
 from pols.readers.references import InMemory
 
 # Each limit keeps the time until a refusal to seconds. Anchors can multiply a small file, so what
@@ -85,7 +85,14 @@ class Section(dict[str, Any]):
 
 
 def read_document(path: Path) -> Section:
-    text = decode(read_at_most(path, MAX_BYTES, "a config"))
+    raw = read_at_most(path, MAX_BYTES, "a config").rstrip(b"\x1a")  # an old editor's Ctrl-Z
+    try:
+        text = raw.decode(yaml.reader.Reader(raw).encoding).removeprefix("\ufeff")
+    except yaml.reader.ReaderError as error:
+        line = 1 + raw.decode(errors="replace").count("\n", 0, error.position)
+        raise InputError(
+            f"{path}:{line}: not text in UTF-8, or it holds a control character; save it as UTF-8"
+        ) from None
     document = _parse_yaml(text, Location(str(path), path.parent), numbered=True)
     if not isinstance(document, Section):
         raise InputError(
@@ -97,8 +104,8 @@ def read_document(path: Path) -> Section:
 def _parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> object:
     """Parse YAML text into sections. With `numbered`, each value's place names its line."""
     converter = _Converter(origin, numbered)
-    # Text pasted from a web page brings no-break spaces, and old editors a closing Ctrl-Z.
-    text = text.replace("\xa0", " ").replace("\t\n", "\n").rstrip("\x1a")
+    # Text pasted from a web page brings no-break spaces.
+    text = text.replace("\xa0", " ").replace("\t\n", "\n")
     try:
         root = yaml.compose(text, yaml.BaseLoader)
         if numbered and root:
@@ -113,9 +120,8 @@ def _parse_yaml(text: str, origin: Location, *, numbered: bool = False) -> objec
             raise converter.at(line).error(f"not valid YAML: {remedy}") from None
         remedy = "use spaces, not tabs" if "\\t" in str(error.problem) else "check the syntax here"
         raise converter.at(line).error(f"not valid YAML: {error.problem}; {remedy}") from None
-    except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position)
-        raise converter.at(line).error("not a text file, or it holds a control character") from None
+    except yaml.reader.ReaderError:
+        raise origin.error("it holds a control character") from None
     except RecursionError:
         raise origin.error("nested too deeply, or an anchor contains itself") from None
 

@@ -26,6 +26,7 @@ from pols.config.numbers import parse_number, parse_whole
 from pols.errors import SettingError, excerpt
 from pols.problem.own import PROBLEM
 from pols.readers.references import FUNCTION_PATTERN, InMemory, is_lost, short_name
+from pols.readers.text import known_encoding
 from pols.usercode.function import Role
 
 STRICT = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True)
@@ -321,9 +322,10 @@ _DATA_ENTRIES = {
     "target": ValueType(str | None, is_text=True),
     "sparse": ValueType(bool | None),
     "decimal": ValueType(Literal[".", ","] | None, is_text=True),
+    "encoding": ValueType(Annotated[str, AfterValidator(known_encoding)], is_text=True),
 }
 DATA = replace(
-    mapping("Data", _DATA_ENTRIES, b=None, x=None, target=None, sparse=None, decimal=None),
+    mapping("Data", _DATA_ENTRIES, **dict.fromkeys(_DATA_ENTRIES.keys() - {"A"})),
     example="`data: {A: FILE}`, perhaps with `b: FILE` or `target: COLUMN`",
 )
 

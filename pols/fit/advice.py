@@ -29,7 +29,7 @@ class PredictionAdvice(Advice):
     """The remedies for a file of new rows, whose columns the fit has settled."""
 
     decimal_options = "--decimal . or --decimal ,"
-    for_encoding = "see --encoding"
+    encoding_option = "--encoding {}"
 
     def for_word(self, word: str, column: str, is_target: bool) -> str:
         if _may_mean_missing(word):

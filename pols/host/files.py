@@ -1,6 +1,5 @@
-"""Reading, writing, decoding and hashing files, with errors that name the file."""
+"""Reading, writing and hashing files, with errors that name the file."""
 
-import codecs
 import errno
 import hashlib
 import os
@@ -13,14 +12,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pols.errors import InputError, PolsError, reason
-
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark is its first half
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 PACKAGE = Path(__file__).parents[1]
 # The sample configs: a copy inside a wheel, or configs/ in a checkout.
@@ -81,30 +72,6 @@ def read_at_most(path: Path, limit: int, what: str) -> bytes:
     if len(raw) > limit:
         raise InputError(f"{path}: over {limit:,} bytes, too large for {what}")
     return raw
-
-
-def detect_encoding(head: bytes) -> str:
-    """The encoding of a text that starts with `head`: marked, UTF-16, UTF-8, else Windows-1252."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
-
-    # In UTF-16 each Latin character has one zero byte, always on the same side.
-    leading_zeros = head[0::2].count(0)
-    trailing_zeros = head[1::2].count(0)
-    characters = len(head) // 2
-    if abs(leading_zeros - trailing_zeros) > characters // 2:
-        return "utf-16-be" if leading_zeros > trailing_zeros else "utf-16-le"
-
-    # One stray byte does not make a UTF-8 file a legacy one: most must be invalid.
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    invalid = text.count("\ufffd")
-    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return "cp1252" if invalid > beyond_ascii / 2 else "utf-8"
-
-
-def decode(raw: bytes) -> str:
-    return raw.decode(detect_encoding(raw), errors="replace")
 
 
 def file_digest(path: Path) -> str:

@@ -9,7 +9,7 @@ from operator import not_
 from pathlib import Path
 from typing import NamedTuple
 
-from pols.errors import InputError, clauses
+from pols.errors import InputError
 from pols.readers.header import (
     COMMENT,
     TOP_ROWS,
@@ -73,9 +73,6 @@ def open_delimited(path: Path, request: Request) -> Sheet:
     filled_width = None if header.names else max(map(_filled_width, full_rows))
 
     notices = header.notices
-    if file.encoding == "cp1252" and request.encoding is None:
-        guess = "the file is not UTF-8 and was read as Windows-1252"
-        notices = [clauses(guess, request.advice.for_encoding), *notices]
 
     def chunks(columns: list[int], skipped: SkippedRows) -> CellChunks:
         records = TextRecords(delimiter, len(names), filled_width, columns, skipped)

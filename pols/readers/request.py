@@ -9,7 +9,7 @@ class Advice(ABC):
     """The remedies that end the reader's messages, in the caller's terms. None is no remedy."""
 
     decimal_options: str  # the two ways to state the decimal mark
-    for_encoding: str | None = None
+    encoding_option: str  # the way to state the encoding, which stands in it as {}
     for_infinity = "correct it"
     for_listed_choices: str | None = None  # a cell such as "1,3", which was read as a number
     for_index_column: str | None = None  # that was left out

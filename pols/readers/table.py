@@ -28,7 +28,7 @@ from pols.readers.request import Request
 from pols.readers.rows import FilledRows, FirstRows, Rows, chunks
 from pols.readers.scan import Scan
 from pols.readers.sheet import Sheet
-from pols.readers.text import copied
+from pols.readers.text import copied, decoding_fault
 
 # What the formats' libraries raise for a damaged file.
 _DAMAGE = (
@@ -67,6 +67,9 @@ def read_table(
             table = _finish(scan, request)
         except InputError as error:
             raise type(error)(f"{name}: {error}") from None
+        except UnicodeError as error:
+            fault = decoding_fault(error, request.encoding, request.advice.encoding_option)
+            raise InputError(f"{name}: {fault}") from None
         except _DAMAGE as error:
             raise InputError(f"{name}: damaged, or not a table: {reason(error)}") from error
         yield table

@@ -1,6 +1,5 @@
-"""Text files as blocks of whole lines in any encoding, and the unpacking of compressed files."""
+"""Text files as blocks of whole lines, and the unpacking of compressed files."""
 
-import codecs
 import io
 import re
 import shutil
@@ -11,56 +10,66 @@ from io import BufferedReader
 from pathlib import Path
 from typing import IO
 
-from pols.errors import InputError
-from pols.host.files import detect_encoding
+from pols.errors import InputError, reason
 
 MAX_LINE = 2**24  # characters: over 160 for each column of the widest table
-_HEAD = 2**21  # bytes from which the encoding is judged
+_HEAD = 2**16  # bytes from which a binary file is told
 _BYTES_A_NUL = 1000  # a file with more NUL characters than one in so many is binary
-_LATE_LEGACY = "pols-cp1252"
+_QUOTED_BYTES = 15  # on each side of one that does not decode
 
 # Python's module for each compression, by a pattern of its first bytes.
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh.1AY": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _LONGEST_MAGIC = 7
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-# A file that is plain ASCII for megabytes may turn out to be Windows-1252 after all.
-codecs.register_error(_LATE_LEGACY, _as_windows_1252)
-
-
 class TextFile:
+    """A file in UTF-8 or in a named encoding. It raises UnicodeError if it holds anything else."""
+
     def __init__(self, path: Path, encoding: str | None) -> None:
-        with path.open("rb") as file:
-            head = decompressed(file).read(_HEAD)
-        self.encoding = codecs.lookup(encoding or detect_encoding(head)).name
-        nuls = head.decode(self.encoding, errors="replace").count("\0")
-        if nuls > max(1, len(head) // _BYTES_A_NUL):
-            raise InputError("not a text file; give CSV, TSV, Parquet or .xlsx")
         self._path = path
+        self._encoding = encoding or "utf-8"
         self._size = path.stat().st_size
         self.progress = 0.0
+        with path.open("rb") as file:
+            head = decompressed(file).read(_HEAD)
+        nuls = head.decode(self._encoding, errors="replace").count("\0")
+        if nuls > max(1, len(head) // _BYTES_A_NUL):
+            raise UnicodeError("it holds NUL characters")
 
     def blocks(self, size: int) -> Generator[str, None, None]:
         """Yield blocks of about `size` characters, in which every line ends in a line feed."""
-        is_utf8 = self.encoding.startswith("utf-8")
-        encoding = "utf-8-sig" if is_utf8 else self.encoding
-        errors = _LATE_LEGACY if is_utf8 else "replace"
         with (
             self._path.open("rb") as raw,
-            io.TextIOWrapper(decompressed(raw), encoding, errors) as text,
+            io.TextIOWrapper(decompressed(raw), self._encoding) as text,
         ):
             while block := text.read(size):
                 rest = "" if block.endswith("\n") else text.readline(MAX_LINE)
                 if len(rest) == MAX_LINE:
                     raise InputError(f"a line has over {MAX_LINE:,} characters, which is the limit")
                 self.progress = raw.tell() / self._size
-                block += rest
+                block = block.removeprefix("\ufeff") + rest
                 yield block if block.endswith("\n") else block.rstrip("\x1a") + "\n"
+
+
+def known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError("use a name such as cp1252, utf-16 or shift_jis") from None
+    return name
+
+
+def decoding_fault(error: UnicodeError, encoding: str | None, option: str) -> str:
+    """Say that a file does not decode. `option` names an encoding, which stands in it as {}."""
+    cause = reason(error)
+    if isinstance(error, UnicodeDecodeError):
+        around = error.object[max(error.start - _QUOTED_BYTES, 0) : error.end + _QUOTED_BYTES]
+        cause = f"near {repr(around).removeprefix('b')}"
+    return (
+        f"not text in {encoding or 'UTF-8'} ({cause}); save it as UTF-8, or name its encoding: "
+        f"{option.format('cp1252')} for Excel's CSV on a Western Windows, or "
+        f"{option.format('utf-16')} for its Unicode text and PowerShell's output"
+    )
 
 
 def split_lines(block: str) -> list[str]:

@@ -8,14 +8,14 @@ import ast
 import hashlib
 from pathlib import Path
 
-from pols.host.files import decode, file_digest
+from pols.host.files import file_digest
 from pols.usercode.syntax import name_of
 
 READING_ANY_GLOBAL = {"globals", "eval", "exec"}
 _REACHING_ANY_FUNCTION = {"locals", "vars", "modules", *READING_ANY_GLOBAL}
 
 
-def code_digest(source: str, function: str | None = None) -> str:
+def code_digest(source: str | bytes, function: str | None = None) -> str:
     """The digest of all the code, or of that which loading and this function may run."""
     try:
         tree = _WithoutDocstrings().visit(ast.parse(source))
@@ -23,14 +23,14 @@ def code_digest(source: str, function: str | None = None) -> str:
             tree.body = _needed_by(function, tree.body)
         described = ast.dump(tree)
     except (SyntaxError, ValueError, RecursionError):
-        described = source
+        described = repr(source)
     return hashlib.sha256(described.encode(errors="surrogatepass")).hexdigest()
 
 
 def content_digest(file: str) -> str:
     """The digest of a Python file's code, or of any other file's bytes."""
     path = Path(file)
-    return code_digest(decode(path.read_bytes())) if path.suffix == ".py" else file_digest(path)
+    return code_digest(path.read_bytes()) if path.suffix == ".py" else file_digest(path)
 
 
 class _WithoutDocstrings(ast.NodeTransformer):

@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from importlib.util import decode_source
 from inspect import Parameter
 from pathlib import Path
 from types import FunctionType
@@ -20,7 +21,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from pols.errors import InputError, PolsError, describe_failure, suggest
-from pols.host.files import PACKAGE, decode, read_at_most
+from pols.host.files import PACKAGE, read_at_most
 from pols.usercode.digest import code_digest
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class UserFunction:
     @classmethod
     def from_file(cls, file: str, name: str, role: Role) -> Self:
         raw = read_at_most(Path(file), MAX_BYTES, "a file of functions")
-        source = decode(raw)
+        source = python_source(raw, file)
         tree = _parse(source, file)
         lines = dict(_definitions(tree))
         if name not in lines and "*" not in lines:
@@ -238,6 +239,14 @@ def _library_folders() -> list[str]:
     folders += [*site.getsitepackages(), site.getusersitepackages()]
     beside_numpy = Path(np.__file__).parents[1]  # where `pip install --target` puts all packages
     return [*folders, str(beside_numpy), str(PACKAGE)]
+
+
+def python_source(raw: bytes, file: str) -> str:
+    """Decode a file as Python does: as UTF-8, unless its first lines name another encoding."""
+    try:
+        return decode_source(raw)
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{file}: not text in UTF-8; save it as UTF-8") from None
 
 
 def _parse(source: str, file: str) -> ast.Module:

@@ -10,14 +10,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import invalidate_caches
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import decode_source
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, Self
 
-from pols.host.files import decode
 from pols.usercode.calls import PROCESS_LOCK
-from pols.usercode.function import is_library_file
+from pols.usercode.function import is_library_file, python_source
 
 SCRIPT = "__pols_script__"  # the name of the module in which a user's file runs
 
@@ -103,10 +101,7 @@ def _own_source(name: str, path: Sequence[str] | None) -> Source | None:
     folders = None if locations is None else list(locations)
     if isinstance(spec.loader, SourceFileLoader) and not is_library_file(spec.loader.path):
         raw = Path(spec.loader.path).read_bytes()
-        try:
-            text = decode_source(raw)
-        except (SyntaxError, UnicodeDecodeError):  # like the script, it may be in any encoding
-            text = decode(raw)
+        text = python_source(raw, spec.loader.path)
         return Source(name, spec.loader.path, folders, text)
     if spec.origin is None and folders and not any(map(is_library_file, folders)):
         return Source(name, folders[0], folders, text="")  # a package without __init__.py

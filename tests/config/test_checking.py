@@ -76,7 +76,7 @@ def test_mistakes_name_file_line_and_remedy(extra, line, words, cli):
         ("m: 9\nn: 3\nalpha: auto", "no number of steps"),
         ("a: &a [*a]", "contains itself"),
         (f"a: &a {'x' * 4000}\nb: &b [{'*a,' * 99}]\nm: [{'*b,' * 99}]", "anchors expand"),
-        ("m: \x01", "not a text file"),
+        ("m: \x01", "control character"),
     ],
     ids=lambda value: value[:30],
 )

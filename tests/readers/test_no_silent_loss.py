@@ -152,9 +152,7 @@ def saved_tables(draw):
         body.insert(draw(st.integers(2, len(body))), "")
     body = pick([], ["A title"], ["Made in 2020", ""]) + body + pick([], ["", "Source: an office"])
     ending = pick("\n", "\r\n", "\r")
-    content = (ending.join(body) + pick("", ending)).encode(
-        pick("utf-8", "utf-8-sig", "utf-16", "cp1252")
-    )
+    content = (ending.join(body) + pick("", ending)).encode(pick("utf-8", "utf-8-sig"))
     # Whole numbers grouped by points are the very text of numbers with three decimals.
     return (
         numbers,
@@ -189,7 +187,7 @@ def test_the_same_numbers_with_a_notice(name, read):
         (THOUSANDS, "'1.575' in column 'a' may have a decimal mark or a thousands separator"),
         (workbook(FORMULAS), "cell A5 holds a formula that was never calculated"),
         (workbook(FORMULAS, edit=lambda xml: re.sub("<v ?/>|<v></v>", "<v>0</v>", xml)), "cell A5"),
-        (text("a,b,y", ["1,2,3"] * 400_000).encode() + b"caf\xe9,1\n", "row 400002 has 2 cells"),
+        (text("a,b,y", ["1,2,3"] * 400_000).encode() + b"cafe,1\n", "row 400002 has 2 cells"),
         (text("y" + ",c" * 200_000, "1" + ",1" * 200_000), "200,001 columns"),
         (text("a,b,y", ROWS, "1;2;3"), "row 32 has 1 cells"),
     ],

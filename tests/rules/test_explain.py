@@ -24,7 +24,7 @@ ABOVE = "import numpy as np, helper\nSIZES = {'a': 1.0}\ndef rule(x, step):\n   
 def test_it_names_the_line_and_the_call(line, quoted, place, cli, caplog):
     helper = "import numpy as np\n\ndef square(x):\n    return 0.1 * np.einsum('i,i', x, x)"
     for name, text in {"rules.py": ABOVE + line, "helper.py": helper}.items():
-        Path(name).write_text(text, "utf-16", newline="\r\n")  # as PowerShell saves it
+        Path(name).write_text(text, "utf-8-sig", newline="\r\n")  # as Notepad may save it
     pols.run(SMALL | {"method": "rules.py:rule", "iterations": 9})
     assert caplog.messages[0] == (
         "the rule rule runs in Python, which is slow, because numba cannot compile "

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import pols
-from support.common import write
+from support.common import SMALL, write
 from support.own_rules import UNCOMPILED, cached, first_entries, write_files
 
 STEP = "def rule(x, step):\n    x[0] = "
@@ -163,3 +163,19 @@ def test_an_error_in_a_helper_names_its_line(helper, place, cli):
     write_files({"rules.py": LAYOUTS["beside"][1], "helper.py": helper})
     with pytest.raises(pols.PolsError, match=place):
         pols.run(UNCOMPILED | {"method": "rules.py:rule"})
+
+
+@pytest.mark.parametrize("file", ["own.py", "helper.py"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_code_is_decoded_as_python_does(file, encoding, cli):
+    sources = {
+        "own.py": "import helper\n\nsize = lambda *_: helper.SIZE + ord('é')\n",
+        "helper.py": "import math\n\nSIZE = ord('é')\n",
+    }
+    for name, source in sources.items():
+        Path(name).write_text(source, encoding if name == file else "utf-8")
+    config = SMALL | {"metrics": "own.py:size", "points": 2}
+    with pytest.raises(pols.PolsError, match=rf"{file}: .*save it as UTF-8"):
+        pols.run(config)
+    Path(file).write_text("# coding: cp1252\n" + sources[file], "cp1252")
+    assert (pols.run(config).metrics["size"] == 2 * 0xE9).all()

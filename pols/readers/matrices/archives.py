@@ -10,7 +10,6 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from pols.errors import InputError
-from pols.host.files import decode
 from pols.readers.matrices.contents import COMPRESSION, ask_for_a_name, own_suffix
 
 Members = Mapping[str, Callable[[], IO[bytes]]]  # by name, the function that opens each
@@ -53,7 +52,7 @@ def with_data(members: Members) -> list[str]:
 
 def _is_numeric(open_member: Callable[[], IO[bytes]]) -> bool:
     with open_member() as member:
-        top = decode(member.read(_JUDGED_BYTES))
+        top = member.read(_JUDGED_BYTES).decode("latin-1")  # which takes any byte
     return sum(map(str.isdigit, top)) > sum(map(str.isalpha, top))
 
 

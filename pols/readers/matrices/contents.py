@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 from pols.display.text import printable
 from pols.errors import InputError, listing
 from pols.host.machine import require_memory
-from pols.readers.text import unpacked
+from pols.readers.text import TextFile, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 Values: TypeAlias = "np.ndarray | sparray"
 
 COMPRESSION = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+ENCODING_OPTION = "`encoding: {}` under `data`"
 _MOST_LISTED = 20  # members or variables to choose from
+_BLOCK = 2**16  # characters read at a time
 
 
 class Contents(NamedTuple):
@@ -35,10 +37,11 @@ class Contents(NamedTuple):
 
 
 class TextFormat(NamedTuple):
-    """What a config can say of a file of delimited text."""
+    """What a config can say of a file of text."""
 
     target: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
 
 
 @dataclass(kw_only=True)
@@ -47,7 +50,7 @@ class MatrixFile:
     is_compressed: bool
     suffix: str  # of its own name, in lower case and without that of a compression
     head: bytes  # its first bytes, unpacked
-    top: str  # the same as text, with line feeds
+    text: TextFormat
     role: str  # "A", "b", "x" or "x0", which picks the variable from a file that holds several
     member: str | None  # or else the variable that the user has named
     copies: int  # of a dense array, that the caller will hold at once
@@ -57,6 +60,15 @@ class MatrixFile:
     def path(self) -> Path:
         """The file, or an unpacked copy if it is compressed."""
         return unpacked(self.stored, self.scratch)
+
+    @cached_property
+    def top(self) -> str:
+        """The head as text with line feeds, by which a format is recognised."""
+        text = self.head.decode(self.text.encoding or "utf-8", errors="replace")
+        return re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+
+    def blocks(self) -> Iterator[str]:
+        return TextFile(self.path, self.text.encoding).blocks(_BLOCK)
 
     def require_room(self, shape: tuple[int, ...]) -> None:
         """Refuse a dense array before it is unpacked, since a small file can hold a huge one."""

@@ -14,9 +14,10 @@ import numpy as np
 
 from pols.display.text import printable
 from pols.errors import InputError, clauses, listing, missing_extra, reason, suggest
-from pols.host.files import decode, open_input
+from pols.host.files import open_input
 from pols.readers.matrices import matrix_market
 from pols.readers.matrices.contents import (
+    ENCODING_OPTION,
     Contents,
     MatrixFile,
     TextFormat,
@@ -26,7 +27,7 @@ from pols.readers.matrices.contents import (
     own_suffix,
 )
 from pols.readers.references import InMemory, split_member
-from pols.readers.text import TextFile, copied, decompressed
+from pols.readers.text import copied, decoding_fault, decompressed
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 _WORKBOOK_PART = "[Content_Types].xml"
@@ -34,7 +35,6 @@ _WORKBOOK_PART = "[Content_Types].xml"
 _SUITESPARSE = "Problem"  # the struct in which that collection keeps A and b
 
 _LINE = re.compile(r"^\s*[-+.\d][^\s:]*( +qid:\d+)?(\s+\d+:[-+.\d]\S*)+\s*(#.*)?$", re.MULTILINE)
-_BLOCK = 2**16  # characters copied at a time
 
 _HEAD = 2**16  # bytes: several lines of a wide matrix
 _USTAR = slice(257, 262)  # where a tar archive says that it is one
@@ -165,7 +165,7 @@ def _read_libsvm(file: MatrixFile) -> Contents:
         raise InputError(missing_extra("a LIBSVM file", "sklearn")) from None
 
     with (file.scratch / "libsvm").open("w+b") as plain:  # the reader takes ASCII lines only
-        plain.writelines(block.encode() for block in TextFile(file.path, None).blocks(_BLOCK))
+        plain.writelines(block.encode() for block in file.blocks())
         plain.seek(0)
         try:
             A, b = load_svmlight_file(plain)
@@ -184,7 +184,7 @@ def _is_archive(file: MatrixFile) -> bool:
     return is_zip or file.head[_USTAR] == b"ustar"
 
 
-def _read_archive(file: MatrixFile, text: TextFormat) -> Contents:
+def _read_archive(file: MatrixFile) -> Contents:
     from pols.readers.matrices import archives
 
     with archives.members_of(file.path, _is_zip(file)) as members:
@@ -192,11 +192,11 @@ def _read_archive(file: MatrixFile, text: TextFormat) -> Contents:
         def read_member(name: str, role: str) -> Contents:
             with members[name]() as member:
                 copy = copied(member, file.scratch)
-            with _blaming(printable(name)):
-                inner = _look_at(copy, name, role, file.copies, file.scratch)
+            with _blaming(printable(name), file.text):
+                inner = _look_at(copy, name, role, file.text, file.copies, file.scratch)
                 if _is_archive(inner):
                     raise InputError("an archive within an archive; unpack the outer one")
-                contents = _read(inner, text)
+                contents = _read(inner)
             return contents._replace(origin=clauses(f"member {printable(name)}", contents.origin))
 
         names = archives.with_data(members)
@@ -266,22 +266,25 @@ def read_matrix(
     """Read a file in any format. A packed array is refused unless `copies` of it fit in memory."""
     if not path.is_dir():
         open_input(path).close()  # for its error
-    with tempfile.TemporaryDirectory() as folder, _blaming(str(path)):
+    with tempfile.TemporaryDirectory() as folder, _blaming(str(path), text):
         scratch = Path(folder)
         if path.is_dir():
             return _read_as_table(path, text, scratch)
-        file = replace(_look_at(path, path.name, role, copies, scratch), member=member)
-        return _read_archive(file, text) if _is_archive(file) else _read(file, text)
+        file = replace(_look_at(path, path.name, role, text, copies, scratch), member=member)
+        return _read_archive(file) if _is_archive(file) else _read(file)
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def _blaming(name: str, text: TextFormat) -> Iterator[None]:
     """Put the name of a file before whatever goes wrong in reading it."""
     try:
         yield
     except InputError as error:
         space = "" if re.match(r"\d+: ", str(error)) else " "  # FILE:LINE: as compilers write
         raise InputError(f"{name}:{space}{error}") from None
+    except UnicodeError as error:
+        fault = decoding_fault(error, text.encoding, ENCODING_OPTION)
+        raise InputError(f"{name}: {fault}") from None
     except MemoryError:
         raise
     except Exception as error:  # the readers raise all sorts for a damaged file
@@ -289,7 +292,9 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: cannot read it as {kind}: {reason(error)}") from error
 
 
-def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> MatrixFile:
+def _look_at(
+    path: Path, name: str, role: str, text: TextFormat, copies: int, scratch: Path
+) -> MatrixFile:
     with path.open("rb") as file:
         contents = decompressed(file)
         head = contents.read(_HEAD)
@@ -298,7 +303,7 @@ def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> Ma
         is_compressed=contents is not file,
         suffix=own_suffix(name),
         head=head,
-        top=re.sub(r"\r\n?", "\n", decode(head)),
+        text=text,
         role=role,
         member=None,
         copies=copies,
@@ -306,7 +311,7 @@ def _look_at(path: Path, name: str, role: str, copies: int, scratch: Path) -> Ma
     )
 
 
-def _read(file: MatrixFile, text: TextFormat) -> Contents:
+def _read(file: MatrixFile) -> Contents:
     # These two would pass for tables of other numbers.
     if _OCTAVE.search(file.top[:_OCTAVE_HEAD]):
         raise InputError("Octave's text format is not read; in Octave, run: save -v7 A.mat A")
@@ -315,11 +320,11 @@ def _read(file: MatrixFile, text: TextFormat) -> Contents:
             "the Rutherford-Boeing (Harwell-Boeing) format is not read; take the same matrix's "
             "Matrix Market (.mtx) or MATLAB (.mat) file, which the SuiteSparse collection offers"
         )
-    if text.target is None:  # only a table has names
+    if file.text.target is None:  # only a table has names
         for known in _FORMATS:
             if known.recognises(file):
                 return known.read(file)
-    return _read_as_table(file.path, text, file.scratch, file.top)
+    return _read_as_table(file.path, file.text, file.scratch, file.top)
 
 
 def _read_as_table(path: Path, text: TextFormat, scratch: Path, top: str = "") -> Contents:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pols.errors import NEEDS_COMPLETE_DATA, InputError
 from pols.readers.columns import MissingCellError
-from pols.readers.matrices.contents import Contents, TextFormat
+from pols.readers.matrices.contents import ENCODING_OPTION, Contents, TextFormat
 from pols.readers.matrices.indices import check_for_numbering, check_for_triplets
 from pols.readers.request import Advice, Request
 from pols.readers.table import read_table
@@ -29,6 +29,7 @@ _COMPLEX = re.compile(
 
 class _ConfigAdvice(Advice):
     decimal_options = """`decimal: "."` or `decimal: ","` under `data`"""
+    encoding_option = ENCODING_OPTION
     for_hole = NEEDS_COMPLETE_DATA
 
     def for_word(self, word: str, column: str, is_target: bool) -> str:
@@ -61,14 +62,20 @@ def _read_leniently(path: Path, text: TextFormat, scratch: Path) -> Contents:
         raise  # trimming would hide a gap at the end of a row
     except InputError:
         if text.target is None and path.is_file():
-            with suppress(InputError):  # the first error is the one that the user can see
-                _write_trimmed(path, copy := scratch / "trimmed")
-                return _read(copy, text)
+            with suppress(InputError, UnicodeError):  # the user can see only the first error
+                _write_trimmed(TextFile(path, text.encoding), copy := scratch / "trimmed")
+                return _read(copy, text._replace(encoding=None))
         raise
 
 
 def _read(path: Path, text: TextFormat) -> Contents:
-    request = Request(_ConfigAdvice(), text.target, decimal=text.decimal, needs_every_cell=True)
+    request = Request(
+        _ConfigAdvice(),
+        text.target,
+        decimal=text.decimal,
+        encoding=text.encoding,
+        needs_every_cell=True,
+    )
     try:
         with read_table(str(path), request) as table:
             values = table.rows.read(0, table.rows.count)
@@ -86,11 +93,11 @@ def _read(path: Path, text: TextFormat) -> Contents:
     return Contents(values, notices=notices)
 
 
-def _write_trimmed(path: Path, copy: Path) -> None:
+def _write_trimmed(text: TextFile, copy: Path) -> None:
     """Copy a text without indentation, closing delimiters, and quotes around whole rows."""
     rows_are_quoted = None  # the first block settles it
     with (
-        closing(TextFile(path, None).blocks(_BLOCK)) as blocks,
+        closing(text.blocks(_BLOCK)) as blocks,
         copy.open("w", encoding="utf-8") as file,
     ):
         for block in blocks:

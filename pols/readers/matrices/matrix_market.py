@@ -8,13 +8,14 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pols.errors import QUOTED_LENGTH, InputError
-from pols.host.files import detect_encoding
 from pols.readers.matrices.contents import Contents, MatrixFile
+from pols.readers.text import split_lines
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
@@ -76,10 +77,10 @@ def read_matrix_market(file: MatrixFile) -> Contents:
 
 
 def _filled_lines(file: MatrixFile) -> Lines:
-    with file.path.open(encoding=detect_encoding(file.head), errors="replace") as stream:
-        for number, line in enumerate(stream, 1):
-            if line.strip(" \t\n\x1a"):
-                yield number, line
+    lines = chain.from_iterable(map(split_lines, file.blocks()))
+    for number, line in enumerate(lines, 1):
+        if line.strip(" \t\n\x1a"):
+            yield number, line
 
 
 def _data_lines(file: MatrixFile) -> Lines:

@@ -49,7 +49,7 @@ WITH_B = {
     "struct.mat": lambda path: io.savemat(path, {"Problem": {"A": sparse.csc_array(A), "b": b}}),
     "both.npz": lambda path: np.savez(path, A=A, b=b),
     "libsvm_scale": lambda path: path.write_text(as_libsvm()),
-    "libsvm.txt": lambda path: path.write_text(as_libsvm().replace("\n", "\r"), "utf-16"),
+    "libsvm.txt": lambda path: path.write_text(as_libsvm().replace("\n", "\r"), "utf-8-sig"),
     "libsvm.bz2": lambda path: path.write_bytes(bz2.compress(as_libsvm().encode(), 5)),
     "own.tar.gz": as_archive,
 }
@@ -70,7 +70,7 @@ WRITERS = WITH_B | {
     ),
     "plain.csv": lambda path: path.write_text(as_text(",")),
     "german.csv": lambda path: path.write_text(as_text(";", ","), "utf-8-sig"),
-    "wide.tsv": lambda path: path.write_text(as_text("\t") + "\n\n", "utf-16"),
+    "wide.tsv": lambda path: path.write_text(as_text("\t") + "\n\n", "utf-8-sig"),
     "numpy.txt": lambda path: np.savetxt(path, A, header="a comment"),
 }
 
