@@ -1,4 +1,4 @@
-"""Excel workbooks. openpyxl reads the values, and `Markup` reads what it passes over."""
+"""Excel workbooks, with their merged cells and their formulas that were never calculated."""
 
 import math
 import re
@@ -7,16 +7,15 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
-from importlib.metadata import version
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
-from xml.etree.ElementTree import Element, iterparse
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pols.errors import InputError, PolsError, missing_extra
+from pols.errors import InputError, missing_extra
+from pols.host.machine import require_memory
 from pols.readers.header import TOP_ROWS, HeaderRow, find_header_row, grid_of, read_header
 from pols.readers.request import Request
 from pols.readers.rows import chunk_height
@@ -29,9 +28,12 @@ if TYPE_CHECKING:
 _MOST_ROWS = 2**20  # that Excel allows
 _EXACT_DECIMALS = 16  # after the first digit, which tell any two float64 apart
 
-_FORMULA_OR_MERGE = re.compile(rb"[<:](f[ >/]|mergeCell )")
-_CHUNK = 2**20  # bytes searched at a time
-_OVERLAP = 16  # bytes, so that a tag across two chunks is found
+_BYTES_A_BYTE_OF_XML = 12  # that openpyxl needs for a workbook which it does not stream
+
+# Looking for formulas or merged cells is slow, and needless if the XML does not mention any.
+_FORMULA = rb"[<:]f[ >/]"
+_MERGED_CELL = rb"[<:]mergeCell "
+_CALCULATED_ON_OPENING = rb'fullCalcOnLoad="(1|true)"'  # its writer may have stored 0 for all
 
 
 class _Found(NamedTuple):
@@ -42,14 +44,10 @@ class _Found(NamedTuple):
 
 def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
     """Open the first visible worksheet that has the target."""
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise InputError(missing_extra("an .xlsx file", "excel")) from None
-
     cleanup.enter_context(warnings.catch_warnings())
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
-    book = load_workbook(cleanup.enter_context(path.open("rb")), read_only=True, data_only=True)
+    file = cleanup.enter_context(path.open("rb"))
+    book = _load(file, read_only=True, data_only=True)
     filled = _filled_worksheets(book, request)
     if not filled:
         raise InputError("the workbook is empty")
@@ -57,16 +55,21 @@ def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
     chosen = suitable[0] if suitable else max(filled, key=lambda found: found.header)
     worksheet = chosen.worksheet
 
-    markup = Markup(path, member_of(worksheet))
-    top = grid_of(list(islice(markup.rows(worksheet), TOP_ROWS)))
+    merged = _merged_ranges(file, worksheet.title)
+    uncalculated = _uncalculated_cells(file, worksheet)
+    top = grid_of(list(islice(_rows(worksheet, merged), TOP_ROWS)))
     width = max(j + 1 for row in top for j, cell in enumerate(row) if cell)
     header = read_header([[*row[:width], *[""] * (width - len(row))] for row in top], request)
     done = 0
 
     def chunks(columns: list[int], skipped: SkippedRows) -> CellChunks:
         nonlocal done
-        markup.require_calculated(columns)
-        rows = islice(markup.rows(worksheet), header.rows, None)
+        if cell := next(filter(None, map(uncalculated.get, columns)), None):
+            raise InputError(
+                f"cell {cell} holds a formula that was never calculated; open the workbook in "
+                "Excel or LibreOffice, let it recalculate, and save it"
+            )
+        rows = islice(_rows(worksheet, merged), header.rows, None)
         done = header.rows
         while chunk := list(islice(rows, chunk_height(width))):
             row_numbers = done + 1 + np.arange(len(chunk))
@@ -77,7 +80,7 @@ def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
     if len(suitable) > 1:
         notices.append(f"read the sheet {worksheet.title!r}, the first of several that would do")
     notices += header.notices
-    if markup.merged:
+    if merged:
         notices.append("the value of a merged cell was taken for its whole range")
     return Sheet(
         names=header.names or numbered_names(width),
@@ -87,6 +90,14 @@ def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
         other_names=header.other_names,
         has_header=bool(header.names),
     )
+
+
+def _load(file: BinaryIO, **options: bool) -> "Workbook":
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise InputError(missing_extra("an .xlsx file", "excel")) from None
+    return load_workbook(file, keep_links=False, **options)
 
 
 def _filled_worksheets(book: "Workbook", request: Request) -> list[_Found]:
@@ -123,91 +134,61 @@ class _Span(NamedTuple):
     value: object = None
 
 
-class Markup:
-    """A worksheet's merged cells, and its formulas that have no value."""
-
-    def __init__(self, path: Path, member: str) -> None:
-        """Read the worksheet's XML, which is this `member` of the workbook's archive."""
-        from openpyxl.utils.cell import range_boundaries
-
-        self.merged: dict[int, list[_Span]] = defaultdict(list)  # by their first row
-        self._uncalculated: dict[int, str] = {}  # a cell in each column that has any
-        zeros: dict[int, str] = {}  # the same for formulas whose value is 0
-        calculated: set[int] = set()  # columns with a formula of any other value
-        with zipfile.ZipFile(path) as archive:
-            for tag, element in _elements(archive, member):
-                if tag == "mergeCell":
-                    left, top, right, bottom = range_boundaries(element.get("ref"))
-                    self.merged[top].append(_Span(left - 1, right - 1, bottom))
-                    continue
-                is_formula = tag == "c" and element.find("{*}f") is not None
-                if not (is_formula and (cell := element.get("r"))):
-                    continue
-                column_number, *_ = range_boundaries(cell)
-                j = column_number - 1
-                value = element.findtext("{*}v")
-                if not value and element.get("t") != "str":
-                    self._uncalculated.setdefault(j, cell)
-                elif value == "0":
-                    zeros.setdefault(j, cell)
-                else:
-                    calculated.add(j)
-            if _is_calculated_on_opening(archive):  # its writer may have stored 0 for all
-                self._uncalculated |= {j: zeros[j] for j in zeros.keys() - calculated}
-
-    def require_calculated(self, columns: list[int]) -> None:
-        for j in columns:
-            if cell := self._uncalculated.get(j):
-                raise InputError(
-                    f"cell {cell} holds a formula that was never calculated; open the workbook in "
-                    "Excel or LibreOffice, let it recalculate, and save it"
-                )
-
-    def rows(self, worksheet: "Worksheet") -> Iterator[list[object]]:
-        """Yield the rows with merged cells filled in. Text, such as a title, fills only down."""
-        active: list[_Span] = []
-        for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
-            row = list(values)
-            active = [span for span in active if span.bottom >= number]
-            for span in self.merged.get(number, ()):
-                value = row[span.left] if span.left < len(row) else None
-                right = span.right if isinstance(value, int | float) else span.left
-                active.append(span._replace(right=right, value=value))
-            for span in active:
-                end = span.right + 1
-                row += [None] * (end - len(row))
-                row[span.left : end] = [span.value] * (end - span.left)
-            yield row
+def _merged_ranges(file: BinaryIO, title: str) -> dict[int, list[_Span]]:
+    """A worksheet's merged ranges by their first rows, which only a whole workbook knows."""
+    if not _mentions(file, _MERGED_CELL):
+        return {}
+    xml_bytes = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+    remedy = "unmerge them, or save the sheet as CSV"
+    require_memory(_BYTES_A_BYTE_OF_XML * xml_bytes, "a workbook with merged cells", remedy)
+    merged = defaultdict(list)
+    for cells in _load(file, data_only=True)[title].merged_cells:
+        merged[cells.min_row].append(_Span(cells.min_col - 1, cells.max_col - 1, cells.max_row))
+    return merged
 
 
-def _is_calculated_on_opening(archive: zipfile.ZipFile) -> bool:
-    books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
-    return any(re.search(rb'fullCalcOnLoad="(1|true)"', book) for book in books)
+def _rows(worksheet: "Worksheet", merged: dict[int, list[_Span]]) -> Iterator[list[object]]:
+    """Yield the rows with merged cells filled in. Text, such as a title, fills only down."""
+    active: list[_Span] = []
+    for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
+        row = list(values)
+        active = [span for span in active if span.bottom >= number]
+        for span in merged.get(number, ()):
+            value = row[span.left] if span.left < len(row) else None
+            right = span.right if isinstance(value, int | float) else span.left
+            active.append(span._replace(right=right, value=value))
+        for span in active:
+            end = span.right + 1
+            row += [None] * (end - len(row))
+            row[span.left : end] = [span.value] * (end - span.left)
+        yield row
 
 
-def _elements(archive: zipfile.ZipFile, member: str) -> Iterator[tuple[str, Element]]:
-    """Yield the worksheet's XML elements, or none if it has no formula and no merged cell."""
-    with archive.open(member) as file:
-        chunk = b""
-        while not _FORMULA_OR_MERGE.search(chunk):
-            more = file.read(_CHUNK)
-            if not more:
-                return
-            chunk = chunk[-_OVERLAP:] + more
-    with archive.open(member) as file:
-        for _, element in iterparse(file):
-            _, _, tag = element.tag.rpartition("}")  # without its namespace
-            yield tag, element
-            if tag == "row":
-                element.clear()
+def _uncalculated_cells(file: BinaryIO, worksheet: "Worksheet") -> dict[int, str]:
+    """For each column that has any, the name of a cell whose formula was never calculated."""
+    if not _mentions(file, _FORMULA):
+        return {}
+    as_typed = _load(file, read_only=True)[worksheet.title]
+    as_typed.reset_dimensions()
+    empty: dict[int, str] = {}
+    zeros: dict[int, str] = {}
+    calculated = set()  # the columns with a formula of any other value
+    cells = zip(chain.from_iterable(as_typed), chain.from_iterable(worksheet), strict=True)
+    for cell in (stored for typed, stored in cells if typed.data_type == "f"):
+        j = cell.column - 1
+        if cell.value is None and cell.data_type != "str":  # which is a result of ""
+            empty.setdefault(j, cell.coordinate)
+        elif cell.value == 0:
+            zeros.setdefault(j, cell.coordinate)
+        else:
+            calculated.add(j)
+    only_zeros = {j: zeros[j] for j in zeros.keys() - calculated}
+    if only_zeros and _mentions(file, _CALCULATED_ON_OPENING):
+        return empty | only_zeros
+    return empty
 
 
-def member_of(worksheet: object) -> str:
-    """The name of a worksheet's XML in the archive, which openpyxl keeps private."""
-    member = getattr(worksheet, "_worksheet_path", None)
-    if not isinstance(member, str):
-        raise PolsError(
-            f"pols cannot check a workbook's formulas with openpyxl {version('openpyxl')}; "
-            "install openpyxl 3.1, or save the sheet as CSV"
-        )
-    return member
+def _mentions(file: BinaryIO, pattern: bytes) -> bool:
+    archive = zipfile.ZipFile(file)
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+    return any(re.search(pattern, part) for part in parts)

@@ -1,8 +1,11 @@
-"""Parquet: one file, or a folder of parts as Spark, Polars, DuckDB and pandas lay them out."""
+"""Parquet: one file, or a folder of parts as Spark, Polars, DuckDB and pandas lay them out.
+
+`pyarrow.dataset` only parses the names of subfolders. Its listing passes over a broken link in
+silence, and its scanner reads ahead until the whole file is in memory.
+"""
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import unquote
@@ -16,14 +19,10 @@ from pols.readers.request import Request
 from pols.readers.rows import chunk_height
 from pols.readers.sheet import CellChunk, CellChunks, Sheet, SkippedRows, tidy
 
+MAGIC = b"PAR1"
 _BUFFER = 2**16  # bytes for each column; without a buffer PyArrow reads a whole row group
 
-Slot = tuple[str, int]  # a column's name, and how many before it in its file have that name
-
-MAGIC = b"PAR1"
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-
-Keys = dict[str, str | None]
+Keys = dict[str, str | None]  # what the subfolders named KEY=VALUE say of all rows of a part
 
 
 def open_parquet(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
@@ -40,75 +39,55 @@ def _sheet(parts: dict[Path, Keys]) -> Sheet:
 
     count = 0
     done = 0
-    slots: dict[Slot, None] = {}  # in the order in which they are met
+    met: dict[str, None] = {}
     index_columns = []
     for path, keys in parts.items():
         with ParquetFile(path) as file:
             count += file.metadata.num_rows
             schema = file.schema_arrow
-        slots |= dict.fromkeys([*_slots(schema.names), *_slots(keys)])
+        met |= dict.fromkeys([*schema.names, *keys])
         index_columns += (schema.pandas_metadata or {}).get("index_columns", ())
-    places = list(slots)
+    names = list(met)
 
     def chunks(columns: list[int], skipped: SkippedRows) -> CellChunks:
         nonlocal done
         done = 0
         for path, keys in parts.items():
             with ParquetFile(path, buffer_size=_BUFFER, pre_buffer=False) as file:
-                batches = file.iter_batches(chunk_height(len(places)), use_threads=False)
+                batches = file.iter_batches(chunk_height(len(names)), use_threads=False)
                 for batch in filter(len, batches):
                     rows = done + 1 + np.arange(len(batch))
                     done += len(batch)
-                    yield CellChunk(_cells(batch, keys, [places[j] for j in columns]), rows)
+                    yield CellChunk([_cells(batch, keys, names[j]) for j in columns], rows)
 
     return Sheet(
-        names=[tidy(name) for name, _ in places],
+        names=list(map(tidy, names)),
         chunks=chunks,
         progress=lambda: done / (count or 1),
         index_columns=list({tidy(name) for name in index_columns if isinstance(name, str)}),
     )
 
 
-def _slots(names: Iterable[str]) -> Iterator[Slot]:
-    earlier: Counter[str] = Counter()
-    for name in names:
-        yield name, earlier[name]
-        earlier[name] += 1
-
-
-def _cells(batch: pa.RecordBatch, keys: Keys, wanted: list[Slot]) -> list[pa.Array]:
-    """Pick the wanted columns. One that the part lacks has its subfolder's value, or is empty."""
-    stored = dict(zip(_slots(batch.schema.names), batch.columns, strict=True))
-    columns = []
-    for name, repeat in wanted:
-        if (name, repeat) in stored:
-            columns.append(stored[name, repeat])
-        else:
-            columns.append(pa.repeat(pa.scalar(keys.get(name), pa.string()), len(batch)))
-    return columns
+def _cells(batch: pa.RecordBatch, keys: Keys, name: str) -> pa.Array:
+    """A column that the part lacks has its subfolder's value, or is empty."""
+    places = batch.schema.get_all_field_indices(name)
+    if len(places) > 1:
+        raise InputError(f"{len(places)} columns are called {name!r}; rename all but one")
+    if places:
+        return batch.column(name)
+    return pa.repeat(pa.scalar(keys.get(name), pa.string()), len(batch))
 
 
 def parts_of(folder: Path) -> list[Path]:
     """List a folder's parts in the order of their names, relative to the folder."""
-    parts = []
-    for part in _visible_files(folder):
+    parts = sorted(_visible_files(folder), key=Path.as_posix)
+    for part in parts:
         with open_input(folder / part) as file:
             if file.read(len(MAGIC)) != MAGIC:
                 raise InputError(f"a folder must hold Parquet parts only, and {part} is none")
-        parts.append(part)
     if not parts:
         raise InputError("a folder must hold Parquet parts, and this one holds none")
-    return sorted(parts, key=Path.as_posix)
-
-
-def _keys_of(part: Path) -> Keys:
-    """What the subfolders named KEY=VALUE say of all rows of a part."""
-    keys: Keys = {}
-    for name in part.parent.parts:
-        key, is_assigned, value = name.partition("=")
-        if is_assigned:
-            keys[unquote(key)] = None if value == _NO_VALUE else unquote(value)
-    return keys
+    return parts
 
 
 def _visible_files(folder: Path) -> Iterator[Path]:
@@ -125,3 +104,12 @@ def _is_visible(name: str) -> bool:
 
 def _refuse(error: OSError) -> None:
     raise InputError(f"{error.filename}: cannot read: {reason(error)}")
+
+
+def _keys_of(part: Path) -> Keys:
+    """The values stay text, so that a code such as 007 is kept as it is."""
+    from pyarrow.dataset import HivePartitioning, get_partition_keys
+
+    names = [unquote(name.partition("=")[0]) for name in part.parent.parts if "=" in name]
+    partitioning = HivePartitioning(pa.schema((name, pa.string()) for name in names))
+    return get_partition_keys(partitioning.parse(part.as_posix()))

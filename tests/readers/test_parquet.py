@@ -1,7 +1,10 @@
+import sys
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
+from pyarrow.parquet import write_table
 
 import pols
 from support.common import write
@@ -55,3 +58,32 @@ def test_a_folder_is_data_for_an_experiment_and_is_known_by_its_parts(cli):
     write("parts/notes.txt", "hello")
     with pytest.raises(pols.InputError, match=r"parts: .* only, and notes\.txt is none"):
         pols.run(settings | {"data": {"A": "parts"}})
+
+
+def test_keys_stay_as_they_are_written(read, tmp_path):
+    frame = FRAME.assign(**{"_zip code": ["007", "7", "070"] * 10})
+    frame.to_parquet(tmp_path / "parts", partition_cols="_zip code")
+    values, names, _ = read(tmp_path / "parts", columns=["a"], categorical=["_zip code"])
+    assert sorted(values[:, 0]) == sorted(FRAME["a"])
+    assert len(names) == 4
+
+
+def test_parts_may_store_a_column_in_different_types(read, tmp_path):
+    (folder := tmp_path / "parts").mkdir()
+    FRAME[:10].assign(b=np.nan).to_parquet(folder / "0.parquet")
+    FRAME[10:].astype({"b": str}).to_parquet(folder / "1.parquet")
+    np.testing.assert_array_equal(read(folder)[0], FRAME.assign(b=FRAME["b"][10:]))
+
+
+def test_two_columns_of_one_name(read, tmp_path):
+    write_table(pa.table([*FRAME.to_numpy().T], names=["a", "a", "y"]), tmp_path / "t.parquet")
+    with pytest.raises(pols.InputError, match="called 'a'"):
+        read(tmp_path / "t.parquet")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
+def test_a_part_that_was_never_fetched_is_missed(read, tmp_path):
+    FRAME.to_parquet(tmp_path / "0.parquet")
+    (tmp_path / "1.parquet").symlink_to("nowhere")
+    with pytest.raises(pols.InputError, match=r"1\.parquet: cannot read"):
+        read(tmp_path)
