@@ -1,98 +1,84 @@
-"""Text, numbers and tables for LaTeX. They need no package but booktabs, even under pdfLaTeX."""
+"""Text, numbers and tables for pdfLaTeX. Text needs no package, and a table needs booktabs."""
 
 import logging
 import math
 import re
-import string
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import cache
 
+from pols.display import latex_commands
+from pols.display.mathematics import latex_fault
 from pols.display.text import number_as_typed, printable
 
 log = logging.getLogger(__name__)
 
-
-def _commands(table: str) -> dict[str, str]:
-    """Parse a table in which each word is a character followed by its LaTeX command."""
-    return {word[0]: "\\" + word[1:] for word in table.split()}
-
-
-_IN_TEXT = {
-    **{character: "\\" + character for character in "#$%&_{}"},
-    **{character: f"{{{character}}}" for character in "[*"},  # which could extend a command
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "–": "--",
-    "—": "---",
-    "‘": "`",
-    "’": "'",
-    "“": "``",
-    "”": "''",
-    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
-}
-_WORDS = _commands(r"""
-    \textbackslash ~textasciitilde ^textasciicircum <textless >textgreater |textbar …dots †dag
-    §S °textdegree €texteuro £pounds ßss æae ÆAE œoe ŒOE øo ØO łl ŁL ıi
-""")
-_IN_MATHEMATICS = {"−": "-", "′": "'", "⁄": "/", "√": r"\surd"} | _commands(r"""
-    αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu
-    ξxi πpi ρrho σsigma ςvarsigma τtau υupsilon φvarphi ϕphi χchi ψpsi ωomega
-    ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega
-    ℓell ×times ·cdot ⋅cdot ÷div ±pm ≤leq ≥geq ≠neq ≈approx ∼sim ∝propto ≪ll ≫gg ∞infty ∈in ∉notin
-    →to ←leftarrow ‖| ∇nabla ∂partial ∑sum ∘circ ∗ast
-""")
-_ACCENTS = _commands("\u0300` \u0301' \u0302^ \u0303~ \u0304= \u0306u \u0307. \u0308\" \u030ar")
-_ACCENTS |= _commands("\u030bH \u030cv \u0323d \u0327c")
-_MATH_ACCENTS = _commands("\u0301acute \u0302hat \u0303tilde \u0304bar \u0307dot")
-_SCRIPTS = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
+# pylatexenc leaves these to extend a command, or to become other glyphs in LaTeX's usual font.
+_KEPT_APART = {"[": "{[}", "*": "{*}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
+_KEPT_APART['"'] = r"\texttt{\char34}"
+_COMBINING = {"\u0302": r"\hat", "\u0303": r"\tilde", "\u0304": r"\bar", "\u0307": r"\dot"}
+_COMBINING |= {"\u0300": r"\grave", "\u0301": r"\acute", "\u0308": r"\ddot", "\u030c": r"\check"}
 _LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=')(?=')")
-_WITH_ITS_ACCENTS = re.compile(r".[\u0300-\u036f]*")
+_WITH_ITS_ACCENT = re.compile(f".[{''.join(_COMBINING)}]?")
+_COMMAND = re.compile(r"\\([A-Za-z]+)")
 
 
 def latex_text(text: str) -> str:
     """Escape a user's text, so that LaTeX prints it as it was typed."""
     composed = unicodedata.normalize("NFC", printable(text))
-    pieces = _LIGATURE.split(composed)
-    return "{}".join("".join(map(_letter, _WITH_ITS_ACCENTS.findall(piece))) for piece in pieces)
+    return "{}".join(map(_letters, _LIGATURE.split(composed)))
 
 
-def latex_label(labelled: Mapping[str, Any]) -> str:
-    """The label of a trace's curve or panel: its mathematics if it has any, and else its text."""
-    if not labelled["math"]:
-        return latex_text(labelled["label"])
-    return re.sub(r"[^\x00-\x7f]", lambda found: f"{{{latex_text(found[0])}}}", labelled["math"])
+def _letters(text: str) -> str:
+    return "".join(map(_letter, _WITH_ITS_ACCENT.findall(text)))
 
 
+@cache
 def _letter(letter: str) -> str:
-    """Write one character in LaTeX, with any accents that follow it."""
-    if letter in _IN_TEXT:
-        return _IN_TEXT[letter]
-    if letter in _WORDS:
-        return _WORDS[letter] + "{}"
-    if letter in _IN_MATHEMATICS:
-        return rf"\ensuremath{{{_IN_MATHEMATICS[letter]}}}"
-    if letter.isascii():
-        return letter
+    """Write one character, with any accent that follows it, or else write its code point."""
+    from pylatexenc.latexencode import unicode_to_latex
 
-    base, *accents = list(unicodedata.normalize("NFD", letter))
-    if len(accents) == 1:
-        (accent,) = accents
-        if base in string.ascii_letters and accent in _ACCENTS:
-            return f"{_ACCENTS[accent]}{{{base}}}"
-        if base in _IN_MATHEMATICS and accent in _MATH_ACCENTS:
-            return rf"\ensuremath{{{_MATH_ACCENTS[accent]}{{{_IN_MATHEMATICS[base]}}}}}"
-    plainer = unicodedata.normalize("NFKC", letter)
-    if plainer != letter:  # such as ² or the micro sign
-        kind, _, _ = unicodedata.decomposition(letter[0]).partition(" ")
-        return f"{_SCRIPTS.get(kind, '')}{{{latex_text(plainer)}}}"
-    return "".join(map(_code_point, letter))
+    if letter in _KEPT_APART:
+        return _KEPT_APART[letter]
+    if accent := _COMBINING.get(letter[1:]):
+        return rf"\ensuremath{{{accent}{_in_formula(letter[0])}}}"
+    latex = unicode_to_latex(letter, unknown_char_warning=False)
+    is_a_symbol = latex.startswith(r"\ensuremath")
+    known = latex_commands.IN_MATHEMATICS if is_a_symbol else latex_commands.IN_TEXT
+    if latex.isascii() and known.issuperset(_COMMAND.findall(latex.removeprefix(r"\ensuremath"))):
+        return latex
+    plainer = unicodedata.normalize("NFKD", letter)  # such as R for ℝ, or x and a dot for ẋ
+    return _letters(plainer) if plainer != letter else f"{{[U+{ord(letter):04X}]}}"
 
 
-def _code_point(character: str) -> str:
-    if character.isascii():
-        return _letter(character)
-    return f"{{[U+{ord(character):04X}]}}"
+def _in_formula(letter: str) -> str:
+    """The same as a group for mathematics, in which a text's accents do not work."""
+    latex = _letter(letter)
+    if latex.startswith(r"\ensuremath") and latex.endswith("}"):
+        return f"{{{latex}}}"
+    return rf"{{\textnormal{{{latex}}}}}"
+
+
+def latex_label(text: str, mathtext: str | None) -> str:
+    """The label of a trace's curve or panel: its mathematics if LaTeX has it, and else its text."""
+    if not mathtext or not _can_typeset(mathtext):
+        return latex_text(text)
+    parts = mathtext.split("$")
+    parts[::2] = map(latex_text, parts[::2])
+    parts[1::2] = map(_formula, parts[1::2])
+    return "$".join(parts)
+
+
+def _can_typeset(mathtext: str) -> bool:
+    if fault := latex_fault(mathtext):
+        log.warning(f"the table has the plain label in place of {printable(mathtext)}: {fault}")
+    return not fault
+
+
+def _formula(formula: str) -> str:
+    if "^" in formula:  # LaTeX takes a prime beside it for a second superscript
+        formula = re.sub("'+", r"{\g<0>}", formula)
+    return re.sub(r"[^\x00-\x7f]", lambda found: _in_formula(found[0]), formula)
 
 
 def latex_number(number: float) -> str:
@@ -132,7 +118,9 @@ def latex_table(
     if unknown := re.search(r"\[U\+(\w+)\]", table):
         character = chr(int(unknown[1], 16))
         log.warning(f"pdfLaTeX lacks characters such as {character!r}; the table has {unknown[0]}")
-    remarks = [*comments, r"It needs \usepackage{booktabs}."]
+    needs_ams = latex_commands.IN_AMS.intersection(_COMMAND.findall(table))
+    packages = "amsmath,amssymb,booktabs" if needs_ams else "booktabs"
+    remarks = [*comments, rf"It needs \usepackage{{{packages}}}."]
     return "\n".join([*(f"% {printable(remark)}" for remark in remarks), table])
 
 

@@ -20,6 +20,7 @@ from matplotlib.text import Text
 
 from pols.arithmetic import ceil_div
 from pols.config.phrases import Label
+from pols.display.mathematics import label_fault
 from pols.display.text import printable
 from pols.errors import InputError
 from pols.figure.fonts import uses_a_tex_font, with_true_glyphs
@@ -215,8 +216,8 @@ def _colour_bar(figure: FigureBase, beside: list[Axes], labels: list[Label]) -> 
 
 
 def _write(text: Text, label: Label, width: int = _LABEL_WIDTH) -> None:
-    if label.math:
-        text.set_text(with_true_glyphs(label.math))
+    if mathtext := _sound_math(label):
+        text.set_text(with_true_glyphs(mathtext))
     elif uses_a_tex_font():
         text.set(text=_escaped(label, width), usetex=False)
     else:
@@ -225,8 +226,15 @@ def _write(text: Text, label: Label, width: int = _LABEL_WIDTH) -> None:
 
 def _escaped(label: Label, width: int) -> str:
     """Escape a label that matplotlib typesets later, and would hide if it started with _."""
-    text = with_true_glyphs(label.math or _wrapped(label.text, width).replace("$", r"\$"))
+    plain = _wrapped(label.text, width).replace("$", r"\$")
+    text = with_true_glyphs(_sound_math(label) or plain)
     return " " + text if text.startswith("_") else text
+
+
+def _sound_math(label: Label) -> str | None:
+    if label.math and (fault := label_fault(label.math)):
+        raise InputError(f"the label {printable(label.math)} is not valid: {fault}")
+    return label.math
 
 
 def _wrapped(text: str, width: int) -> str:

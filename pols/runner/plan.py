@@ -16,6 +16,7 @@ from pols.config.phrases import Label
 from pols.config.settings import KEYS, LABEL_KEYS, NO_STEP_SIZE, Settings, source_for
 from pols.config.types import is_tuned
 from pols.config.validate import named_inputs
+from pols.display.mathematics import math_fault
 from pols.display.text import printable
 from pols.errors import SettingError, excerpt, suggest
 from pols.problem.source import ProblemSource
@@ -275,12 +276,9 @@ def require_fitting_figure(plan: Plan, overridden: Collection[str]) -> None:
 
 def _require_parsable_math(layers: list[Section]) -> None:
     for layer in layers:
-        if "math" in layer:
-            from pols.figure.mathematics import math_fault  # matplotlib is slow to import
-
-            if fault := math_fault(layer["math"]):
-                quoted = printable(excerpt(layer["math"]))
-                raise layer.places["math"].error(f"math: {quoted} is not valid: {fault}")
+        if "math" in layer and (fault := math_fault(layer["math"])):
+            quoted = printable(excerpt(layer["math"]))
+            raise layer.places["math"].error(f"math: {quoted} is not valid: {fault}")
 
 
 def _figure_fault(plan: Plan) -> str | None:

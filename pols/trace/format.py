@@ -246,6 +246,10 @@ def _require_consistent(arrays: dict[str, np.ndarray], meta: dict[str, Any]) -> 
             raise ValueError(f"{name} has the wrong shape or type")
     if [len(panel["curves"]) for panel in meta["panels"]] != [curves] * panels:
         raise ValueError("its labels do not match its curves")
+    for panel in meta["panels"]:
+        for part in (panel, *panel["curves"]):
+            if not (isinstance(part["label"], str) and isinstance(part["math"], str | None)):
+                raise ValueError("a label is no text")
     for key in _META_KEYS:
         if key not in meta:
             raise ValueError(f"meta has no {key!r}")

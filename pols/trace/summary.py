@@ -78,8 +78,9 @@ def latex_summary(trace: Trace, reach: float | None = None) -> str:
     cells = zip(curves, *(column.as_latex() for column in columns), strict=True)
     groups = []
     for panel, in_panel in groupby(cells, key=lambda row: row[0].index[0]):
-        rows = [[latex_label(curve.meta), *numbers] for curve, *numbers in in_panel]
-        groups.append((latex_label(trace.meta["panels"][panel]), rows))
+        rows = [[latex_label(c.label, c.meta["math"]), *numbers] for c, *numbers in in_panel]
+        title = trace.meta["panels"][panel]
+        groups.append((latex_label(title["label"], title["math"]), rows))
     return latex_table(header, groups, [_title(trace, reach), *_remarks(curves, reach)])
 
 

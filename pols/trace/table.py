@@ -121,13 +121,14 @@ class _Cell(NamedTuple):
         return float(mean_of(self.values))
 
 
+Name = tuple[str, str | None]  # a label as text, and perhaps as mathematics
 Row = tuple[str, int]  # a curve's label, and how many earlier curves of its trace have it too
 
 
 class _PanelColumn(NamedTuple):
     """A panel's title, its curves, and its cells by row and quantity."""
 
-    title: _Words
+    title: list[Name]  # of its trace, if there are several, and its own
     curves: dict[Row, CurveView]
     cells: dict[tuple[Row, str], _Cell]
 
@@ -144,15 +145,15 @@ class ResultTable:
         if baseline is not None and baseline not in labels:
             raise InputError(f"baseline: no curve is {baseline!r}; {suggest(baseline, labels)}")
 
-        self._rows: dict[Row, _Words] = {}
+        self._rows: dict[Row, list[Name]] = {}
         self._columns = []
         for trace, name in zip(traces, distinct_names(traces), strict=True):
             rows = _rows_of(trace)
             self._rows |= rows
             for i, panel in enumerate(trace.meta["panels"]):
-                title = _Words(panel["label"], latex_label(panel))
+                title = [(panel["label"], panel["math"])]
                 if len(traces) > 1:
-                    title = _joined([_Words.of(name), title], ": ")
+                    title.insert(0, (name, None))
                 curves = {row: CurveView(trace, (i, j)) for j, row in enumerate(rows)}
                 self._columns.append(_PanelColumn(title, curves, self._cells_of(name, curves)))
 
@@ -206,18 +207,23 @@ class ResultTable:
         return notes
 
     def __repr__(self) -> str:
-        header = ["", "", *(column.title.text for column in self._columns)]
-        lines = [[words.text for words in line] for row in self._rows for line in self._lines(row)]
+        header = ["", "", *(_as_text(column.title, ": ") for column in self._columns)]
+        lines = []
+        for row, names in self._rows.items():
+            own = [["", *(words.text for words in line)] for line in self._lines(row)]
+            own[0][0] = _as_text(names, " / ")
+            lines += own
         laid_out = text_table(header, lines, names=2).removeprefix("\n")
         return "\n".join([laid_out, *map(printable, self.notes)])
 
     def to_latex(self) -> str:
         """A `tabular` for the package booktabs, with the lowest mean of each column in bold."""
-        header = ["", "", *(column.title.latex or "mean" for column in self._columns)]
-        groups = [
-            ("", [[words.latex for words in line] for line in self._lines(row)])
-            for row in self._rows
-        ]
+        header = ["", "", *(_as_latex(column.title, ": ") or "mean" for column in self._columns)]
+        groups = []
+        for row, names in self._rows.items():
+            own = [["", *(words.latex for words in line)] for line in self._lines(row)]
+            own[0][0] = _as_latex(names, " / ")
+            groups.append(("", own))
         return latex_table(header, groups, self.notes, names=2)
 
     def to_csv(self) -> str:
@@ -240,33 +246,36 @@ class ResultTable:
         for quantity in self._quantities:
             cells = [column.cells.get((row, quantity)) for column in self._columns]
             means = [_mean_words(cell) if cell else _BLANK for cell in cells]
-            lines.append([_BLANK, _Words.of(quantity), *means])
+            lines.append([_Words.of(quantity), *means])
             if any(cell and cell.gain and not cell.is_baseline for cell in cells):
-                lines.append([_BLANK, _Words.of("gain"), *map(_gain_words, cells)])
-                lines.append([_BLANK, _Words.of("wins"), *map(_wins_words, cells)])
+                lines.append([_Words.of("gain"), *map(_gain_words, cells)])
+                lines.append([_Words.of("wins"), *map(_wins_words, cells)])
         for name in self._tuned:
             numbers = [_chosen_words(column.curves.get(row), name) for column in self._columns]
             title = _ALPHA if name == _ALPHA.text else _Words.of(name.removeprefix("params."))
-            lines.append([_BLANK, title, *numbers])
-        lines[0][0] = self._rows[row]
-        return [line for line in lines if line[0].text or any(words.text for words in line[2:])]
+            lines.append([title, *numbers])
+        first, *others = lines
+        return [first, *(line for line in others if any(words.text for words in line[1:]))]
 
 
-def _rows_of(trace: Trace) -> dict[Row, _Words]:
+def _rows_of(trace: Trace) -> dict[Row, list[Name]]:
     """A row for each curve. Its label differs between the panels if it shows a panel's setting."""
     rows = {}
     seen = Counter[str]()
     for curves in zip(*(panel["curves"] for panel in trace.meta["panels"]), strict=True):
-        label = _joined([_Words(curve["label"], latex_label(curve)) for curve in curves], " / ")
-        rows[label.text, seen[label.text]] = label
-        seen[label.text] += 1
+        names = [(curve["label"], curve["math"]) for curve in curves]
+        label = _as_text(names, " / ")
+        rows[label, seen[label]] = names
+        seen[label] += 1
     return rows
 
 
-def _joined(parts: list[_Words], separator: str) -> _Words:
-    distinct = [part for part in dict.fromkeys(parts) if part.text or part.latex]
-    text = separator.join(part.text for part in distinct)
-    return _Words(text, separator.join(part.latex for part in distinct))
+def _as_text(names: list[Name], separator: str) -> str:
+    return separator.join(text for text, _ in dict.fromkeys(names) if text)
+
+
+def _as_latex(names: list[Name], separator: str) -> str:
+    return separator.join(latex_label(*name) for name in dict.fromkeys(names) if any(name))
 
 
 def _result(cell: _Cell, has_baseline: bool, tuned: list[str]) -> dict[str, Any]:
@@ -314,7 +323,8 @@ def _mean_words(cell: _Cell) -> _Words:
     is_plain = is_a_cost(cell.quantity, curve.trace.metrics)
     text, math_text = _with_error(cell.mean, float(standard_error(cell.values)), is_plain)
     latex = rf"$\mathbf{{{math_text}}}$" if cell.is_best else f"${math_text}$"
-    return _joined([_Words(text, latex), _Words.of(shortfall)], ", ")
+    remark = f", {shortfall}" if shortfall else ""
+    return _Words(text + remark, latex + remark)
 
 
 def _with_error(mean: float, error: float, is_plain: bool) -> tuple[str, str]:

@@ -145,8 +145,9 @@ def test_the_cost_of_a_whole_run_is_no_rival_of_one_to_a_tolerance():
     assert "b & steps & $5$" in made.to_latex()
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "tests/data").glob("*.npz")), ids=lambda p: p.stem)
-def test_traces_of_earlier_releases(file, cli):
+@pytest.mark.parametrize("name", ["format1", "rule-1.1.0", "sparse-1.1.0", "study-57b4ecc"])
+def test_traces_from_before_times_were_recorded(name, cli):
+    file = ROOT / f"tests/data/{name}.npz"
     trace = pols.load(file)
     means = [result["mean"] for result in pols.table(file, of="error").results]
     np.testing.assert_allclose(means, trace.error[..., -1].mean(axis=2).ravel())
