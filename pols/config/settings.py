@@ -267,7 +267,7 @@ class Settings:
         if resolved["compile"] or not isinstance(resolved["method"], OwnRule):
             resolved["compile"] = None  # it changes nothing then, so such curves share their work
         if resolved["stop"]:
-            _require_reachable(resolved["stop"], resolved["metrics"] or ())
+            _require_reachable(resolved["stop"], resolved["metrics"] or (), resolved["iterations"])
             if "spacing" not in written:
                 resolved["spacing"] = Logarithmic()
         return cls(**resolved)
@@ -336,7 +336,13 @@ class Settings:
         return self.burn_in != self.iterations
 
 
-def _require_reachable(stop: Stop, metrics: tuple[Metric, ...]) -> None:
+def _require_reachable(stop: Stop, metrics: tuple[Metric, ...], iterations: int) -> None:
+    if stop.every > iterations:
+        raise SettingError(
+            f"stop: every = {stop.every:,} is more than iterations = {iterations:,}, so no step "
+            "would be tested; lower it, or take more steps",
+            "stop",
+        )
     by_name = {metric.name: metric for metric in metrics}
     if fault := metric_fault(stop.metric, by_name):
         raise SettingError(f"stop: the config {fault}", "stop")

@@ -256,7 +256,7 @@ STOP = ValueType(
     Annotated[
         _STOP_ENTRIES,
         BeforeValidator(
-            lambda value: {} if value is False else value,
+            lambda value: {} if str(value).casefold() == "false" else value,
             json_schema_input_type=_STOP_ENTRIES | Literal[False],
         ),
         AfterValidator(_stop_entries),

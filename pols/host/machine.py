@@ -108,6 +108,7 @@ def library_versions() -> dict[str, str]:
 def one_blas_thread(may_use_scipy: bool = True) -> threadpool_limits:
     """Limit BLAS to one thread, since more change the rounding and the cores are busy anyway.
 
+    It has no effect on Apple's Accelerate, which threadpoolctl cannot limit.
     No other thread may be importing: searching and loading libraries can deadlock.
     """
     if may_use_scipy:

@@ -168,10 +168,15 @@ def connect(address: str) -> Iterator[Cluster]:
     levels = {logger: logger.level for logger in map(logging.getLogger, _DASKS_LOGGERS)}
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers ({reason(error)}); "
             "check the address, such as tcp://127.0.0.1:8786, or start `dask scheduler`"
+        ) from None
+    except TypeError:  # which is Dask's error for TLS without certificates
+        raise InputError(
+            f"--scheduler {address}: TLS needs certificates; name them under "
+            "`distributed.comm.tls` in Dask's configuration"
         ) from None
     try:
         for logger in levels:

@@ -318,3 +318,12 @@ def test_an_address_where_nothing_listens(cli):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         result = cli("run", write("c.yaml", SMALL_YAML), "--scheduler", address, status=2)
     assert f"--scheduler {address}: no Dask scheduler answers" in result.stderr
+
+
+def test_tls_without_certificates(cli):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tls://127.0.0.1:{reserved.getsockname()[1]}"
+        result = cli("run", write("c.yaml", SMALL_YAML), "--scheduler", address, status=2)
+    (line,) = result.stderr.splitlines()
+    assert "certificates" in line

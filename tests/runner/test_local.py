@@ -79,6 +79,8 @@ def test_work_that_loads_scipy_finds_its_blas_on_one_thread(settings):
     command = [sys.executable, "-c", BLAS_THREADS, repr(SMALL | settings | {"trials": 1})]
     two_threads = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     done = subprocess.run(command, env=two_threads, capture_output=True, text=True)
+    if done.stdout == "True set()\n" and sys.platform == "darwin":
+        pytest.skip("threadpoolctl cannot limit Apple's Accelerate")
     assert done.stdout == "True {1}\n", done.stderr
 
 

@@ -205,6 +205,7 @@ def test_stopped_trials_are_cached_and_further_ones_added(cli):
         ("stop: 1e-6", "write `stop: {error: 1e-6}`"),
         ("stop: {every: 5}", "with one metric"),
         ("stop: {error: 1, risk: 1}", "with one metric"),
+        ("stop: {error: 1, every: 401}", "more than iterations"),
         ("stop: {error: 1, every: 0}", "whole number"),
         ("stop: {error: 1, every: 2.5}", "whole number"),
     ],
@@ -213,3 +214,10 @@ def test_a_mistake_is_refused_with_its_line(line, said, cli):
     error = cli("run", write("c.yaml", SMALL_YAML + line), status=2).stderr
     assert said in error
     assert "c.yaml:8:" in error
+
+
+def test_a_curve_in_yaml_can_do_without_the_stop(tmp_path):
+    text = SMALL_YAML + "stop: {error: 2, every: 400}\ncurves: [{}, {stop: false}]"
+    stopping, plain = pols.run(write(tmp_path / "c.yaml", text)).stop_steps[0]
+    assert np.isfinite(stopping).all()
+    assert np.isnan(plain).all()

@@ -30,15 +30,15 @@ def members_of(path: Path, is_zip: bool) -> Iterator[Members]:
     openers: dict[str, Any]
     with zipfile.ZipFile(path) if is_zip else tarfile.open(path) as archive:
         if isinstance(archive, zipfile.ZipFile):
-            entries = (entry for entry in archive.infolist() if not entry.is_dir())
-            openers = {entry.filename: partial(archive.open, entry) for entry in entries}
+            openers = {name: partial(archive.open, name) for name in archive.namelist()}
         else:
             files = (entry for entry in archive if entry.isfile() or entry.islnk())
             openers = {entry.name: partial(archive.extractfile, entry) for entry in files}
+        paths = {name: name.replace("\\", "/") for name in openers}  # as PowerShell writes them
         yield {
-            name.removeprefix("./"): opener
-            for name, opener in openers.items()
-            if not PurePosixPath(name).name.startswith(".")
+            path.removeprefix("./"): openers[name]
+            for name, path in paths.items()
+            if not (path.endswith("/") or PurePosixPath(path).name.startswith("."))
         }
 
 

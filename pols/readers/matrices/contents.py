@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -13,7 +14,7 @@ import numpy as np
 from pols.display.text import printable
 from pols.errors import InputError, listing
 from pols.host.machine import require_memory
-from pols.readers.text import TextFile, unpacked
+from pols.readers.text import TextFile, split_lines, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray
@@ -67,8 +68,9 @@ class MatrixFile:
         text = self.head.decode(self.text.encoding or "utf-8", errors="replace")
         return re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
 
-    def blocks(self) -> Iterator[str]:
-        return TextFile(self.path, self.text.encoding).blocks(_BLOCK)
+    def lines(self) -> Iterator[str]:
+        blocks = TextFile(self.path, self.text.encoding).blocks(_BLOCK)
+        return chain.from_iterable(map(split_lines, blocks))
 
     def require_room(self, shape: tuple[int, ...]) -> None:
         """Refuse a dense array before it is unpacked, since a small file can hold a huge one."""
@@ -93,12 +95,36 @@ def ask_for_a_name(names: Collection[str], role: str) -> InputError:
 
 def named_among(names: Collection[str], wanted: str) -> str:
     """The member or variable that the user means, who may leave out its folder."""
+    wanted = wanted.replace("\\", "/")
     if wanted in names:
         return wanted
     found = [name for name in names if name.endswith(f"/{wanted}")]
     if len(found) != 1:
         raise InputError(f"holds no single {wanted!r}; choose from {listed(names)}")
     return found[0]
+
+
+def chosen_variable(names: list[str], file: MatrixFile) -> str:
+    if file.member:
+        return named_among(names, file.member)
+    if file.role in names:
+        return file.role
+    if len(names) != 1:
+        raise ask_for_a_name(names, file.role)
+    return names[0]
+
+
+def from_variables(
+    variables: Mapping[str, Values], name: str, role: str, struct: str = ""
+) -> Contents:
+    contents = Contents(variables[name], origin=f"variable {struct}{name}")
+    if role != "A" or name == "b" or "b" not in variables:
+        return contents
+    return contents._replace(b=variables["b"], b_origin=f"variable {struct}b")
+
+
+def other_variables(names: list[str], name: str) -> tuple[str, ...]:
+    return tuple(other for other in names if other not in (name, "x", "x0"))
 
 
 def listed(names: Collection[str]) -> str:

@@ -1,10 +1,10 @@
-"""A matrix or a vector from a file: its format is recognised, and the binary ones are read."""
+"""A matrix or a vector from a file: its format is recognised, and NumPy's are read."""
 
 import io
 import re
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,17 +13,19 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from pols.display.text import printable
-from pols.errors import InputError, clauses, listing, missing_extra, reason, suggest
+from pols.errors import InputError, clauses, reason, suggest
 from pols.host.files import open_input
-from pols.readers.matrices import matrix_market
+from pols.readers.matrices import libsvm, matlab, matrix_market
 from pols.readers.matrices.contents import (
     ENCODING_OPTION,
     Contents,
     MatrixFile,
     TextFormat,
-    Values,
     ask_for_a_name,
+    chosen_variable,
+    from_variables,
     named_among,
+    other_variables,
     own_suffix,
 )
 from pols.readers.references import InMemory, split_member
@@ -31,10 +33,6 @@ from pols.readers.text import copied, decoding_fault, decompressed
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 _WORKBOOK_PART = "[Content_Types].xml"
-
-_SUITESPARSE = "Problem"  # the struct in which that collection keeps A and b
-
-_LINE = re.compile(r"^\s*[-+.\d][^\s:]*( +qid:\d+)?(\s+\d+:[-+.\d]\S*)+\s*(#.*)?$", re.MULTILINE)
 
 _HEAD = 2**16  # bytes: several lines of a wide matrix
 _USTAR = slice(257, 262)  # where a tar archive says that it is one
@@ -65,29 +63,6 @@ def _shape(npy: IO[bytes]) -> tuple[int, ...]:
     return shape
 
 
-def _chosen_variable(names: list[str], file: MatrixFile) -> str:
-    if file.member:
-        return named_among(names, file.member)
-    if file.role in names:
-        return file.role
-    if len(names) != 1:
-        raise ask_for_a_name(names, file.role)
-    return names[0]
-
-
-def _from_variables(
-    variables: Mapping[str, Values], name: str, role: str, struct: str = ""
-) -> Contents:
-    contents = Contents(variables[name], origin=f"variable {struct}{name}")
-    if role != "A" or name == "b" or "b" not in variables:
-        return contents
-    return contents._replace(b=variables["b"], b_origin=f"variable {struct}b")
-
-
-def _other_variables(names: list[str], name: str) -> tuple[str, ...]:
-    return tuple(other for other in names if other not in (name, "x", "x0"))
-
-
 def _is_zip(file: MatrixFile) -> bool:
     return file.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))  # the second is empty
 
@@ -108,70 +83,15 @@ def _read_npz(file: MatrixFile) -> Contents:
 
     with file.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
         if not _SPARSE_PARTS.issubset(archive):
-            name = _chosen_variable(list(archive), file)
+            name = chosen_variable(list(archive), file)
             with archive.zip.open(f"{name}.npy") as member:
                 file.require_room(_shape(member))
-            unused = _other_variables(list(archive), name)
-            return _from_variables(archive, name, file.role)._replace(unused=unused)
+            unused = other_variables(list(archive), name)
+            return from_variables(archive, name, file.role)._replace(unused=unused)
     matrix = load_npz(file.path)
     if hasattr(matrix, "check_format"):  # SciPy trusts the indices in the file
         matrix.check_format(full_check=True)
     return Contents(matrix)
-
-
-def _is_matlab(file: MatrixFile) -> bool:
-    return file.head.startswith(b"MATLAB") or file.suffix == ".mat"
-
-
-def _read_matlab(file: MatrixFile) -> Contents:
-    from scipy.io import loadmat, whosmat
-
-    try:
-        listed = whosmat(str(file.path), appendmat=False)
-    except NotImplementedError:
-        raise InputError("a MATLAB v7.3 file; save it with the option -v7") from None
-    names = [name for name, _, _ in listed]
-    variable, _, field = (file.member or "").partition(".")
-    if _SUITESPARSE in names and file.role not in names and not variable:
-        variable = _SUITESPARSE
-    name = _chosen_variable(names, replace(file, member=variable))
-    for listed_name, shape, kind in listed:
-        if listed_name == name and kind != "sparse":
-            file.require_room(shape)
-    variables = loadmat(str(file.path), appendmat=False, variable_names=[name, "b"], spmatrix=False)
-
-    fields = variables[name].dtype.names
-    if not fields:  # it is no struct
-        unused = _other_variables(names, name)
-        return _from_variables(variables, name, file.role)._replace(unused=unused)
-    field = field or file.role
-    if field not in fields:
-        raise InputError(
-            f"the struct {name} has no field {field}, only {listing(fields)}; "
-            f"name one as in `{file.role}: FILE:{name}.{fields[0]}`"
-        )
-    struct = {key: variables[name][key].item() for key in fields}
-    return _from_variables(struct, field, file.role, struct=f"{name}.")
-
-
-def _is_libsvm(file: MatrixFile) -> bool:
-    return bool(_LINE.search(file.top + "\n"))
-
-
-def _read_libsvm(file: MatrixFile) -> Contents:
-    try:
-        from sklearn.datasets import load_svmlight_file
-    except ImportError:
-        raise InputError(missing_extra("a LIBSVM file", "sklearn")) from None
-
-    with (file.scratch / "libsvm").open("w+b") as plain:  # the reader takes ASCII lines only
-        plain.writelines(block.encode() for block in file.blocks())
-        plain.seek(0)
-        try:
-            A, b = load_svmlight_file(plain)
-        except ValueError as error:
-            raise InputError(f"cannot read it as LIBSVM text: {reason(error)}") from None
-    return Contents(A, b, b_origin="labels") if file.role == "A" else Contents(b, origin="labels")
 
 
 class _Format(NamedTuple):
@@ -221,10 +141,10 @@ def _read_archive(file: MatrixFile) -> Contents:
 # The first that recognises a file reads it. Any other file is read as a table.
 _FORMATS = (
     _Format(_is_npy, _read_npy),
-    _Format(_is_matlab, _read_matlab),
+    _Format(matlab.is_matlab, matlab.read_matlab),
     _Format(_is_npz, _read_npz),
     _Format(matrix_market.is_matrix_market, matrix_market.read_matrix_market),
-    _Format(_is_libsvm, _read_libsvm),
+    _Format(libsvm.is_libsvm, libsvm.read_libsvm),
 )
 
 

@@ -8,14 +8,12 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pols.errors import QUOTED_LENGTH, InputError
 from pols.readers.matrices.contents import Contents, MatrixFile
-from pols.readers.text import split_lines
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
@@ -77,8 +75,7 @@ def read_matrix_market(file: MatrixFile) -> Contents:
 
 
 def _filled_lines(file: MatrixFile) -> Lines:
-    lines = chain.from_iterable(map(split_lines, file.blocks()))
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(file.lines(), 1):
         if line.strip(" \t\n\x1a"):
             yield number, line
 
@@ -93,6 +90,10 @@ def _read_banner(line: str) -> _Banner:
     match _BANNER.sub("%%matrixmarket", line.lower(), count=1).split():
         case ["%%matrixmarket", "matrix", _, "complex", _]:
             raise InputError("holds complex values; real numbers are needed")
+        case ["%%matrixmarket", "vector", *_]:
+            raise InputError(
+                "1: Matrix Market has no `vector`; save it as a `matrix` of one column"
+            )
         case [
             "%%matrixmarket",
             "matrix",

@@ -10,9 +10,9 @@ import pytest
 from scipy import io
 
 import pols
-from pols.readers.matrices.files import contents_of
+from pols.readers.matrices.files import contents_of, read_matrix
 from support.common import write
-from support.matrices import A, b
+from support.matrices import A, b, dense
 
 OTHER = A[::-1]
 README = b"A matrix of 12 rows, with its right-hand side.\n"
@@ -148,3 +148,14 @@ def test_a_table_in_an_archive_has_a_target(cli, tmp_path):
 def test_a_vector_does_not_stand_in_for_a_matrix_in_an_unknown_format(archive):
     with pytest.raises(pols.InputError, match=r"holds A\.jld, b\.csv, and it is not clear"):
         contents_of(archive({"A.jld": b"Julia data file", "b.csv": b}), "A")
+
+
+@pytest.mark.parametrize("member", [None, "study/A.mtx", "study\\A.mtx"])
+def test_backslashes_separate_folders(member, tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as zipped:
+        zipped.writestr("study\\", "")
+        for name, values in {"A.mtx": A, "b.csv": b, ".A.mtx": 2 * A}.items():
+            zipped.writestr(f"study\\{name}", as_bytes(name, values))
+    contents = read_matrix(path, "A", member=member)
+    np.testing.assert_allclose(dense(contents.values), A)
+    np.testing.assert_allclose(contents.b.ravel(), b)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
+import pols
 from pols.readers.matrices.files import read_matrix
 from support.common import write
 from support.matrices import BANNER, A, dense
@@ -19,3 +20,9 @@ def test_a_matrix_market_pattern_is_ones(tmp_path):
     text = BANNER.replace("real", "pattern") + "% a comment\n2 2 2\n1 2\n2 1\n"
     values = read_matrix(write(tmp_path / "a.mtx", text), "A").values
     assert values.toarray().tolist() == [[0, 1], [1, 0]]
+
+
+def test_a_vector_is_named_as_the_cause(tmp_path):
+    path = write(tmp_path / "b.mtx", "%%MatrixMarket vector array real general\n2\n1\n2\n")
+    with pytest.raises(pols.InputError, match=r"`vector`.*one column"):
+        read_matrix(path, "b")
