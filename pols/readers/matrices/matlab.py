@@ -1,7 +1,9 @@
 """MATLAB's .mat files up to version 7."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 from pols.errors import InputError, listing
 from pols.readers.matrices.contents import (
@@ -55,7 +57,7 @@ def read_matlab(file: MatrixFile) -> Contents:
 
 
 def _variables(path: Path) -> list[Listed]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
     from scipy.io.matlab import varmats_from_mat
 
     with path.open("rb") as stream:
@@ -64,12 +66,15 @@ def _variables(path: Path) -> list[Listed]:
         except NotImplementedError:
             raise InputError("a MATLAB v7.3 file; save it with the option -v7") from None
         except TypeError:  # it fails at any object, so each variable is listed on its own
-            singles = varmats_from_mat(stream)
-    listed: list[Listed] = []
-    for name, single in singles:
-        if name == "None":  # an object, whose name is its first field
-            stored_name, *_ = loadmat(single)[name].item()
-            listed.append((stored_name.decode(), (), _OBJECT))
-        else:
-            listed += whosmat(single)
-    return listed
+            return [_variable(name, alone) for name, alone in varmats_from_mat(stream)]
+
+
+def _variable(name: str, alone: BinaryIO) -> Listed:
+    from scipy.io import loadmat, whosmat
+
+    with suppress(TypeError):
+        return whosmat(alone)[0]
+    if name == "None":  # before 1.18, SciPy has an object's name in its first field
+        stored_name, *_ = loadmat(alone)[name].item()
+        name = stored_name.decode()
+    return name, (), _OBJECT
