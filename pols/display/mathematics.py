@@ -6,13 +6,14 @@ from functools import cache
 from pols.display.latex_commands import ACCENTS, FONTS, IN_AMS, IN_MATHEMATICS, SYMBOLS
 from pols.errors import excerpt
 
-# matplotlib prints these as they are, but LaTeX would take them for commands.
-_TEXT = re.compile(r"\\text\s*\{(\\[#%&_]|[^\\{}#%&_^])*\}")
+_PLAIN_TEXT = re.compile(r"\\text\s*\{(\\[#%&_]|[^\\{}#%&_^])*\}")  # with escapes, as in 50\%
+# matplotlib prints any other text as it is, where LaTeX would find commands.
 _UNSAFE_IN_LATEX = re.compile(r"&|\\text\s*\{[^}]*")
 _EXPECTATION = re.compile(r"^Parse\w*: (Unknown symbol: \S+|Expected \\\S+|Double \w+),", re.M)
 
 _COMMAND = re.compile(r"\\([A-Za-z]+|[^-!#%&,:;>_{|} ])")  # but for escapes and spaces
 _ACCENT = rf"\\(?:{'|'.join(ACCENTS)})(?![A-Za-z])"
+# A script or an accent before a command, or before nothing that it could take.
 _WITH_ITS_ARGUMENT = re.compile(rf"((?<!\\)[_^]|{_ACCENT})\s*(?=\\([A-Za-z]+|.)|['$}}_^~])")
 
 
@@ -28,7 +29,7 @@ def math_fault(formula: str) -> str | None:
         )
     if "$" in formula:
         return r"write it without dollar signs, and put words in \text{...}"
-    if unsafe := _UNSAFE_IN_LATEX.search(_TEXT.sub("", formula)):
+    if unsafe := _UNSAFE_IN_LATEX.search(_PLAIN_TEXT.sub("", formula)):
         return f"LaTeX cannot print {excerpt(unsafe[0])} there"
     try:
         MathTextParser("path").parse(f"${formula}$")
@@ -44,7 +45,7 @@ def label_fault(mathtext: str) -> str | None:
     """The same for words with formulas between dollar signs, which anyone may edit in a trace."""
     parts = mathtext.split("$")
     words = "".join(parts[::2])
-    if len(parts) % 2 == 0 or "\\" in words:
+    if len(parts) % 2 == 0 or "\\" in words or "^^" in words:  # TeX reads ^^5c as a backslash
         return "its mathematics does not stand between dollar signs"
     return next(filter(None, map(math_fault, parts[1::2])), None)
 

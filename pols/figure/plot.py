@@ -94,8 +94,9 @@ def request_for(
     usual_x = block.get("x", DEFAULT_AXIS)
     usual_x = SPELLINGS.get(usual_x, usual_x)
     usual_y = block.get("y", ERROR.name)
+    x = x or usual_x
     request = ChartRequest(
-        x=SPELLINGS.get(x, x) if x else usual_x,
+        x=SPELLINGS.get(x, x),
         y=y or usual_y,
         log_x=block.get("log_x") if log_x is None else log_x,
         band=block.get("band", "range"),

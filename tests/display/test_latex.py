@@ -55,6 +55,7 @@ def edited(path, math):
 
 
 EDITS = [r"$\input{secret}$", r"\input{secret}", r"$\text{\input{x}}$", "$x", "$a_{$", "$x$%$\n$"]
+EDITS.append("^^5cinput{secret}")
 
 
 @pytest.mark.parametrize("math", EDITS)
