@@ -33,7 +33,7 @@ def math_fault(formula: str) -> str | None:
         return f"LaTeX cannot print {excerpt(unsafe[0])} there"
     try:
         MathTextParser("path").parse(f"${formula}$")
-    except (ValueError, RecursionError) as error:
+    except (ValueError, RecursionError, AttributeError) as error:  # the last for x^2' in 3.8
         expected = _EXPECTATION.search(str(error))
         cause = f" ({expected[1]})" if expected else ""
         return f"matplotlib's mathtext cannot parse it{cause}"

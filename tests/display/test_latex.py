@@ -78,7 +78,7 @@ def test_the_words_beside_mathematics_are_escaped():
     assert latex_label("", r"zero_fill, $\alpha_k$ 5%") == r"zero\_fill, $\alpha_k$ 5\%"
 
 
-KEPT = [r"\mathrm{Richtárik}", r"\text{50\%}", "α_k = 1/\\sqrt{k}", r"\|x\|_\infty^\top", "x^2'"]
+KEPT = [r"\mathrm{Richtárik}", r"\text{50\%}", "α_k = 1/\\sqrt{k}", r"\|x\|_\infty^\top", "x^{2}'"]
 KEPT += [r"\hat\theta_\mathrm{ML} \in \mathbb{R}", r"\left(\frac{a}{b}\right)", "x_é"]
 REPLACED = [r"\mathscr{K}_2", r"\mathregular{RK}", r"\sigma_\max", r"\hat\mathbf{x}", r"\degree"]
 
