@@ -99,9 +99,8 @@ def _write_results(
     trace_file, *figures = results
     save_trace(trace, experiment.file, trace_file)
     click.echo(summary(trace, warns=False))
-    _, *all_figures = _results(experiment.name, out, FIGURE_FORMATS)
-    not_drawn = [path for path in all_figures if path.exists() and path not in figures]
-    if old := [str(path) for path in not_drawn if not objection_to(path)]:
+    not_drawn = [trace_file.with_suffix(f".{k}") for k in FIGURE_FORMATS if k not in formats]
+    if old := [str(path) for path in not_drawn if path.exists() and not objection_to(path)]:
         say(f"warning: {listing(old)}: drawn before this run; `pols plot {trace_file}` draws anew")
     if figures:
         from pols.figure.plot import request_for, save_figures

@@ -1,17 +1,18 @@
 """Which files a command may replace: only traces and figures of pols, and none of its inputs."""
 
 import os
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from pols.cli.console import FIGURE_FORMATS
-from pols.display.marks import has_mark, is_from_matplotlib
 from pols.errors import InputError
+from pols.figure import MARK
 
-Inputs = Collection[str | Path]
+_MARKS = re.compile(rf"{MARK}|pols: \S+ against \S+;".encode())  # the second is that of 1.2.0
 
 
-def objection_to(output: Path, inputs: Inputs = ()) -> str | None:
+def objection_to(output: Path, inputs: Collection[str | Path] = ()) -> str | None:
     """Why a command with these inputs must not write this file, if it must not."""
     if not os.path.lexists(output):
         return None
@@ -23,7 +24,9 @@ def objection_to(output: Path, inputs: Inputs = ()) -> str | None:
     return "it is no trace or figure of pols"
 
 
-def require_replaceable(outputs: Sequence[Path], inputs: Inputs, option: str = "--out") -> None:
+def require_replaceable(
+    outputs: Sequence[Path], inputs: Collection[str | Path], option: str = "--out"
+) -> None:
     for output in outputs:
         if outputs.count(output) > 1:
             raise InputError(f"two inputs would both write {output}; rename one")
@@ -48,6 +51,8 @@ def _is_own_figure(path: Path) -> bool:
     if path.suffix[1:].lower() not in FIGURE_FORMATS:
         return False
     contents = path.read_bytes()
-    if not is_from_matplotlib(contents):
+    # A paper's PDF may hold the metadata of its figures, but names its own producer too.
+    is_from_matplotlib = b"Matplotlib" in contents and contents.count(b"/Producer") <= 1
+    if not is_from_matplotlib:
         return False
-    return has_mark(contents) or _is_trace(path.with_suffix(".npz"))
+    return bool(_MARKS.search(contents)) or _is_trace(path.with_suffix(".npz"))

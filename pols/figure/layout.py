@@ -216,7 +216,7 @@ def _colour_bar(figure: FigureBase, beside: list[Axes], labels: list[Label]) -> 
 
 
 def _write(text: Text, label: Label, width: int = _LABEL_WIDTH) -> None:
-    if mathtext := _sound_math(label):
+    if mathtext := _checked_math(label):
         text.set_text(with_true_glyphs(mathtext))
     elif uses_a_tex_font():
         text.set(text=_escaped(label, width), usetex=False)
@@ -227,11 +227,11 @@ def _write(text: Text, label: Label, width: int = _LABEL_WIDTH) -> None:
 def _escaped(label: Label, width: int) -> str:
     """Escape a label that matplotlib typesets later, and would hide if it started with _."""
     plain = _wrapped(label.text, width).replace("$", r"\$")
-    text = with_true_glyphs(_sound_math(label) or plain)
+    text = with_true_glyphs(_checked_math(label) or plain)
     return " " + text if text.startswith("_") else text
 
 
-def _sound_math(label: Label) -> str | None:
+def _checked_math(label: Label) -> str | None:
     if label.math and (fault := label_fault(label.math)):
         raise InputError(f"the label {printable(label.math)} is not valid: {fault}")
     return label.math

@@ -19,8 +19,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
-from pols.display.marks import MARK
 from pols.errors import InputError, PolsError, reason
+from pols.figure import MARK
 from pols.figure.fonts import without_complaints_of_dates
 from pols.host.files import atomic_write
 

@@ -91,9 +91,7 @@ def _read_banner(line: str) -> _Banner:
         case ["%%matrixmarket", "matrix", _, "complex", _]:
             raise InputError("holds complex values; real numbers are needed")
         case ["%%matrixmarket", "vector", *_]:
-            raise InputError(
-                "1: Matrix Market has no `vector`; save it as a `matrix` of one column"
-            )
+            raise InputError("1: a `vector` is not read; save it as a `matrix` of one column")
         case [
             "%%matrixmarket",
             "matrix",
