@@ -56,7 +56,9 @@ def kernel(
     written = {"ell": ell, "tau": tau, "p": p, "q": p, "alpha": ALPHA, "iterations": steps} | more
     if rule:
         written["method"] = rule if ":" in rule else f"{ROOT / 'configs/rules.py'}:{rule}"
-    settings = Settings.of(written, Scope(problem.m, problem.n, Inputs(Loader().load)))
+    settings = Settings.of(
+        written, Scope(problem.m, problem.n, Inputs(lambda function: function.load(Loader())))
+    )
     return timed(one_trial([settings], problem), steps)
 
 
@@ -151,8 +153,7 @@ def rules() -> None:
         checked = timed(lambda: pols.run(config | {"method": f"rules.py:{rule}"}, jobs=1))
 
         def unchecked() -> float:
-            no_steps = dict.fromkeys(["fixed_steps", "sampled_steps"], lambda *_: set())
-            with patch.multiple("pols.rules.driver", **no_steps):
+            with patch("pols.rules.driver.sampled_steps", lambda *_: set()):
                 return checked()
 
         with_checks, without = interleaved({"with": checked, "without": unchecked}, 9).values()

@@ -1,8 +1,8 @@
 """The package's shape, as docs/architecture.md describes it."""
 
 import ast
-import re
 from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -10,7 +10,6 @@ import pols
 from pols.choices.masks import MASKS
 from pols.choices.methods import METHODS
 from pols.choices.samplings import SAMPLINGS
-from support.common import ROOT
 from support.sources import SOURCES, imports_of, part_of
 
 # Each part may import only those before it, and some only these beside the first five.
@@ -61,6 +60,11 @@ def test_a_choice_is_spelled_out_in_one_file(choices):
         assert len(files) == 1, f"{name!r} is in {files}"
 
 
-def test_the_code_for_users_functions_knows_no_rules():
-    for path in (ROOT / "pols/usercode").glob("*.py"):
-        assert not re.search(r"rule", path.read_text("utf-8"), re.IGNORECASE), path
+def test_no_modules_for_users_functions_import_each_other():
+    graph = {
+        f"pols.usercode.{path.stem}": {name.rpartition(".")[0] for name in imports_of(path)}
+        for path in SOURCES
+        if part_of(path) == "usercode"
+    }
+    order = list(TopologicalSorter(graph).static_order())  # which raises at a circle
+    assert order.index("pols.usercode.loading") < order.index("pols.usercode.function")

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted
 
-from pols.compilation.numba_internals import Options, jit_enabled, lean_options, on_compilation
+from pols.compilation.numba_internals import Options, jit_enabled, lean_options
 from pols.compilation.store import CodeStore, Signature
 from pols.host.files import PACKAGE, source_digest
 
@@ -80,9 +80,12 @@ def digest_of_compiled(module: str) -> str:
 
 
 def _compile(function: Callable[..., Any], signature: Signature) -> Callable[..., Any]:
-    with jit_enabled(), on_compilation(_announce_once):
+    with jit_enabled():
         store = CodeStore(function, _ENTRY_POINT)
-        return store.load(signature) or store.compile(signature)
+        if dispatcher := store.load(signature):
+            return dispatcher
+        _announce_once()
+        return store.compile(signature)
 
 
 @cache

@@ -5,7 +5,7 @@ built-in methods only lose speed or a message then. `rule_options` raises, and r
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -52,23 +52,6 @@ def load_quickly(dispatcher: Any, signature: object) -> bool:
     except Exception:  # the usual way copes with it, or explains it
         return False
     return found is not None
-
-
-def on_compilation(call: Callable[[], object]) -> AbstractContextManager[object]:
-    """Within this context, `call` is called whenever numba starts to compile."""
-    try:
-        from numba.core.event import Listener, install_listener
-
-        class Relay(Listener):
-            def on_start(self, event: object) -> None:
-                call()
-
-            def on_end(self, event: object) -> None:
-                pass
-
-        return install_listener("numba:compile", Relay())
-    except (ImportError, TypeError):
-        return nullcontext()
 
 
 def jit_is_disabled() -> bool:

@@ -1,31 +1,43 @@
-"""The passes that numba's compiler gets for a rule: to be as careful as NumPy, and to be quick.
+"""The passes that numba's compiler gets for a rule: to mean what Python means, and to be quick.
 
 They use numba's private parts, and import them late, as `numba_internals.py` does.
 """
 
 import operator
+import random
 import re
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload
+from numba import TypingError, types
 
-from pols.compilation.products import product, sum_along
+from pols.compilation import checks
+from pols.compilation.checks import has_a_mask, is_an_array
+from pols.compilation.products import REORDERED, matmul, mean, sum_along
 
 # What inlining makes of the name of an operation's result, such as $binop_mul12.3.
 _INLINED_TEMPORARY = re.compile(r"__v(binop_|\d+(binary_|unary_|compare_|call))")
+_GENERATORS = (np.random.RandomState, random.Random)
+_WHOLE_NUMBER_CHECKS: dict[object, Callable[..., None]] = {
+    operator.pow: checks.require_whole_power,
+    operator.mul: checks.require_small_product,
+    operator.lshift: checks.require_small_shift,
+    operator.floordiv: checks.require_divisor,
+    operator.mod: checks.require_divisor,
+}
 
 
 def rule_compiler() -> type:
     from numba.core.compiler import CompilerBase, DefaultPassBuilder
-    from numba.core.typed_passes import NopythonRewrites
+    from numba.core.typed_passes import InlineOverloads
     from numba.core.untyped_passes import InlineInlinables
 
-    untyped = list(map(_as_a_pass, [_count_from_zero, _use_loops, _restore_temporaries]))
-    typed = list(map(_as_a_pass, [_check_shapes, _divide_whole_numbers_exactly, _drop_write_backs]))
+    untyped = list(
+        map(_as_a_pass, [_check_assignments, _count_from_zero, _use_loops, _restore_temporaries])
+    )
+    typed = list(map(_as_a_pass, [_check_operations, _reorder_sums, _drop_write_backs]))
 
     class RuleCompiler(CompilerBase):
         def define_pipelines(self) -> list[object]:
@@ -33,7 +45,7 @@ def rule_compiler() -> type:
             for rewrite in untyped:
                 pipeline.add_pass_after(rewrite, InlineInlinables)
             for rewrite in typed:
-                pipeline.add_pass_after(rewrite, NopythonRewrites)
+                pipeline.add_pass_after(rewrite, InlineOverloads)
             pipeline.finalize()
             return [pipeline]
 
@@ -96,25 +108,25 @@ def _count_from_zero(state: Any) -> None:
 
 
 def _use_loops(state: Any) -> None:
-    """Give `a @ b` and `a.sum(axis)` to the loops in `products.py`."""
+    """Give `a @ b`, `a.sum(axis)` and `a.mean()` to the loops in `products.py`."""
     from numba.core import ir
 
     for block in state.func_ir.blocks.values():
         for operation in block.find_exprs("binop"):
             if operation.fn is operator.matmul:
-                operation.fn = product
-    for block, call, owner in _calls_of("sum", state):
-        definition = _definition_of(owner, state)
-        constant = definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
-        if isinstance(constant, ModuleType) and constant is not np:
-            continue
-        arguments = [*call.args] if constant is np else [owner, *call.args]
-        keywords = dict(call.kws)
-        if len(arguments) + len(keywords) == 2 and keywords.keys() <= {"axis"}:
-            function = block.scope.redefine("$sum", call.loc)
-            block.prepend(ir.Assign(ir.Global("sum", sum_along, call.loc), function, call.loc))
-            call.func = function
-            call.args = arguments
+                operation.fn = matmul
+    for method, (loop, most_arguments) in {"sum": (sum_along, 2), "mean": (mean, 1)}.items():
+        for block, call, owner in _calls_of(method, state):
+            definition = _definition_of(owner, state)
+            constant = definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
+            if isinstance(constant, ModuleType) and constant is not np:
+                continue
+            arguments = [*call.args] if constant is np else [owner, *call.args]
+            keywords = dict(call.kws)
+            if len(arguments) + len(keywords) <= most_arguments and keywords.keys() <= {"axis"}:
+                call.func = block.scope.redefine("$loop", call.loc)
+                call.args = arguments
+                block.prepend(ir.Assign(ir.Global(method, loop, call.loc), call.func, call.loc))
 
 
 def _restore_temporaries(state: Any) -> None:
@@ -144,6 +156,15 @@ def _is_a_temporary(variable: Any) -> bool:
     return variable.is_temp or bool(_INLINED_TEMPORARY.search(variable.name))
 
 
+def _reorder_sums(state: Any) -> None:
+    """Let a loop's sum use vectors. numba's option for that would move divisions too."""
+    for block in state.func_ir.blocks.values():
+        for value in block.find_exprs():
+            function = REORDERED.get(_operator_of(value))
+            if function and state.calltypes[value].args == (types.float64, types.float64):
+                value.fn = value.immutable_fn = function
+
+
 def _drop_write_backs(state: Any) -> None:
     """`x[J] -= v` changes a view of x. numba would then copy that view onto itself, twice."""
     from numba.core import ir
@@ -160,125 +181,170 @@ def _drop_write_backs(state: Any) -> None:
         array, index, _ = state.calltypes[statement].args
         items = getattr(index, "types", [index])  # of a tuple
         is_a_view = all(isinstance(item, types.Integer | types.SliceType) for item in items)
-        return is_a_view and _is_an_array(array) and _is_an_array(state.typemap[change.lhs.name])
+        return is_a_view and is_an_array(array) and is_an_array(state.typemap[change.lhs.name])
 
     for block in state.func_ir.blocks.values():
         block.body = [statement for statement in block.body if not is_a_write_back(statement)]
 
 
-def _divide_whole_numbers_exactly(state: Any) -> None:
-    """Keep whole numbers truly divided: as a product with 0.1, `ceil(k / 10)` is 4 at k = 30."""
-    for block in state.func_ir.blocks.values():
-        for operation in block.find_exprs("binop"):
-            is_whole = isinstance(state.typemap[operation.lhs.name], types.Integer)
-            is_a_number = state.calltypes[operation].return_type == types.float64
-            if operation.fn is operator.truediv and is_whole and is_a_number:
-                operation.fn = _quotient
+def unassigned_variables(code: Any) -> set[str]:
+    """The variables that some path through a function reads before it assigns them."""
+    needed: dict[int, set[str]] = {label: set() for label in code.blocks}  # as each block begins
+    while True:
+        before = dict(needed)
+        for label, block in reversed(code.blocks.items()):
+            names = set().union(*(needed[target] for target in block.terminator.get_targets()))
+            for statement in reversed(block.body):
+                names = names - {_assigned_by(statement)} | _read_by(statement)
+            needed[label] = names
+        if needed == before:
+            return needed[min(needed)]
 
 
-def _quotient(dividend: float, divisor: float) -> float:
-    raise NotImplementedError("only compiled code calls this")
-
-
-@overload(_quotient, strict=False, jit_options={"fastmath": False, "error_model": "numpy"})
-def _without_shortcuts(dividend: types.Type, divisor: types.Type) -> Callable[..., float]:
-    return lambda dividend, divisor: dividend / divisor
-
-
-def _check_shapes(state: Any) -> None:
-    """Add the checks that numba leaves out: of a short y in `x += y`, and of a short mask."""
+def _assigned_by(statement: Any) -> str | None:
     from numba.core import ir
 
-    def call_of(check: Callable[..., None], operands: list[ir.Var], scope: ir.Scope) -> list[Any]:
-        place = operands[0].loc
-        function = scope.redefine("$check", place)
-        result = scope.redefine("$checked", place)
-        call = ir.Expr.call(function, operands, (), place)
-        kind = state.typingctx.resolve_value_type(check)
-        operand_types = tuple(state.typemap[operand.name] for operand in operands)
-        state.typemap[function.name] = kind
-        state.typemap[result.name] = types.none
-        state.calltypes[call] = kind.get_call_type(state.typingctx, operand_types, {})
-        lookup = ir.Global(check.__name__, check, place)
-        return [ir.Assign(lookup, function, place), ir.Assign(call, result, place)]
+    return statement.target.name if isinstance(statement, ir.Assign) else None
 
-    def checks_of(statement: Any, scope: ir.Scope) -> list[Any]:
-        value: Any = getattr(statement, "value", None)
-        operation = value.op if isinstance(value, ir.Expr) else None
-        check: Callable[..., None]
-        if isinstance(statement, ir.SetItem):
-            check, operands = _require_fitting_mask, [statement.target, statement.index]
-        elif operation == "getitem":
-            check, operands = _require_fitting_mask, [value.value, value.index]
-        elif operation == "inplace_binop":
-            check, operands = _require_broadcastable, [value.lhs, value.rhs]
-        else:
-            return []
-        first, second = (state.typemap[operand.name] for operand in operands)
-        needs_it = _has_a_mask(second) if check is _require_fitting_mask else _is_an_array(second)
-        return call_of(check, operands, scope) if _is_an_array(first) and needs_it else []
+
+def _read_by(statement: Any) -> set[str]:
+    names = [variable.name for variable in statement.list_vars()]
+    if assigned := _assigned_by(statement):
+        names.remove(assigned)
+    return set(names)
+
+
+def _check_assignments(state: Any) -> None:
+    """Give a flag to each variable that may be unassigned. numba would take it for 0."""
+    from numba.core import ir
+
+    blocks = state.func_ir.blocks
+    entry = blocks[min(blocks)]
+    unassigned = sorted(unassigned_variables(state.func_ir))
+    flags = {name: entry.scope.redefine(f"has_{name}", entry.loc) for name in unassigned}
+    for block in blocks.values():
+        statements, block.body = block.body, []
+        for statement in statements:
+            for name in sorted(_read_by(statement) & flags.keys()):
+                _append_call(checks.require_assigned, [flags[name]], block, state)
+            block.body.append(statement)
+            if flag := flags.get(_assigned_by(statement) or ""):
+                block.body.append(ir.Assign(ir.Const(True, flag.loc), flag, flag.loc))
+    for flag in flags.values():
+        entry.prepend(ir.Assign(ir.Const(False, flag.loc), flag, flag.loc))
+
+
+def _append_call(function: Callable[..., Any], operands: list[Any], block: Any, state: Any) -> Any:
+    """End the block with a call, and return the variable of its result."""
+    from numba.core import ir
+
+    place = operands[0].loc
+    called = block.scope.redefine("$check", place)
+    result = block.scope.redefine("$checked", place)
+    call = ir.Expr.call(called, operands, (), place)
+    block.body.append(ir.Assign(ir.Global(function.__name__, function, place), called, place))
+    block.body.append(ir.Assign(call, result, place))
+    if state.typemap:
+        kind = state.typingctx.resolve_value_type(function)
+        operand_types = tuple(types.unliteral(state.typemap[item.name]) for item in operands)
+        state.calltypes[call] = kind.get_call_type(state.typingctx, operand_types, {})
+        state.typemap[called.name] = kind
+        state.typemap[result.name] = state.calltypes[call].return_type
+    return result
+
+
+def _check_operations(state: Any) -> None:
+    """Wherever numba's operation may differ from Python's, mend it or put a check before it."""
+    from numba.core import ir
 
     for block in state.func_ir.blocks.values():
-        body = []
-        for statement in block.body:
-            body += [*checks_of(statement, block.scope), statement]
-        block.body = body
+        statements, block.body = block.body, []
+        for statement in statements:
+            if isinstance(statement, ir.SetItem):
+                _check_index(statement.target, statement.index, block, state)
+            elif isinstance(statement, ir.Assign):
+                _refuse_unchecked(statement, state)
+                if isinstance(statement.value, ir.Expr):
+                    _check_expression(statement.value, block, state)
+            block.body.append(statement)
 
 
-def _is_an_array(kind: types.Type) -> bool:
-    return isinstance(kind, types.Array) and kind.ndim > 0
+def _refuse_unchecked(assignment: Any, state: Any) -> None:
+    kind = state.typemap[assignment.target.name]
+    owner = getattr(getattr(kind, "typing_key", None), "__self__", None)
+    if getattr(kind, "pymod", None) is np.random or isinstance(owner, _GENERATORS):
+        raise TypingError("it has no access to np.random and random; use step.rng", assignment.loc)
+    if isinstance(kind, types.NumpyFlatType | types.ArrayCTypes):
+        raise TypingError("it would not check the bounds of .flat and .ctypes", assignment.loc)
 
 
-def _has_a_mask(index: Any) -> bool:
-    """Whether an index of this type is a Boolean array, or a tuple with one."""
-    if isinstance(index, types.BaseTuple):
-        return any(map(_has_a_mask, index.types))  # type: ignore[attr-defined]
-    return _is_an_array(index) and index.dtype == types.boolean
+def _check_index(array: Any, index: Any, block: Any, state: Any) -> None:
+    if is_an_array(state.typemap[array.name]) and has_a_mask(state.typemap[index.name]):
+        _append_call(checks.require_fitting_mask, [array, index], block, state)
 
 
-def _require_fitting_mask(array: object, index: object) -> None:
-    raise NotImplementedError("only compiled code calls this")
+def _check_expression(value: Any, block: Any, state: Any) -> None:
+    if value.op == "getitem":
+        _check_index(value.value, value.index, block, state)
+    elif function := _operator_of(value):
+        value.rhs = _checked(function, value.lhs, value.rhs, block, state)
+        result = state.calltypes[value].return_type
+        if value.fn is operator.add and is_an_array(result) and result.dtype == types.boolean:
+            value.fn = operator.or_  # within a longer expression, numba would count to 2
+        if value.op == "inplace_binop" and all(map(is_an_array, state.calltypes[value].args)):
+            _append_call(checks.require_broadcastable, [value.lhs, value.rhs], block, state)
+            value.rhs = _apart(value.lhs, value.rhs, block, state)
+    elif value.op == "call":
+        function = getattr(state.typemap[value.func.name], "typing_key", None)
+        if function in (pow, np.power) and len(value.args) > 1:
+            base, exponent, *others = value.args
+            value.args = [base, _checked(operator.pow, base, exponent, block, state), *others]
+        if isinstance(function, np.ufunc) and len(value.args) > function.nin:
+            *operands, out = value.args
+            value.args = [*(_apart(out, item, block, state) for item in operands), out]
 
 
-@overload(_require_fitting_mask, strict=False)
-def _by_index(array: types.Array, index: Any) -> Callable[..., None]:
-    if not isinstance(index, types.BaseTuple):
-        return lambda array, index: _require_fitting_mask(array, (index,))
-    if not _has_a_mask(index):
-        return lambda array, index: None
-
-    def axes_of(item: Any) -> int:
-        if item in (types.none, types.ellipsis):
-            return 0
-        return item.ndim if _has_a_mask(item) else 1
-
-    # Check the last mask, and then the index with a number for each of that mask's axes.
-    items = index.types  # type: ignore[attr-defined]
-    position = max(i for i, item in enumerate(items) if _has_a_mask(item))
-    first_axis = sum(map(axes_of, items[:position]))
-    if types.ellipsis in items[:position]:
-        first_axis += array.ndim - sum(map(axes_of, items))
-    end_axis = first_axis + items[position].ndim
-    after = position + 1
-
-    def check(array: Any, index: Any) -> None:
-        mask = index[position]
-        if mask.shape != array.shape[first_axis:end_axis]:
-            raise IndexError("boolean index did not match indexed array")
-        _require_fitting_mask(array, index[:position] + mask.shape + index[after:])
-
-    return check
+def _checked(function: object, first: Any, second: Any, block: Any, state: Any) -> Any:
+    """Check the operands of an arithmetic operation, and return the variable of the second."""
+    operands = [first, second]
+    kinds = [state.typemap[item.name] for item in operands]
+    entries = (getattr(kind, "dtype", kind) for kind in kinds)
+    if function is operator.add and all(_may_be_a_flag(item, state, set()) for item in operands):
+        _append_call(checks.require_not_both, operands, block, state)
+    elif function in _WHOLE_NUMBER_CHECKS and all(isinstance(k, types.Integer) for k in kinds):
+        _append_call(_WHOLE_NUMBER_CHECKS[function], operands, block, state)
+    elif function is operator.pow and all(isinstance(entry, types.Integer) for entry in entries):
+        return _append_call(checks.not_negative, [second], block, state)
+    return second
 
 
-def _require_broadcastable(target: object, operand: object) -> None:
-    raise NotImplementedError("only compiled code calls this")
+def _may_be_a_flag(value: Any, state: Any, asked: set[str]) -> bool:
+    """Whether NumPy may have True or False here, as it has for a sum or a product of those."""
+    from numba.core import ir
+
+    if not isinstance(value, ir.Var):
+        is_logical = _operator_of(value) in (operator.add, operator.mul)
+        return is_logical and all(_may_be_a_flag(item, state, asked) for item in value.list_vars())
+    kind = state.typemap[value.name]
+    if not isinstance(kind, types.Integer) or value.name in asked:
+        return isinstance(kind, types.Boolean)
+    asked.add(value.name)
+    definitions = state.func_ir._definitions[value.name]
+    return any(_may_be_a_flag(item, state, asked) for item in definitions)
 
 
-@overload(_require_broadcastable, strict=False)
-def _by_type(target: types.Array, operand: types.Array) -> Callable[..., None]:
-    def check(target: Any, operand: Any) -> None:
-        for axis in range(1, operand.ndim + 1):
-            if axis > target.ndim or operand.shape[-axis] not in (1, target.shape[-axis]):
-                raise ValueError("operands could not be broadcast together")
+def _operator_of(value: Any) -> object:
+    """Such as `operator.add`, for `a + b` and for `a += b`. For any other value it is None."""
+    operation = getattr(value, "op", None)
+    if operation == "inplace_binop":
+        return value.immutable_fn
+    return value.fn if operation == "binop" else None
 
-    return check
+
+def _apart(target: Any, operand: Any, block: Any, state: Any) -> Any:
+    """A variable with the operand's values, which a write to the target leaves as they are."""
+    kind = state.typemap[operand.name]
+    is_new = _is_a_temporary(operand) and _expression_of(operand, state, "binop", "unary")
+    if is_new or not (is_an_array(kind) and kind.mutable):
+        return operand
+    return _append_call(checks.apart_from, [target, operand], block, state)

@@ -83,19 +83,34 @@ class Inputs:
                 function = UserFunction.from_file(*split_function(reference), role)
             if self._load:
                 function = self._load(function)
-            for warning in function.loaded.warnings if function.loaded else ():
-                self._say_once(logging.WARNING, warning)
+            self._warn_about(function)
             self._functions[asked] = function
             if function.file_digest:
                 self.digests |= {function.file: function.file_digest} | function.files
         return self._functions[asked]
 
+    def _warn_about(self, function: UserFunction) -> None:
+        loaded = function.loaded
+        if loaded and loaded.holds_a_generator:
+            self._say_once(
+                logging.WARNING,
+                f"{function.title} holds a random generator that follows neither the seed nor the "
+                f"trial; draw from `{function.role.generator}` in the function",
+            )
+        if loaded and loaded.uncopied and not function.file_digest:
+            self._say_once(
+                logging.WARNING,
+                f"{function.title} holds {loaded.uncopied}, which cannot be copied, so that all "
+                "trials share it; its results may depend on the number of jobs",
+            )
+
     def warn_of_sharing(self, functions: Sequence[UserFunction]) -> None:
         """Warn if one of a curve's functions sets a variable for another, which will not see it."""
         for writer, reader in permutations(functions, 2):
             if writer.file == reader.file and writer.loaded and reader.loaded:
-                only_read = reader.loaded.variables - reader.loaded.changed_variables
-                for name in sorted(writer.loaded.changed_variables & only_read):
+                read = reader.loaded.usage
+                only_read = read.read_variables - read.changed_variables
+                for name in sorted(writer.loaded.usage.changed_variables & only_read):
                     self._say_once(
                         logging.WARNING,
                         f"{writer.title} changes {name}, and {reader.title} will not see that, "

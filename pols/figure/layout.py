@@ -24,7 +24,7 @@ from pols.display.mathematics import label_fault
 from pols.display.text import printable
 from pols.errors import InputError
 from pols.figure.fonts import uses_a_tex_font, with_true_glyphs
-from pols.figure.panels import Chart, LineStyle, Subplot, joined, with_chosen_numbers
+from pols.figure.panels import Chart, LineStyle, Subplot, joined, legend_label
 from pols.figure.style import DASHES, POINTS_AN_INCH, UNSET_SIZE, StyledFigure
 from pols.trace.curves import require_drawable
 
@@ -107,7 +107,7 @@ def draw_into(chart: Chart, given: Sequence[object]) -> Figure:
 def _add_to(axes: Axes, subplot: Subplot, chart: Chart) -> None:
     _, taken = axes.get_legend_handles_labels()
     styles = _styles_in(subplot, _line_styles(len(subplot.labels), first=len(taken)))
-    labels = list(map(with_chosen_numbers, subplot.labels, subplot.curves))
+    labels = list(map(legend_label, subplot.labels, subplot.curves))
     is_crowded = len(labels) > _MOST_IN_LEGEND
     if is_crowded:
         _colour_bar(axes.figure, [axes], labels)
@@ -181,7 +181,7 @@ def _common_label(subplots: list[Subplot], position: int) -> Label:
     if len({own.text for own in labels}) > _MOST_JOINED:
         label = Label(f"curve {position + 1}")
     curves = [curve for subplot in having for curve in subplot.curves[position]]
-    return with_chosen_numbers(label, curves)
+    return legend_label(label, curves)
 
 
 def _marks(chart: Chart) -> list[_Entry]:

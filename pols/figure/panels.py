@@ -10,7 +10,7 @@ from pols.config.phrases import Label
 from pols.display.text import number_as_typed
 from pols.errors import InputError
 from pols.trace import Trace
-from pols.trace.curves import CurveView
+from pols.trace.curves import CurveView, oracle_mark
 from pols.trace.format import distinct_names
 from pols.trace.outcomes import tuned_names
 
@@ -89,8 +89,9 @@ def joined(labels: Sequence[Label], separator: str) -> Label:
     return Label(text, separator.join(label.math or label.text for label in distinct))
 
 
-def with_chosen_numbers(label: Label, curves: Sequence[CurveView]) -> Label:
-    """Add what `best_of` chose for the curves of one line, in the order of panels and points."""
+def legend_label(label: Label, curves: Sequence[CurveView]) -> Label:
+    """Mark an oracle, and add what `best_of` chose for the line's curves, in their order."""
+    label = joined([label, Label(oracle_mark(curves))], "")
     separator = ", "
     for name in tuned_names(curves):
         numbers = [curve.chosen[name] for curve in curves if name in curve.chosen]

@@ -36,7 +36,7 @@ _DENSE_COPIES = 3  # as given, as float64, and factorised or padded
 _GIVEN_ENTRY_BYTES = 40.0  # a sparse entry as given, in CSR form, and while it is sorted
 _ROUGH = 1e-8  # an A†b with under half of float64's digits is worth a warning
 
-PROBLEM = Role("problem", arguments=("rng", "m", "n"), is_known_by_its_result=True)
+PROBLEM = Role("problem", arguments=("rng", "m", "n"))
 
 
 class SolvedSource(ProblemSource):
@@ -287,7 +287,7 @@ class FunctionSource(SolvedSource):
         callee = calls.callee(function, in_place=is_first)
         when = f"with m = {self.m} and n = {self.n}"
         returned = callee(problem_generator(self.seed, self.trial), self.m, self.n, when=when)
-        self.digests = calls.instance(function).late_reads()
+        self.digests = callee.instance.late_reads()
         if not (isinstance(returned, tuple | list) and len(returned) in (2, 3)):
             raise function.fault(f"returns {kind_of(returned)}; it must return A, b or A, b, x")
         try:

@@ -3,12 +3,14 @@
 import builtins
 import hashlib
 import inspect
+import re
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from types import CellType, FunctionType, ModuleType
+from pathlib import Path
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numba
@@ -23,9 +25,9 @@ from pols.compilation.numba_internals import (
     plain_shape_errors,
     rule_options,
 )
+from pols.compilation.passes import unassigned_variables
 from pols.compilation.store import CodeStore, Signature
 from pols.errors import reason
-from pols.rules.explain import refusal_of, use_of
 from pols.rules.loop import (
     STEP_SIGNATURE,
     BlockShape,
@@ -36,20 +38,12 @@ from pols.rules.loop import (
 )
 from pols.rules.state import Nesting
 from pols.rules.stepper import Stepper
-from pols.usercode.copying import fingerprint, is_helper, is_own_module
-from pols.usercode.function import uncompiled
+from pols.usercode.bytecode import globals_of, names_in
+from pols.usercode.copying import fingerprint, is_helper, is_own_module, uncompiled
 from pols.usercode.loading import Instance
-from pols.usercode.syntax import Syntax, names_in
 
-# Sums may be reordered and divisions become products, which changes only the rounding and lets
-# loops use vectors. Infinities and NaN keep their meaning.
-_OPTIONS: Options = {
-    "boundscheck": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "arcp"},
-}
+_OPTIONS: Options = {"boundscheck": True, "error_model": "numpy", "fastmath": {"contract"}}
 Announce = Callable[[], object]  # tells the user that numba starts to compile
-_UNCHECKED = {"flat", "ctypes"}  # attributes through which numba checks no bounds
 _MOST_KEPT = 64  # rules in memory, so that a notebook which edits one does not grow for ever
 _MOST_STORED = 200  # functions on disk, at about 0.1 MB each
 _PREFIX = "rule_"  # of their names there
@@ -60,12 +54,12 @@ _compiling = threading.Lock()
 
 
 class _Variant(NamedTuple):
-    """What the machine code depends on, beside the rule as it was loaded."""
+    """All that the machine code depends on."""
 
     shape: BlockShape
     nesting: Nesting  # of the state and the parameters
     frame: types.Type
-    constants: str | None  # a digest of the rule's globals, if they may have changed since loading
+    fingerprint: str  # of the rule with its globals
 
 
 def compile_loop(instance: Instance, stepper: Stepper, announce: Announce) -> Loop | str:
@@ -82,22 +76,25 @@ def compile_loop(instance: Instance, stepper: Stepper, announce: Announce) -> Lo
     except Exception:
         return "numba cannot take the default value of a parameter, or a value from its setup"
 
-    constants = None
-    if hasattr(function, "setup") or instance.loaded.runs_again:  # either may change the globals
-        plain = Rebuilt(instance, wrap=lambda helper: helper).function
-        constants = fingerprint(plain, root=plain)
-    variant = _Variant(stepper.shape, stepper.nesting, frame, constants)
+    plain = Rebuilt(function)
+    digest = instance.loaded.fingerprint
+    if hasattr(function, "setup") or instance.loaded.name_in_script:  # the globals may have changed
+        try:
+            digest += fingerprint(plain.function, root=plain.function)
+        except Exception:  # an object's own way of pickling may fail in any manner
+            return "it holds an object that cannot be copied"
+    variant = _Variant(stepper.shape, stepper.nesting, frame, digest)
     try:
-        code = _machine_code(instance, variant, announce)
+        code = _machine_code(plain, variant, announce)
         return code if isinstance(code, str) else stepper.loop_with(code)
     except Exception as error:  # whatever a change in numba's private parts leads to
         return f"pols does not know the inside of numba {numba.__version__} ({reason(error)})"
 
 
-def _machine_code(instance: Instance, variant: _Variant, announce: Announce) -> MachineCode | str:
-    # A clause names lines, so it is kept only for as long as the files are unchanged.
-    files = instance.loaded.text_digest()[:_DIGEST_LENGTH]
-    key = instance.loaded.fingerprint, files, repr(variant)
+def _machine_code(rule: "Rebuilt", variant: _Variant, announce: Announce) -> MachineCode | str:
+    # A clause names a line, so it is kept only for as long as no line has moved.
+    lines = _digest([(code.co_filename, [*code.co_lines()]) for code in rule.codes])
+    key = lines, repr(variant)
     with _compiling:
         if key not in _kept:
             if len(_kept) == _MOST_KEPT:
@@ -105,32 +102,25 @@ def _machine_code(instance: Instance, variant: _Variant, announce: Announce) -> 
                 del _kept[oldest]
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaWarning)
-                _kept[key] = _Compilation(instance, variant, announce).outcome(files)
+                _kept[key] = _Compilation(rule, variant, announce).outcome(lines)
         return _kept[key]
 
 
 class _Compilation:
     """Compiles one variant of a rule, or loads that from the disk."""
 
-    def __init__(self, rule: Instance, variant: _Variant, announce: Announce) -> None:
-        self._function = rule.function
-        self._instance = rule
-        plain = Rebuilt(rule, wrap=lambda helper: helper)
-        self._syntaxes = plain.syntaxes
-        self._is_recursive = plain.is_recursive
+    def __init__(self, rule: "Rebuilt", variant: _Variant, announce: Announce) -> None:
+        self._rule = rule
         self._variant = variant
         self._options = _OPTIONS | rule_options()
         self._announce = announce
-        self._digest = _digest(rule.loaded.fingerprint, variant, _software())
+        self._digest = _digest(variant, _software())
 
-    def outcome(self, files: str) -> MachineCode | str:
+    def outcome(self, lines: str) -> MachineCode | str:
         """Inline the rule and its helpers, which is up to three times faster, or else call them."""
-        for inline in ["never"] if self._is_recursive else ["always", "never"]:
-            try:
-                store = self._store(inline)
-            except _Unchecked as error:
-                return f"numba would not check the bounds of {use_of(str(error), self._syntaxes)}"
-            if clause := store.read_note(files):
+        for inlines in [False] if self._rule.is_recursive else [True, False]:
+            store = self._store(inlines)
+            if clause := store.read_note(lines):
                 return clause
             try:
                 step = self._from(store, STEP_SIGNATURE)
@@ -138,9 +128,9 @@ class _Compilation:
                 refusal = error
             else:
                 return MachineCode(address_of(step), self._frame_writer(), step)
-        clause = refusal_of(refusal, self._syntaxes)
+        clause = _refusal_of(refusal, self._rule.codes)
         if not isinstance(refusal, MemoryError | OSError):
-            store.write_note(files, clause)
+            store.write_note(lines, clause)
             store.keep_only_newest(_PREFIX, _MOST_STORED)
         return clause
 
@@ -161,8 +151,8 @@ class _Compilation:
         dispatcher = self._from(CodeStore(writer, {}), signature)
         return dispatcher.compile(signature)  # past the dispatcher, which would check the types
 
-    def _store(self, inline: str) -> CodeStore:
-        rule = Rebuilt(self._instance, lambda helper: self._jitted(helper, inline)).function
+    def _store(self, inlines: bool) -> CodeStore:
+        rule = Rebuilt(self._rule.original, lambda helper: self._jitted(helper, inlines)).function
         variant = self._variant
         state, *parameters = variant.nesting.expressions
         names = {"rule": rule, **variant.nesting.classes}
@@ -176,20 +166,23 @@ class _Compilation:
         )
         step.__qualname__ = _PREFIX + self._digest
         # A recursive call that numba has loaded from disk leads nowhere, and ends the process.
-        return CodeStore(step, self._options, is_used=not self._is_recursive)
+        return CodeStore(step, self._options, is_used=not self._rule.is_recursive)
 
-    def _jitted(self, helper: FunctionType, inline: str) -> Callable[..., Any]:
+    def _jitted(self, helper: FunctionType, inlines: bool) -> Callable[..., Any]:
         code = helper.__code__
-        if unchecked := _UNCHECKED.intersection(names_in(code)):
-            raise _Unchecked(min(unchecked))
         self._name_apart(helper)
-        is_the_rule = code is self._function.__code__
+        is_the_rule = code is self._rule.codes[0]
         if is_the_rule and code.co_kwonlyargcount:  # it is given every parameter by position
             count = code.co_argcount + code.co_kwonlyargcount
             helper.__code__ = code.replace(co_argcount=count, co_kwonlyargcount=0)
             helper.__defaults__ = None
             helper.__kwdefaults__ = None
-        return numba.njit(**self._options | {"inline": inline})(helper)
+
+        def may_inline(call: object, caller: object, callee: object) -> bool:
+            """An inlined helper would find its variables as its last call left them."""
+            return inlines and (is_the_rule or not unassigned_variables(callee))
+
+        return numba.njit(**self._options | {"inline": may_inline})(helper)
 
     def _inlined(self, source: str, names: dict[str, Any]) -> Callable[..., Any]:
         function = eval(source, names)
@@ -202,8 +195,16 @@ class _Compilation:
         function.__qualname__ += "_" + self._digest
 
 
-class _Unchecked(Exception):
-    """The rule uses this attribute, through which numba checks no bounds."""
+def _refusal_of(error: Exception, codes: list[CodeType]) -> str:
+    """The first sentence of numba's pages of error, with the first of the user's lines in them."""
+    message = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # colours
+    words = re.sub(r"Failed in .*|- Resolution failure.*| at 0x\w+| Raised from .*", "", message)
+    words = reason(re.sub(r":\s+>>>", ":", words))
+    files = {Path(code.co_filename).name for code in codes}
+    for file, line in re.findall(r'(?:File "|\bat |from )(.+?)(?:", line | \()(\d+)', message):
+        if Path(file).name in files:
+            return f"numba cannot compile line {line} of {Path(file).name}: {words}"
+    return f"numba cannot compile it: {words}"
 
 
 def _digest(*parts: object) -> str:
@@ -219,22 +220,20 @@ def _software() -> tuple[str, ...]:
 class Rebuilt:
     """A rule and the user's functions that it calls, made anew, with `wrap` applied to each."""
 
-    def __init__(self, instance: Instance, wrap: Callable[[FunctionType], Any]) -> None:
-        self.syntaxes: list[Syntax] = []
+    def __init__(self, rule: Any, wrap: Callable[[FunctionType], Any] = lambda f: f) -> None:
+        self.codes: list[CodeType] = []
         self.is_recursive = False
-        self._root = instance.function
-        self._texts = instance.loaded.texts
+        self.original = rule
         self._wrap = wrap
         self._made: dict[object, Any] = {}
         self._unfinished: set[FunctionType] = set()
-        self.function = self._function(instance.function)
+        self.function = self._function(rule)
 
-    def _function(self, original: FunctionType) -> Callable[..., Any]:
+    def _function(self, original: FunctionType) -> Any:
         self.is_recursive |= original in self._unfinished
         if original in self._made:
             return self._made[original]
-        syntax = Syntax(original, self._texts)
-        self.syntaxes.append(syntax)
+        self.codes.append(original.__code__)
         old_cells = original.__closure__ or ()
         cells = tuple(CellType() for _ in old_cells)
         namespace: dict[str, object] = {"__name__": original.__module__, "__builtins__": builtins}
@@ -243,25 +242,23 @@ class Rebuilt:
         self._made[original] = self._wrap(new)  # before its globals are filled: it may call itself
 
         self._unfinished.add(original)
-        namespace |= self._values(syntax.globals(), syntax.names)
+        names = names_in(original)
+        namespace |= {name: self._value(item, names) for name, item in globals_of(original).items()}
         for cell, old in zip(cells, old_cells, strict=True):
             with suppress(ValueError):  # a variable that is not yet assigned
-                cell.cell_contents = self._value(old.cell_contents, syntax.names)
+                cell.cell_contents = self._value(old.cell_contents, names)
         self._unfinished.remove(original)
         return self._made[original]
 
     def _value(self, value: Any, attributes: set[str]) -> Any:
         """`attributes` are the names that the calling function may look up in a module."""
-        if is_helper(uncompiled(value), self._root):
+        if is_helper(uncompiled(value), self.original):
             return self._function(uncompiled(value))
         if not is_own_module(value):
             return value
         key = id(vars(value)), *sorted(attributes)
         if key not in self._made:
-            self._made[key] = ModuleType(value.__name__)
-            used = {name: vars(value)[name] for name in sorted(attributes & vars(value).keys())}
-            vars(self._made[key]).update(self._values(used, attributes))
+            self._made[key] = module = ModuleType(value.__name__)
+            for name in sorted(attributes & vars(value).keys()):
+                setattr(module, name, self._value(vars(value)[name], attributes))
         return self._made[key]
-
-    def _values(self, values: Mapping[str, object], attributes: set[str]) -> dict[str, object]:
-        return {name: self._value(value, attributes) for name, value in values.items()}

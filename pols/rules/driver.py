@@ -10,23 +10,23 @@ from itertools import islice
 import numpy as np
 
 from pols.arithmetic import round_up
+from pols.choices.masks import Fixed
 from pols.compilation.clock import seconds_since, start_timer
 from pols.compilation.layout import aligned_zeros
 from pols.config.settings import Settings
 from pols.rules.compile import compile_loop
-from pols.rules.pitfalls import warnings_on_alpha
 from pols.rules.state import data_of, set_up
 from pols.rules.step import MEMORY_ROWS, Step, TrialConstants
 from pols.rules.stepper import Stepper
-from pols.rules.verify import VerifiedLoop, fixed_steps, sampled_steps
+from pols.rules.verify import VerifiedLoop, sampled_steps
 from pols.solver.group import CurveParameters
 from pols.solver.history import History
-from pols.solver.sampling import rule_generator
+from pols.solver.sampling import mask_generator, rule_generator
 from pols.solver.single import SingleDescent
 from pols.solver.state import Records, Sampler, System, Times
 from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
-from pols.usercode.calls import PROCESS_LOCK, GlobalDraws, borrowed
 from pols.usercode.function import UserCodeError
+from pols.usercode.imports import PROCESS_LOCK
 
 # Every trial takes its first steps in Python, which checks more than numba does and explains
 # a mistake better.
@@ -51,7 +51,11 @@ def run_rule(
     state = None
     setup_seconds = 0.0
     if setup := calls.setup_of(settings.rule):
-        data = data_of(problem, trial.observation, settings.p, settings.q, rng)
+        observation = trial.observation
+        if not observation and settings.mask.may_hide(settings.p, settings.q):
+            mask_rng = mask_generator(settings.seed, trial.number)  # no step draws from it
+            observation = Fixed().draw(problem, settings.p, settings.q, mask_rng, calls)
+        data = data_of(problem, observation, settings.p, settings.q, rng)
         state, setup_seconds = set_up(setup, data)
         del data  # a masked copy of A is kept only if the state holds it
     memory = aligned_zeros(MEMORY_ROWS, problem.n)
@@ -62,10 +66,7 @@ def run_rule(
 
 
 class RuleDescent(SingleDescent):
-    """Takes a rule's steps, in chunks that end at each checkpoint.
-
-    At a checkpoint, machine code is compared with Python, and np.random starts from a new seed.
-    """
+    """Takes a rule's steps in chunks. One begins at each step that is compared with Python."""
 
     def __init__(
         self,
@@ -86,19 +87,14 @@ class RuleDescent(SingleDescent):
         self._trial = trial.number
         self._notify = notify
         self._announce = partial(on_compiling, self._rule.title)
-        self._instance = calls.instance(self._rule)
-        params = self._rule.bind(self._instance.function, calls.params)
-        self._parameters = params.in_order
+        self._callee = calls.callee(self._rule)
         self._stepper = Stepper(
-            self._rule, params, constants, system, sampler, self._sizes, self._iterate
+            self._rule, self._callee.params, constants, system, sampler, self._sizes, self._iterate
         )
-        if "alpha" in self._instance.loaded.attributes_of_arguments:
-            self.warnings += warnings_on_alpha(curve.plan, sampler.table)
         self._start_square = curve.start @ curve.start
-        may_draw = self._instance.loaded.may_draw
-        self._draws = GlobalDraws(int(sampler.block_key)) if may_draw else None
         self._loop: VerifiedLoop | None = None  # once it is compiled, if it can be
-        self._checkpoints = [_PYTHON_STEPS, settings.iterations]
+        self._compared: set[int] = set()
+        self._chunk_ends = [_PYTHON_STEPS, settings.iterations]
         self._length = 1  # of a chunk that takes about the right time
         self._step_seconds = np.inf  # in the latest chunk
         self._may_compile = settings.compile is not False and settings.iterations > _PYTHON_STEPS
@@ -128,60 +124,44 @@ class RuleDescent(SingleDescent):
         return Times(np.concatenate([again[:-1], later]), "measured")
 
     def breakdown(self, solution: np.ndarray) -> str:
-        """Machine code's is known too, since the steps before a divergence are taken in Python."""
+        """Machine code's is known too, since the step of a divergence is taken in Python."""
         breakdown = self._stepper.breakdown
         usual_square = max(self._start_square, solution @ solution)
         return str(breakdown) if breakdown and breakdown.is_sudden(usual_square) else ""
 
     def _chunk_length(self) -> int:
-        if self.k == _PYTHON_STEPS:
-            self._leave_the_first_steps()
-        next_checkpoint = self._checkpoints[bisect.bisect_right(self._checkpoints, self.k)]
-        return min(self._length, next_checkpoint - self.k)
-
-    def _leave_the_first_steps(self) -> None:
-        """Compile the rule if that is wanted and possible, and choose the checkpoints."""
-        loaded = self._instance.loaded
-        if self._may_compile:
+        if self.k == _PYTHON_STEPS and self._may_compile:
             self._compile()
-        end = self._settings.iterations
-        steps = {end}
-        if self._draws or (self._loop and self._trial == 0):
-            parameters = [value for value in self._parameters if type(value) is int]
-            steps |= fixed_steps(_PYTHON_STEPS, end, loaded.whole_numbers.union(parameters))
-        # A further checkpoint would change the random numbers of a rule that draws.
-        if self._loop and not self._draws:
-            entries = self._entries_in_reach()
-            may_stop = self._settings.stop is not None
-            steps |= sampled_steps(_PYTHON_STEPS, end, self._trial, entries, may_stop)
-        self._checkpoints = sorted(steps)
+        next_end = self._chunk_ends[bisect.bisect_right(self._chunk_ends, self.k)]
+        return min(self._length, next_end - self.k)
 
     def _compile(self) -> None:
+        """Compile the rule if that is possible, and choose the steps to compare."""
         self._may_compile = False
-        loop = compile_loop(self._instance, self._stepper, self._announce)
+        instance = self._callee.instance
+        loop = compile_loop(instance, self._stepper, self._announce)
         if isinstance(loop, str):
             self._notify(f"{self._rule.title} runs in Python, which is slow, because {loop}")
             return
-        if not self._instance.loaded.draws:  # machine code cannot draw inside a library
-            self._draws = None
-        self._loop = VerifiedLoop(loop, self._stepper, self._instance, self._draws)
+        self._loop = VerifiedLoop(loop, self._stepper, instance.function)
 
-    def _entries_in_reach(self) -> int:
-        """The numbers that a step may loop over: those of its block, its state and its globals."""
-        in_globals = self._instance.loaded.array_entries
+        # A step may loop over the entries of its block, of its state and of its globals.
         in_state = sum(np.size(leaf) for leaf in self._stepper.frame.leaves)
-        return self._system.ell * self._n + in_state + in_globals
+        in_globals = len(instance.loaded.pickled) // self._stepper.x.itemsize
+        entries = self._system.ell * self._n + in_state + in_globals
+        steps = range(_PYTHON_STEPS, self._settings.iterations)
+        self._compared = sampled_steps(steps, self._trial, entries, bool(self._settings.stop))
+        self._chunk_ends = sorted({*self._compared, steps.stop})
 
     def _advance(self, records: Records) -> None:
         end = int(records.stops[-1])
-        is_a_checkpoint = self._checkpoints[bisect.bisect_left(self._checkpoints, self.k)] == self.k
         started = time.perf_counter()
         with np.errstate(all="ignore"):  # a diverging trial is a result
             try:
                 if self._loop:
-                    self._loop.advance(records, is_a_checkpoint)
+                    self._loop.advance(records, compares=self.k in self._compared)
                 else:
-                    self._in_python(records, is_a_checkpoint)
+                    self._in_python(records)
             except UserCodeError:
                 if abs(self._stepper.x).max() < _OVERFLOWING:
                     raise
@@ -195,12 +175,10 @@ class RuleDescent(SingleDescent):
         length = max(1, int((end - self.k) * growth))
         self._length = length if growth < 1 else max(length, self._length)
 
-    def _in_python(self, records: Records, is_a_checkpoint: bool) -> None:
-        if self._draws and is_a_checkpoint:
-            self._draws.restart(self.k)
+    def _in_python(self, records: Records) -> None:
         turn = PROCESS_LOCK if self._step_seconds < _QUICK_STEP else nullcontext()
-        with turn, borrowed(self._draws), self._instance.running():
-            self._stepper.take_steps(self._instance.function, self._recorded_steps(records))
+        with turn, self._callee.ready():
+            self._stepper.take_steps(self._callee.instance.function, self._recorded_steps(records))
 
     def _recorded_steps(self, records: Records) -> Iterator[Step]:
         """Hand out a chunk's steps. In between, and off the clock, test and record the estimate."""

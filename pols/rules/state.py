@@ -16,18 +16,21 @@ from pols.usercode.function import kind_of
 class Data(NamedTuple):
     """What `setup` is shown. The arrays are read-only."""
 
-    A: Matrix  # with 0 in the holes of a fixed mask
+    A: Matrix  # with 0 in the holes
     b: np.ndarray
     A_seen: Matrix  # of a sparse A, it marks the nonzeros that are seen
     b_seen: np.ndarray
     p: float
     q: float
     rng: np.random.Generator
+    A_complete: Matrix  # the truth, for a method that is meant as an oracle
+    b_complete: np.ndarray
 
 
 def data_of(
     problem: Problem, observation: Observation | None, p: float, q: float, rng: np.random.Generator
 ) -> Data:
+    complete = problem.read_only()
     b_seen = np.ones(problem.m, bool)
     if observation:
         b_seen = observation.b_seen
@@ -40,7 +43,7 @@ def data_of(
         A_seen = read_only(observation.of_dense(slice(None), problem.n))
     else:
         A_seen = np.broadcast_to(True, A.shape)
-    return Data(A, problem.b, A_seen, read_only(b_seen), p, q, rng)
+    return Data(A, problem.b, A_seen, read_only(b_seen), p, q, rng, complete.A, complete.b)
 
 
 def _masked(problem: Problem, observation: Observation) -> Problem:

@@ -31,7 +31,7 @@ _ALL_SEEN = np.uint8(0b1111_1111)
 
 
 class Step(NamedTuple):
-    """What a rule is handed at each step. docs/studies.md describes it."""
+    """What a rule is handed at each step. docs/your-functions.md describes it."""
 
     A: np.ndarray  # the block's rows, with 0 in the holes
     b: np.ndarray

@@ -7,18 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pols.rules.breakdown import Breakdown
 from pols.rules.loop import BlockShape, Frame, Loop, MachineCode
-from pols.rules.pitfalls import Breakdown
 from pols.rules.state import flatten
 from pols.rules.step import Buffers, PythonSteps, Step, TrialConstants
 from pols.solver.state import Iterate, Sampler, StepSizes, System, estimate_of
 from pols.usercode.function import BoundParams, UserFunction
 
 _REAL_KINDS = "buif"  # of NumPy's types: Boolean, unsigned, integer and floating
-
-
-Arrays = list[np.ndarray]
-Perturbation = Callable[[np.ndarray], np.ndarray]
 
 
 class Saved(NamedTuple):
@@ -80,13 +76,9 @@ class Stepper:
             array[:] = copy
         self._rng.bit_generator.state = saved.rng
 
-    def results(self) -> Arrays:
+    def results(self) -> list[np.ndarray]:
         """Copies of the numbers that the rule may write to."""
         return [array.astype(np.float64) for array in self._numbers]
-
-    def perturb(self, perturbation: Perturbation) -> None:
-        for array, values in zip(self._numbers, self.results(), strict=True):
-            array[:] = perturbation(values)
 
     def give_up(self, end: int) -> None:
         """Mark the trial as diverged."""
@@ -144,11 +136,6 @@ class Stepper:
         finally:
             self._progress[0] = k
         return None
-
-
-def perturbed_step(step: Step, perturbation: Perturbation) -> Step:
-    alpha, p, q = perturbation(np.array([step.alpha, step.p, step.q])).tolist()
-    return step._replace(A=perturbation(step.A), b=perturbation(step.b), alpha=alpha, p=p, q=q)
 
 
 def _is_writable(value: object) -> bool:

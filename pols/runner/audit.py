@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from pols.choices.masks import observe
+from pols.choices.masks import Observation, observe
 from pols.choices.methods import Method, OwnRule
 from pols.choices.metrics import relative_error
 from pols.choices.samplings import Sampling
@@ -33,7 +34,7 @@ from pols.usercode.calls import Calls
 from pols.usercode.copying import fingerprint
 from pols.usercode.function import UserCodeError, UserFunction
 
-_M, _N = 12, 4
+_M, _N = 12, 4  # each is one less where the last block is short
 _MOST_IN_A_BLOCK = 2  # rows or columns: two rows have 1,024 masks, and three would have 32,768
 _DISTANCES = (1.0, 0.0, 10.0, 100.0)  # of x from A†b, in units of its length
 _OUTLIER = 100.0  # times the usual size of an entry of b
@@ -42,7 +43,7 @@ _ROUNDING = 1e-15  # of x, which a step is added to
 _ROOT_TOLERANCE = 1e3  # times the rounding: the search for a floor has failed if it ends above
 _LAST_MOVE = 1e-6  # of that search, relative to x
 _SEARCH_STEPS = 600_000  # of the rule, after which it gives up: they take some seconds
-_LATE_STEP = 999_999
+_LATE_STEP = 1_000_000
 
 _HEADER = ("panel", "curve", "p", "q", "block", "verdict", "scale", "floor", "consistent b")
 _MEANINGS = {
@@ -130,21 +131,24 @@ class _SmallCurve(NamedTuple):
         settings = curve.settings
         ell = min(settings.ell, _MOST_IN_A_BLOCK)
         tau = _N if settings.tau == curve.source.n else min(settings.tau, _MOST_IN_A_BLOCK)
+        m = _M - (curve.source.m % settings.ell > 0)
+        n = _N - (curve.source.n % settings.tau > 0)
         return cls(
             method=settings.method,
             params=settings.params or (),
             p=settings.p,
             q=settings.q,
             sampling=settings.sampling,
-            blocks=Blocks(_M, _N, ell, tau),
+            blocks=Blocks(m, n, ell, tau),
             mean_squares=mean_squares,
         )
 
     def problem(self) -> Problem:
         """Its rows and its b are as large as the curve's, so that a rule's thresholds still fit."""
-        drawn = gaussian_problem(seed=0, m=_M, n=_N, rhs="inconsistent")
-        A_factor = np.sqrt(_M * self.mean_squares.row) / norm(drawn.A)
-        b_factor = np.sqrt(_M * self.mean_squares.b) / norm(drawn.b)
+        m, n, _, _ = self.blocks
+        drawn = gaussian_problem(seed=0, m=m, n=n, rhs="inconsistent")
+        A_factor = np.sqrt(m * self.mean_squares.row) / norm(drawn.A)
+        b_factor = np.sqrt(m * self.mean_squares.b) / norm(drawn.b)
         return Problem(A_factor * drawn.A, b_factor * drawn.b, b_factor / A_factor * drawn.x_star)
 
 
@@ -163,7 +167,7 @@ class _CannotJudge(Exception):
 def _judge(curve: _SmallCurve) -> _Judgement:
     problem = curve.problem()
     x_star = problem.x_star
-    directions = np.random.default_rng(0).standard_normal((len(_DISTANCES), _N))
+    directions = np.random.default_rng(0).standard_normal((len(_DISTANCES), problem.n))
     directions *= norm(x_star) / norm(directions, axis=1, keepdims=True)
     points = x_star + np.array(_DISTANCES)[:, None] * directions
     b_with_outlier = problem.b.copy()
@@ -205,21 +209,50 @@ class _Enumeration:
         by_norm = curve.sampling.chances(observe(problem.A, None), blocks)
         self._gains = by_norm.gains if by_norm else np.ones(blocks.st)
         block_chances = 1 / (blocks.st * self._gains)
-        shares = np.array([*[curve.p] * _N, curve.q] * blocks.ell)
+        shares = np.array([*[curve.p] * blocks.n, curve.q] * blocks.ell)
         masks = np.array(list(product([False, True], repeat=len(shares))))
         mask_chances = np.where(masks, shares, 1 - shares).prod(axis=1)
         can_occur = mask_chances > 0
-        self._masks = masks[can_occur].reshape(-1, blocks.ell, _N + 1)
+        self._masks = masks[can_occur].reshape(-1, blocks.ell, blocks.n + 1)
         self._chances = np.outer(block_chances, mask_chances[can_occur]).ravel()
 
         self._rule = curve.method.function if isinstance(curve.method, OwnRule) else None
         self._calls = Calls(dict(curve.params), entropy=[0])
-        self._memory = np.zeros((MEMORY_ROWS, _N))
+        self._memory = np.zeros((MEMORY_ROWS, blocks.n))
         self._rng = np.random.default_rng(0)
         self._unused_rng = self._rng.bit_generator.state
-        self._state = None
-        if self._rule and (setup := self._calls.setup_of(self._rule)):
-            self._state, _ = set_up(setup, data_of(problem, None, curve.p, curve.q, self._rng))
+        self._has_drawn = False  # from np.random or `random`
+        self._state = self._set_up(self._calls, self._rng, hidden=False)
+
+    def _set_up(self, calls: Calls, rng: np.random.Generator, hidden: Any) -> object:
+        """The rule's state, if these entries of [A b] are hidden wherever p or q allows it."""
+        setup = calls.setup_of(self._rule) if self._rule else None
+        if setup is None:
+            return None
+        p, q = self._curve.p, self._curve.q
+        m, n, _, _ = self._curve.blocks
+        seen = ~(np.broadcast_to(hidden, (m, n + 1)) & [*[p < 1] * n, q < 1])
+        A_bits = np.packbits(seen[:, :n], axis=1, bitorder="little")
+        observation = Observation(A_bits, b_seen=seen[:, n], hides_A=True)
+        state, _ = set_up(setup, data_of(self._problem, observation, p, q, rng))
+        return state
+
+    def _require_a_steady_setup(self, rule: UserFunction) -> None:
+        """Its setup must leave the same state and variables, whatever the seed and the mask."""
+
+        def digest(seed: int, hidden: Any) -> str:
+            calls = Calls(dict(self._curve.params), entropy=[seed])
+            state = self._set_up(calls, np.random.default_rng(seed), hidden)
+            function = calls.callee(rule).instance.function
+            return fingerprint((state, function), root=function)
+
+        m, n, _, _ = self._curve.blocks
+        half = np.random.default_rng(0).random((m, n + 1)) < 0.5
+        usual = digest(0, hidden=False)
+        if digest(1, hidden=False) != usual:
+            raise _CannotJudge("its setup draws random numbers")
+        if digest(0, hidden=half) != usual or digest(0, hidden=~half) != usual:
+            raise _CannotJudge("its setup learns from the masks")
 
     def scale_at(self, points: np.ndarray) -> float | None:
         """The one multiple of Algorithm 2's mean step that is the method's at every x, if any."""
@@ -257,21 +290,22 @@ class _Enumeration:
         mean_length = norm(changes, axis=-1) @ self._chances
         return _TOLERANCE * mean_length + _ROUNDING * norm(x, axis=-1)
 
-    def _blocks(self, k: int) -> Iterator[Step]:
+    def _blocks(self) -> Iterator[Step]:
         """A step for each block. Its first four fields have a further axis, for the masks."""
-        _, _, ell, tau = self._curve.blocks
-        corners = product(range(0, _M, ell), range(0, _N, tau))
+        m, n, ell, tau = self._curve.blocks
+        corners = product(range(0, m, ell), range(0, n, tau))
         for (row, left), gain in zip(corners, self._gains.tolist(), strict=True):
-            A_seen = self._masks[:, :, :_N].copy()
-            b_seen = self._masks[:, :, _N].copy()
+            masks = self._masks[:, : m - row]  # the last block may be short
+            A_seen = masks[:, :, :n].copy()
+            b_seen = masks[:, :, n].copy()
             yield Step(
                 A=np.where(A_seen, self._problem.A[row : row + ell], 0.0),
                 b=np.where(b_seen, self._problem.b[row : row + ell], 0.0),
                 A_seen=A_seen,
                 b_seen=b_seen,
                 left=left,
-                right=left + tau,
-                k=k,
+                right=min(left + tau, n),
+                k=0,
                 alpha=gain * self._alpha,
                 p=self._curve.p,
                 q=self._curve.q,
@@ -285,32 +319,38 @@ class _Enumeration:
         return np.array([self._changes_at(x, is_a_repeat) for x in points])
 
     def _changes_at(self, x: np.ndarray, is_a_repeat: bool = False) -> np.ndarray:
-        """What each step adds to x. A repeat takes them in another order, and with another k."""
-        blocks = self._blocks(k=_LATE_STEP if is_a_repeat else 0)
+        """What each step adds to x. A repeat takes them in another order, each with another k."""
+        blocks = self._blocks()
         if not self._rule:
             return np.vstack([_built_in_changes(self._curve.method, x, block) for block in blocks])
         steps = [step for block in blocks for step in _one_for_each_mask(block)]
         ends = np.tile(x, (len(steps), 1))
         pairs = list(zip(ends, steps, strict=True))
         if is_a_repeat:
-            random.Random(0).shuffle(pairs)
+            rng = random.Random(0)
+            rng.shuffle(pairs)
+            pairs = [(end, step._replace(k=rng.randrange(_LATE_STEP))) for end, step in pairs]
         with self._calls.callee(self._rule).ready() as call:
+            generators_before = _global_generators()
             for end, step in pairs:
                 returned = call(end, step, when="in the audit")
                 if returned is not None and returned is not end:
                     raise _CannotJudge("it returns a value, where it should change x in place")
+            self._has_drawn |= _global_generators() != generators_before
         return ends - x
 
     def _checked_changes(self, rule: UserFunction, points: np.ndarray) -> np.ndarray:
         """The changes, provided that they depend on nothing but x, the block and the mask."""
-        instance = self._calls.instance(rule)
+        instance = self._calls.callee(rule).instance
         if uncopied := instance.loaded.uncopied:
             raise _CannotJudge(f"it holds {uncopied}, in which pols could not see a change")
+        if rule.has_setup:
+            self._require_a_steady_setup(rule)
         digest_of = partial(fingerprint, root=instance.function)
         state_before = digest_of(self._state)
         variables_before = digest_of(instance.function)
         changes = self._changes(points)
-        if instance.loaded.draws or self._rng.bit_generator.state != self._unused_rng:
+        if self._has_drawn or self._rng.bit_generator.state != self._unused_rng:
             raise _CannotJudge("it draws random numbers")
         if digest_of(self._state) != state_before:
             raise _CannotJudge("it changes its state")
@@ -325,7 +365,7 @@ class _Enumeration:
             self._memory[is_written] = np.nan
             if not self._repeats(points, changes) or np.isnan(self._memory).any():
                 raise _CannotJudge("it carries values from step to step in its memory")
-        if "k" in instance.loaded.attributes_of_arguments:
+        if rule.may_read("k"):
             raise _CannotJudge("it reads step.k, so that its mean step may change along the run")
         if not self._repeats(points[:1], changes[:1]):
             raise _CannotJudge("it takes another step when it is given the same x, block and mask")
@@ -340,6 +380,10 @@ class _Enumeration:
         return bool((largest <= self._rounding(points, changes)).all())
 
 
+def _global_generators() -> bytes:
+    return pickle.dumps((np.random.get_state(legacy=False), random.getstate()))  # noqa: NPY002
+
+
 def _one_for_each_mask(block: Step) -> Iterator[Step]:
     arrays = block.A, block.b, block.A_seen, block.b_seen
     others = block[len(arrays) :]
@@ -352,7 +396,7 @@ def _built_in_changes(method: Method, x: np.ndarray, block: Step) -> np.ndarray:
     A = block.A * block.b_seen[..., None] if method.skips_rows else block.A
     residual = weights.A * (A @ x) - weights.b * block.b
     g = (residual[..., None] * A - weights.correction * A**2 * x).sum(axis=1)
-    is_in_block = np.isin(range(_N), range(block.left, block.right))
+    is_in_block = np.isin(range(len(x)), range(block.left, block.right))
     return -block.alpha * g * is_in_block
 
 
@@ -409,6 +453,8 @@ class Audit:
         all_settings = [row.curve.settings for row in self._rows]
         if any(settings.mask.is_fixed for settings in all_settings):
             notes.append("the config's `mask` was not used")
+        if any(row.small.blocks[:2] != (_M, _N) for row in self._rows):
+            notes.append("where a curve has a short last block, the problem lacks a row or column")
         if any(1 in (settings.p, settings.q) for settings in all_settings):
             notes.append("a p or q of 1 hides no entry, so a slip in its correction cannot show")
         return notes

@@ -6,13 +6,12 @@ where the function runs, which on a cluster is not where the output folder is.
 
 import hashlib
 import io
-import json
 import logging
 import platform
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,18 +23,17 @@ from pols.config.settings import Settings
 from pols.errors import PolsError
 from pols.host.files import PACKAGE, atomic_write, files_named, source_digest
 from pols.host.machine import cpu_name, library_versions
-from pols.problem.source import ProblemSource
 from pols.runner.work import Kind, Result, Task
 from pols.trace.versions import Software
-from pols.usercode.digest import content_digest
-from pols.usercode.function import UserFunction
 
 log = logging.getLogger(__name__)
 
 # Any other part of pols counts, so that code which is new or has moved cannot be overlooked.
 _CHANGES_NO_RESULT = {"cli", "display", "figure", "fit", "sklearn.py"}
-_TEXTS = ("note", "warnings", "breakdown", "timing", "mismatch", "text_digest")  # of a `Result`
-_FILE_NAME = r"[0-9a-f]{64}(-\d+)*\.(npz|json)"  # of a batch or a note, in every release
+_TEXTS = ("note", "breakdown", "timing")  # of a `Result`
+_FILE_NAME = r"[0-9a-f]{64}(-\d+)*\.(npz|json)"  # in every release
+
+Name = tuple[str, int]  # a task's key, and the digest of its first trial
 
 
 @cache
@@ -73,42 +71,42 @@ class Cache:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._has_warned = False
-        self._remembered: set[tuple[str, str]] = set()
         self.keeps = folder is not None
+
+    def names(self) -> set[Name]:
+        """Those under which there are any finished trials."""
+        return set(self._files())
 
     def look_up(self, tasks: Sequence[Task]) -> Iterator[dict[int, Result]]:
         """Yield the finished trials of each task, by their numbers."""
+        files = self._files()
+        for task in tasks:
+            paths = files[task.key, task.first_trial]
+            stored = (result for path in paths for result in _read(path, task.key))
+            yield {result.trial: result for result in stored if result.trial < task.trials}
+
+    def _files(self) -> dict[Name, list[Path]]:
         files = defaultdict(list)
         if self._folder:
             with suppress(OSError):
                 for path in self._folder.glob("*.npz"):
-                    key, _, _ = path.name.partition("-")
-                    files[key].append(path)
-        for task in tasks:
-            stored = (result for path in files[task.key] for result in _read(path, task.key))
-            yield {result.trial: result for result in stored if _serves(result, task)}
+                    if match := re.match(r"(\w+)-(\d+)-", path.name):
+                        files[match[1], int(match[2])].append(path)
+        return files
 
-    def put(self, results: Iterable[Result]) -> set[str]:
-        """Keep those results that may be used again, and return their keys."""
-        by_file: dict[tuple[str, bool], list[Result]] = defaultdict(list)
-        for result in results:
-            if self._folder and result.is_cacheable and not result.failure:
-                by_file[result.key, bool(result.mismatch)].append(result)
-        for alike in by_file.values():
-            self._write(alike)
-        return {key for key, _ in by_file}
-
-    def _write(self, results: list[Result]) -> None:
-        """Write results of one task and one problem that have the same arrays."""
-        assert self._folder
-        key = results[0].key
+    def put(self, task: Task, results: list[Result]) -> None:
+        """Keep results of one task on one problem."""
+        if not self._folder:
+            return
+        key = task.key
         trials = [result.trial for result in results]
         arrays: dict[str, Any] = {"trial": np.array(trials)}
         arrays["problem"] = np.array(results[0].problem)
         arrays["texts"] = np.array([[getattr(r, name) for name in _TEXTS] for r in results])
         for name in results[0].arrays:
             arrays[name] = np.stack([result.arrays[name] for result in results])
-        path = self._folder / f"{key}-{min(trials)}-{max(trials)}-{len(trials)}.npz"
+        span = f"{min(trials)}-{max(trials)}-{len(trials)}"
+        path = self._folder / f"{key}-{task.first_trial}-{span}.npz"
         try:
             # No sync: an entry torn by a power cut fails its checksum and is computed again.
             with atomic_write(path, sync=False) as file:
@@ -119,57 +117,6 @@ class Cache:
             if not self._has_warned:
                 log.warning(f"{error}; the run goes on, but this work is not kept for next time")
             self._has_warned = True
-
-    def remember(self, functions: Iterable[UserFunction], source: ProblemSource) -> None:
-        """Note what loading has shown of these, so that a dry run need not run the user's code."""
-        for function in (*functions, source.function):
-            if function and function.file_digest and function.loaded:
-                facts = {"digest": function.digest, "accepted": function.accepted}
-                self._write_note(_name_of(function), facts, function.loaded.contents)
-        if source.recipe:
-            of_problem = {"identity": source.identity, "nonzeros": source.nonzeros}
-            self._write_note(source.recipe, of_problem, source.digests)
-
-    def recall(self, function: UserFunction) -> UserFunction:
-        """The function with the digest and the parameters that it had when it was last loaded."""
-        facts = self._read_note(_name_of(function))
-        if facts is None:
-            return function
-        accepted = None if facts["accepted"] is None else tuple(facts["accepted"])
-        return replace(function, digest=facts["digest"], accepted=accepted)
-
-    def recall_problem(self, source: ProblemSource) -> None:
-        """Tell the source what its function made last time."""
-        if source.recipe and (facts := self._read_note(source.recipe)):
-            source.identity = facts["identity"]
-            source.nonzeros = facts["nonzeros"]
-            source.is_known = True
-
-    def _write_note(self, name: str, facts: Mapping[str, object], files: Mapping[str, str]) -> None:
-        note = json.dumps({"facts": facts, "files": files})
-        if self._folder and (name, note) not in self._remembered:
-            self._remembered.add((name, note))
-            path = _note_path(self._folder, name)
-            with suppress(PolsError), atomic_write(path, sync=False) as file:
-                file.write(note.encode())
-
-    def _read_note(self, name: str) -> dict[str, Any] | None:
-        """The facts in a note, if the files that were read for them are unchanged."""
-        if self._folder:
-            with suppress(Exception):  # there is no note, or it is damaged, or a file is gone
-                note = json.loads(_note_path(self._folder, name).read_bytes())
-                files = note["files"].items()
-                if all(content_digest(file) == digest for file, digest in files):
-                    return note["facts"]
-        return None
-
-
-def _serves(result: Result, task: Task) -> bool:
-    """A mismatch must be found again once its lines may have moved."""
-    rule = task.settings.rule
-    if result.mismatch and rule and rule.loaded and rule.loaded.text_digest() != result.text_digest:
-        return False
-    return result.trial < task.trials
 
 
 def _read(path: Path, key: str) -> list[Result]:
@@ -194,11 +141,3 @@ def _read(path: Path, key: str) -> list[Result]:
 def _stamp(key: str, arrays: Mapping[str, np.ndarray]) -> str:
     """A text that shows what checksums miss: another key's file, or a lost or reshaped array."""
     return f"{key} {sorted((name, array.shape) for name, array in arrays.items())}"
-
-
-def _name_of(function: UserFunction) -> str:
-    return f"{function.file} {function.name} {function.role.noun} {function.code_digest}"
-
-
-def _note_path(folder: Path, name: str) -> Path:
-    return folder / f"{hashlib.sha256(name.encode()).hexdigest()}.json"

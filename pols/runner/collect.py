@@ -38,7 +38,6 @@ class Collector:
         self._predictions: dict[str, np.ndarray] = {}  # with an axis for the problems
         self._problems: dict[tuple[int, int], dict[int, str]] = defaultdict(dict)  # by trial
         self._notes: dict[tuple[int, int], set[str]] = defaultdict(set)
-        self._warnings: dict[tuple[int, int], set[str]] = defaultdict(set)
         self._breakdowns: dict[tuple[int, int], dict[int, str]] = defaultdict(dict)  # by trial
         self._timings: dict[tuple[int, int], str] = {}  # of the curves that are not simply measured
         self._late_reads: dict[UserFunction, dict[str, str]] = defaultdict(dict)
@@ -58,7 +57,6 @@ class Collector:
                 filled = tuple(slice(length) for length in values.shape)
                 arrays[name][index][result.trial, *filled] = values
             self._problems[index][result.trial] = result.problem
-            self._warnings[index].update(result.warnings.splitlines())
             if result.breakdown:
                 self._breakdowns[index][result.trial] = result.breakdown
             if result.timing not in ("", "measured"):
@@ -132,6 +130,8 @@ class Collector:
                 notes.append(
                     f"A†b was found by LSMR, to a relative error of about {source.accuracy:.0e}"
                 )
+            rule = curve.settings.rule
+            is_oracle = bool(rule and rule.may_read("A_complete", "b_complete"))
             if curve.settings.stop and curve.needs_theory:
                 notes.append("the theory is that of trials which do not stop")
             panel, _ = curve.index
@@ -144,6 +144,7 @@ class Collector:
                     "warnings": self._warnings_of(curve),
                     "breakdown": self._breakdown_of(curve),
                     "has_own_x": source.has_own_x,
+                    "is_oracle": is_oracle,
                     "problems": len(set(self._problems[curve.index].values())),
                     "tuned": curve.tuned,
                     "timing": self._timings.get(curve.index, "measured"),
@@ -152,11 +153,10 @@ class Collector:
         return panels
 
     def _warnings_of(self, curve: Curve) -> list[str]:
-        warnings = distinct_notes(sorted(self._warnings[curve.index]))
-        if isinstance(curve.settings.mask, OwnMask) and OBSERVED_SHARES in self._arrays:
-            observed = self._arrays[OBSERVED_SHARES][curve.index]
-            warnings += filter(None, [doubt_about_shares(curve, observed)])
-        return warnings
+        if not (isinstance(curve.settings.mask, OwnMask) and OBSERVED_SHARES in self._arrays):
+            return []
+        doubt = doubt_about_shares(curve, self._arrays[OBSERVED_SHARES][curve.index])
+        return [doubt] if doubt else []
 
     def _breakdown_of(self, curve: Curve) -> dict[str, object] | None:
         by_trial = self._breakdowns[curve.index]

@@ -1,4 +1,8 @@
-"""Carrying out a plan: take what is cached, compute the rest, and collect it all in a trace."""
+"""Carrying out a plan: take what is cached, compute the rest, and collect it all in a trace.
+
+A user's function may depend on more than its key shows, such as the environment. So the first trial
+of such a task always runs, and the others are cached under a digest of that trial.
+"""
 
 import logging
 import threading
@@ -13,7 +17,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from pols.arithmetic import ceil_div
 from pols.display.progress import Advance, progress_bar
-from pols.errors import PolsError
+from pols.errors import PolsError, listing
 from pols.host.machine import one_blas_thread, result_of
 from pols.problem.source import ProblemSource
 from pols.runner.batching import batches_of
@@ -21,7 +25,8 @@ from pols.runner.cache import Cache
 from pols.runner.collect import Collector
 from pols.runner.local import LocalThreads
 from pols.runner.plan import Plan, in_python
-from pols.runner.work import Batch, Monitor, Result, Task, Workload
+from pols.runner.refusals import refuse_rules_beside
+from pols.runner.work import COLUMN_STEPS, Batch, Monitor, Result, Task, Workload
 from pols.trace import Trace
 
 if TYPE_CHECKING:
@@ -50,8 +55,9 @@ class Execution:
         self._backend = backend
         self._progress = progress
         self._collector = Collector(plan)
-        self._tasks: dict[str, Task] = {}  # by their keys, as are the next two
+        self._tasks: dict[str, Task] = {}  # by their keys, as are the next three
         self._cached: dict[str, dict[int, str]] = {}  # the problem of each cached trial
+        self._unstored: dict[str, list[list[Result]]] = defaultdict(list)  # until the first trial
         self._mismatches: dict[str, dict[int, str]] = defaultdict(dict)  # by trial
         self._failures = 0
         self._notices = notices
@@ -65,9 +71,9 @@ class Execution:
         tasks = self._plan.tasks()
         total = sum(task.trials for task in tasks)
         try:
-            self._complete(tasks, total)
+            self._check_and_complete(tasks, total)
             if mismatched := [task for task in tasks if task.key in self._mismatches]:
-                self._complete(self._for_python(mismatched), total)
+                self._check_and_complete(self._for_python(mismatched), total)
         finally:
             self._builder.shutdown(wait=False)
         if self._failures:
@@ -81,30 +87,45 @@ class Execution:
         timings = {"seconds": seconds, "computed": total - cached, "cached": cached}
         return self._collector.trace(timings)
 
+    def _check_and_complete(self, tasks: list[Task], total: int) -> None:
+        """Collect all trials of these tasks. Cached ones wait until their first has run again."""
+        self._tasks |= {task.key: task for task in tasks}
+        names = self._cache.names()
+        known = {key for key, _ in names}
+        doubted = {task.key for task in tasks if task.key in known and task.settings.functions()}
+        at_first = [replace(task, trials=1) if task.key in doubted else task for task in tasks]
+        self._complete(at_first, total, is_last=not doubted)
+
+        checked = [self._tasks[task.key] for task in tasks if task.key in doubted]
+        checked = [task for task in checked if task.first_trial]  # it may have failed
+        if changed := [task.name for task in checked if (task.key, task.first_trial) not in names]:
+            log.info(
+                f"note: {self._name}: {listing(changed, most=1)}: the first trial differs from the "
+                "cached one, so all trials are computed again; a function reads something that has "
+                "changed, or draws without a seed"
+            )
+        self._complete(checked, total, is_last=True)
+
     def _count_cached(self) -> int:
         return sum(map(len, self._cached.values()))
 
-    def _complete(self, tasks: list[Task], total: int) -> None:
-        """Collect all trials of these tasks, from the cache or by computing them."""
-        self._tasks |= {task.key: task for task in tasks}
-        cached_before = self._count_cached()
+    def _complete(self, tasks: list[Task], total: int, is_last: bool) -> None:
+        """Take the tasks' trials from the cache, and compute those that it lacks."""
         by_matrix: dict[str, list[Task]] = defaultdict(list)
         steps = 0
         for task, found in zip(tasks, self._cache.look_up(tasks), strict=True):
+            found = {trial: found[trial] for trial in _trials_left(task) if trial in found}
             self._collect(list(found.values()))
-            if task.key in self._mismatches:
-                continue
             self._cached[task.key] = {trial: result.problem for trial, result in found.items()}
             source = self._sources[task.problem]
-            if found:
-                self._cache.remember(task.settings.functions(), source)
-            steps += task.steps * (task.trials - len(found))
+            lacking = len(_trials_left(task)) - len(found)
+            steps += task.steps * lacking
             if self._plan.has_problem_per_trial and source.recipe:
                 # Only running the function shows a trial's A, and whether its results still hold.
                 by_matrix[source.recipe].append(task)
-            elif len(found) < task.trials:
+            elif lacking:
                 by_matrix[source.matrix_identity].append(task)
-        if (cached := self._count_cached()) > cached_before:
+        if tasks and is_last and (cached := self._count_cached()):
             log.info(f"{self._name}: {cached} of {total} pieces of work are cached")
         if not by_matrix:
             return
@@ -122,10 +143,24 @@ class Execution:
         finished = self._backend.run(self._workloads(tasks), monitor)
         with one_blas_thread(may_use_scipy), closing(finished):
             for results in finished:
-                for key in self._cache.put(results):
-                    task = self._tasks[key]
-                    self._cache.remember(task.settings.functions(), self._sources[task.problem])
+                self._store(results)
                 self._collect(results)
+
+    def _store(self, results: list[Result]) -> None:
+        """Put a batch's results into the cache, as soon as their first trial is known."""
+        by_key = defaultdict(list)
+        for result in results:
+            if not (result.failure or result.mismatch):
+                by_key[result.key].append(result)
+        for key, own in by_key.items():
+            task = self._tasks[key]
+            has_functions = bool(task.settings.functions())
+            if has_functions and own[0].trial == 0:
+                task = self._tasks[key] = replace(task, first_trial=own[0].digest())
+            self._unstored[key].append(own)
+            if task.first_trial or not has_functions:
+                for waiting in self._unstored.pop(key):
+                    self._cache.put(task, waiting)
 
     def _workloads(self, tasks: list[Task]) -> Iterator[Workload]:
         """The work that is left, on one A after another. Each is built when it is asked for."""
@@ -170,7 +205,7 @@ class Execution:
     def _lacking(self, task: Task, trials: range, problem: str) -> list[int]:
         """Those of these trials that the cache did not have, or had for another problem."""
         cached = self._cached[task.key]
-        lacking = [k for k in trials if k < task.trials and cached.get(k) != problem]
+        lacking = [k for k in trials if k in _trials_left(task) and cached.get(k) != problem]
         for trial in lacking:
             cached.pop(trial, None)
         return lacking
@@ -190,6 +225,8 @@ class Execution:
                 self._mismatches[task.key][result.trial] = result.mismatch
             else:
                 self._collector.add(task, result)
+            if COLUMN_STEPS in result.arrays:
+                refuse_rules_beside(task, self._plan)
 
     def _for_python(self, mismatched: list[Task]) -> list[Task]:
         """Say that these tasks' machine code is wrong, and give them `compile: false` instead."""
@@ -214,3 +251,7 @@ class Execution:
             if text not in self._notices:
                 self._notices.add(text)
                 log.log(level, text)
+
+
+def _trials_left(task: Task) -> range:
+    return range(1 if task.first_trial else 0, task.trials)

@@ -68,7 +68,8 @@ def _curve_bytes(plan: Plan, curve: Curve, workers: int) -> float:
     if settings.rule:
         each_worker += _RULE_ENTRY_BYTES * settings.ell * source.n
     functions = settings.functions()
-    if settings.has_fixed_holes and any(function.has_setup for function in functions):
+    has_holes = settings.mask.may_hide(settings.p, settings.q)
+    if has_holes and any(function.has_setup for function in functions):
         each_worker += source.matrix_bytes  # the masked copy that a setup is shown
     if isinstance(settings.mask, OwnMask):
         each_worker += source.matrix_bytes  # a random number for each entry, most likely

@@ -1,11 +1,13 @@
 """The plan of a run: each curve with its problem and settings, and the tasks that they need."""
 
+import copy
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from pols.choices.methods import RULE
 from pols.choices.metrics import ERROR
 from pols.config.axes import DEFAULT_AXIS, axis_fault, y_axis_fault
 from pols.config.best_of import Candidates, candidates_in, combinations, with_values
@@ -188,7 +190,11 @@ def make_plan(experiment: Experiment, load: Load | None = None) -> Plan:
 
 
 def _without_idle_tuning(written: Section, functions: list[UserFunction]) -> Section:
-    """Drop the `best_of` of params that are meant for other curves."""
+    """Drop the `best_of` of params that are meant for other curves, and of an unread alpha."""
+    rules = [function for function in functions if function.role == RULE]
+    if is_tuned(written.get("alpha")) and any(not rule.may_read("alpha") for rule in rules):
+        written = copy.copy(written)
+        del written["alpha"]
     params = written.get("params", {})
     taken = _taken_by(functions, params)
     kept = {name: value for name, value in params.items() if name in taken or not is_tuned(value)}
@@ -197,7 +203,7 @@ def _without_idle_tuning(written: Section, functions: list[UserFunction]) -> Sec
 
 def _require_a_step_size_if_read(settings: Settings) -> None:
     rule = settings.rule
-    reads_alpha = rule and rule.loaded and "alpha" in rule.loaded.attributes_of_arguments
+    reads_alpha = rule and rule.loaded and "alpha" in rule.loaded.usage.attributes_of_parameters
     if rule and reads_alpha and not settings.has_step_size:
         raise SettingError(f"{rule.title} reads step.alpha, but {NO_STEP_SIZE}")
 

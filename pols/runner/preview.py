@@ -12,7 +12,7 @@ from pols.readers.references import short_name
 from pols.runner.cache import Cache
 from pols.runner.collect import Collector
 from pols.runner.memory import peak_bytes, trace_bytes
-from pols.runner.plan import Curve, Plan, in_python, make_plan
+from pols.runner.plan import Curve, Plan, make_plan
 from pols.runner.repeat import Config, read_experiment
 from pols.runner.tuning import choices_in, sweep_of, with_choices, with_its_values_named
 from pols.runner.work import Result, Task
@@ -58,13 +58,14 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     rows = []
     for curve in plan.curves:
         cached = f"{tally.cached_by_curve[curve.index]}/{tally.total_by_curve[curve.index]}"
-        rows.append([*_describe(curve), cached])
+        rows.append([*_describe(curve), "?" if _has_own_code(curve) else cached])
     table = text_table(("panel", "curve", *_COLUMNS, "also", "cached"), rows, names=2)
     is_complete = tally.cached == tally.total
     memory = max(trace_bytes(own) if is_complete else peak_bytes(own, workers) for own in plans)
     are_all_known = all(curve.source.is_known for curve in plan.curves)
     caveat = "" if are_all_known else ", beside that of your own problems"
-    at_most = "at most " if any(curve.settings.stop for curve in plan.curves) else ""
+    may_need_less = any(curve.settings.stop or _has_own_code(curve) for curve in plan.curves)
+    at_most = "at most " if may_need_less else ""
     return (
         f"{table}\n{plan.experiment.name}: {tally.cached} of {tally.total} pieces of work are "
         f"cached; still needed: {at_most}{tally.steps:,} steps{of_tuning} and about "
@@ -72,11 +73,14 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     )
 
 
+def _has_own_code(curve: Curve) -> bool:
+    """Only running such code shows whether its cached trials still hold."""
+    return bool(curve.source.function or curve.settings.functions())
+
+
 def _cached_results(plan: Plan, cache: Cache) -> Iterator[tuple[Task, list[Result]]]:
     tasks = plan.tasks()
     for task, found in zip(tasks, cache.look_up(tasks), strict=True):
-        if any(result.mismatch for result in found.values()):
-            (found,) = cache.look_up([in_python(task)])
         yield task, list(found.values())
 
 

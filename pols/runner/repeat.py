@@ -118,7 +118,7 @@ def checked_loader(experiment: Experiment) -> Load:
 
         nonlocal loader
         loader = loader or Loader()
-        loaded = loader.load(function)
+        loaded = function.load(loader)
         former = experiment.former_reads.get((function.file, function.name))
         for file in loaded.files:
             if former is not None and not _is_unchanged(file, former):

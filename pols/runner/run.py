@@ -15,6 +15,7 @@ from pols.runner.execution import MOST_MESSAGES, Backend, Execution
 from pols.runner.local import LocalThreads
 from pols.runner.memory import require_room
 from pols.runner.plan import Plan, make_plan, require_fitting_figure
+from pols.runner.refusals import require_fitting_rules
 from pols.runner.repeat import Config, checked_loader, read_experiment
 from pols.runner.tuning import choices_in, doubt_about, require_stable, sweep_of, with_choices
 from pols.runner.verdicts import warnings_about
@@ -95,17 +96,15 @@ class Study:
         self.cache = Cache(cache)
         experiments = [read_experiment(config, overrides) for config in configs]
         self.plans = [
-            make_plan(experiment, self.cache.recall if is_dry else checked_loader(experiment))
+            make_plan(experiment, None if is_dry else checked_loader(experiment))
             for experiment in experiments
         ]
         for plan in self.plans:
-            for source in plan.inputs.sources():
-                if not source.is_known:
-                    self.cache.recall_problem(source)
             require_fitting_figure(plan, overrides)
             require_room(plan, self.jobs)
             if plan.candidates:
                 require_room(sweep_of(plan), self.jobs)
+            require_fitting_rules(plan)
 
     def files(self) -> list[str]:
         """The configs, traces, data and code that have been read."""

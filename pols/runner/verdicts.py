@@ -83,7 +83,7 @@ def _advice_on_alpha(settings: Settings) -> str | None:
 def _uses(settings: Settings, name: str) -> bool:
     """Whether the method is built in, or a rule that reads this field of its step or its data."""
     rule = settings.rule
-    return not (rule and rule.loaded) or name in rule.loaded.attributes_of_arguments
+    return not rule or rule.may_read(name)
 
 
 def doubt_about_shares(curve: Curve, observed: np.ndarray) -> str | None:

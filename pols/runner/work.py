@@ -1,5 +1,6 @@
 """The work of a run: tasks, batches of their trials, and the computing of a batch."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -20,6 +21,8 @@ if TYPE_CHECKING:  # the solver is imported late, since numba is slow to load
 
 Kind = Literal["trials", "expected", "bound"]
 OBSERVED_SHARES = "observed_shares"  # a result's array, which only a warning in the trace tells of
+COLUMN_STEPS = "column_steps"  # a result has this array if each column had its own step size
+_TIMES = ("elapsed", "seconds", "setup_seconds", "stop_seconds")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Task:
     curves: list[tuple[int, int]]  # the panel and the place of each curve that has these settings
     name: str  # of the first of them
     in_place: bool = False  # it is its rule's only trial, and so needs no copy of the rule
+    first_trial: int = 0  # with a user's functions, a digest of that trial once it has run
 
     @property
     def steps(self) -> int:
@@ -79,17 +83,20 @@ class Result:
     trial: int
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by their names in a trace
     note: str = ""  # for the trace
-    warnings: str = ""  # likewise, one on each line
     breakdown: str = ""  # how a single step of a rule has lost the trial
     timing: str = ""  # how its seconds were found
     mismatch: str = ""  # how the rule's machine code differs from Python
-    text_digest: str = ""  # of the files whose lines the mismatch names
     problem: str = ""  # its identity
     failure: str = ""
     is_users_failure: bool = False  # which ends the run, since every trial would meet it
-    is_cacheable: bool = True
     # By a function's title, the digests of the files that it read during the trial.
     reads: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    def digest(self) -> int:
+        """A digest of all that it has recorded and read, apart from times."""
+        values = [(name, a.tobytes()) for name, a in self.arrays.items() if name not in _TIMES]
+        files = [sorted(digests.values()) for digests in self.reads.values()]
+        return int.from_bytes(hashlib.sha256(repr((values, files)).encode()).digest()[:16])
 
 
 class Monitor(NamedTuple):
@@ -156,15 +163,11 @@ def _simulate(
         from pols.rules.driver import run_rule
         from pols.rules.verify import Mismatch
 
-        loaded = calls[0].instance(rule, first.in_place).loaded
+        calls[0].callee(rule, first.in_place)
         try:
             records = [run_rule(simulation, trial, *monitor)]
         except Mismatch as mismatch:
-            result = Result(
-                first.key, number, mismatch=str(mismatch), text_digest=loaded.text_digest()
-            )
-            _note_reads(result, first, trial, calls[0], monitor)
-            return [result]
+            return [Result(first.key, number, mismatch=str(mismatch))]
     else:
         records = simulation.run(trial, monitor.on_steps)
 
@@ -174,13 +177,15 @@ def _simulate(
             task.key,
             number,
             _arrays_of(record, task.settings),
-            warnings="\n".join(record.warnings),
             breakdown=record.breakdown,
             timing=record.timing,
         )
         if isinstance(task.settings.mask, OwnMask) and trial.observation:
             result.arrays[OBSERVED_SHARES] = trial.observation.dense_shares(len(record.x))
-        _note_reads(result, task, trial, own_calls, monitor)
+        for function in task.settings.functions():
+            caller = calls[0] if function.role == MASK else own_calls  # a group draws one mask
+            if callee := caller.callees.get(function):
+                result.reads[function.title] = callee.instance.late_reads()
         results.append(result)
     if first.settings.mask.is_fixed:
         _add_limits(results, simulation, trial, monitor)
@@ -199,27 +204,11 @@ def _arrays_of(record: "TrialRecord", settings: Settings) -> dict[str, np.ndarra
         arrays["stop_seconds"] = np.array(elapsed[-1] if has_stopped else np.nan)
     if not settings.sampling.has_equal_chances:
         arrays["rows_per_step"] = np.array(record.rows_per_step)
+    if record.has_column_steps:
+        arrays[COLUMN_STEPS] = np.array(True)
     if settings.keep_x:
         arrays["x"] = record.x
     return arrays
-
-
-def _note_reads(result: Result, task: Task, trial: "Trial", calls: Calls, monitor: Monitor) -> None:
-    """Keep the result out of the cache if the task's key may not stand for it, and say why."""
-    for function in task.settings.functions():
-        assert function.loaded
-        caller = trial.calls[0] if function.role == MASK else calls  # a group draws one mask
-        instance = caller.instances.get(function)
-        doubt = instance.doubt() if instance else None
-        if instance and doubt:
-            result.reads[function.title] = instance.late_reads()
-        if doubt and function.loaded.is_cacheable:
-            monitor.notify(
-                f"{function.title} is not cached, because it {doubt} during a trial; to have it "
-                "cached, do that outside the function"
-            )
-        if doubt or not function.loaded.is_cacheable:
-            result.is_cacheable = False
 
 
 def _add_limits(

@@ -21,7 +21,6 @@ class StepPlan(NamedTuple):
     tail_start: int  # the average runs over the iterates after this step
     decay: Decay = NO_DECAY
     seconds: float = 0.0  # that it took to choose all this
-    lacks_column_steps: bool = False  # it is for a rule, and a step for each column would do better
 
     @property
     def steps(self) -> int:

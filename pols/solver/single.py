@@ -17,7 +17,6 @@ class SingleDescent(ABC):
     def __init__(self, system: System, curve: CurveParameters, sampler: Sampler) -> None:
         self.k = 0
         self.seconds = 0.0  # of its steps
-        self.warnings: list[str] = []
         self._system = system
         self._n = system.n
         self._sampler = sampler

@@ -63,7 +63,7 @@ class TrialRecord(NamedTuple):
     setup_seconds: float  # of planning its step sizes, and of its rule's setup
     timing: Timing
     rows_per_step: float  # on average
-    warnings: Sequence[str] = ()
+    has_column_steps: bool  # `alpha: auto` has given each column a step size of its own
     breakdown: str = ""  # how a single step has lost the trial
 
 
@@ -168,7 +168,7 @@ class Simulation:
             times = descent.times(recorder.steps, recorder.seconds)
         record = self._record_of(0, descent, times, curve, table)
         breakdown = descent.breakdown(self._problem.x_star) if recorder.has_diverged else ""
-        return record._replace(warnings=descent.warnings, breakdown=breakdown)
+        return record._replace(breakdown=breakdown)
 
     def _make_workspace(self, A: np.ndarray, trial: Trial) -> _Workspace:
         settings = self._settings
@@ -266,6 +266,7 @@ class Simulation:
             setup_seconds=curve.plan.seconds,
             timing=times.timing,
             rows_per_step=self._rows_per_step(table),
+            has_column_steps=bool(np.ptp(curve.plan.column_scale)),
         )
 
     def _rows_per_step(self, table: BlockTable) -> float:

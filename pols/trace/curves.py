@@ -101,6 +101,11 @@ class CurveView:
         return any(record["name"] == name for record in self.trace.meta.get("metrics", ()))
 
     @property
+    def is_oracle(self) -> bool:
+        """Whether its rule's setup reads the complete data, which no real method has."""
+        return self.meta.get("is_oracle", False)
+
+    @property
     def shares_its_problem(self) -> bool:
         """Whether all its trials ran on one problem, as they did in earlier releases."""
         return self.meta.get("problems", 1) == 1
@@ -219,6 +224,11 @@ def failures_of(curves: Iterable[CurveView]) -> str:
     """A legend's words for those of the curves that have a `divergence`."""
     failed = (curve for curve in curves if curve.divergence)
     return " or ".join(sorted({"breaks down" if c.has_broken_down else "diverges" for c in failed}))
+
+
+def oracle_mark(curves: Iterable[CurveView]) -> str:
+    """What follows the label of a row or a line, if any of its curves sees the complete data."""
+    return " (oracle)" if any(curve.is_oracle for curve in curves) else ""
 
 
 def require_drawable(panels: int, place: str = "") -> None:

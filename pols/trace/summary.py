@@ -11,7 +11,7 @@ from pols.choices.metrics import SECONDS, STEPS
 from pols.display.latex import latex_label, latex_number, latex_setting, latex_table, latex_text
 from pols.display.text import once_each, plain_number, text_table
 from pols.errors import listing
-from pols.trace.curves import PREDICTIONS, CurveView, curves_of
+from pols.trace.curves import PREDICTIONS, CurveView, curves_of, oracle_mark
 from pols.trace.format import Trace
 from pols.trace.outcomes import (
     describe_trials,
@@ -65,7 +65,7 @@ def summary(trace: Trace, reach: float | None = None, warns: bool = True) -> str
     columns = _columns(trace, curves, reach)
     header = ["panel", "curve", *(column.title for column in columns)]
     cells = zip(curves, *(column.as_text() for column in columns), strict=True)
-    rows = [[curve.panel_label, curve.label, *numbers] for curve, *numbers in cells]
+    rows = [[c.panel_label, c.label + oracle_mark([c]), *numbers] for c, *numbers in cells]
     table = text_table(header, rows, names=2)
     return "\n".join([_title(trace, reach), table, *_remarks(curves, reach, warns)])
 
@@ -78,10 +78,14 @@ def latex_summary(trace: Trace, reach: float | None = None) -> str:
     cells = zip(curves, *(column.as_latex() for column in columns), strict=True)
     groups = []
     for panel, in_panel in groupby(cells, key=lambda row: row[0].index[0]):
-        rows = [[latex_label(c.label, c.meta["math"]), *numbers] for c, *numbers in in_panel]
+        rows = [[_latex_name(curve), *numbers] for curve, *numbers in in_panel]
         title = trace.meta["panels"][panel]
         groups.append((latex_label(title["label"], title["math"]), rows))
     return latex_table(header, groups, [_title(trace, reach), *_remarks(curves, reach)])
+
+
+def _latex_name(curve: CurveView) -> str:
+    return latex_label(curve.label, curve.meta["math"]) + oracle_mark([curve])
 
 
 def _title(trace: Trace, reach: float | None) -> str:

@@ -16,7 +16,7 @@ from pols.choices.metrics import ERROR, SECONDS, STEPS, is_a_cost, metric_fault
 from pols.display.latex import latex_label, latex_number, latex_setting, latex_table, latex_text
 from pols.display.text import inert, json_numbers, once_each, plain_number, printable, text_table
 from pols.errors import InputError, suggest
-from pols.trace.curves import CurveView, curves_of
+from pols.trace.curves import CurveView, curves_of, oracle_mark
 from pols.trace.format import GivenTraces, Trace, distinct_names, traces_of
 from pols.trace.outcomes import (
     CONFIDENCE,
@@ -211,7 +211,7 @@ class ResultTable:
         lines = []
         for row, names in self._rows.items():
             own = [["", *(words.text for words in line)] for line in self._lines(row)]
-            own[0][0] = _as_text(names, " / ")
+            own[0][0] = _as_text(names, " / ") + self._mark_of(row)
             lines += own
         laid_out = text_table(header, lines, names=2).removeprefix("\n")
         return "\n".join([laid_out, *map(printable, self.notes)])
@@ -222,7 +222,7 @@ class ResultTable:
         groups = []
         for row, names in self._rows.items():
             own = [["", *(words.latex for words in line)] for line in self._lines(row)]
-            own[0][0] = _as_latex(names, " / ")
+            own[0][0] = _as_latex(names, " / ") + self._mark_of(row)
             groups.append(("", own))
         return latex_table(header, groups, self.notes, names=2)
 
@@ -239,6 +239,9 @@ class ResultTable:
     def to_json(self) -> str:
         """An object with `results` and `notes`."""
         return json.dumps({"results": self.results, "notes": self.notes}, indent=2, allow_nan=False)
+
+    def _mark_of(self, row: Row) -> str:
+        return oracle_mark(column.curves[row] for column in self._columns if row in column.curves)
 
     def _lines(self, row: Row) -> list[list[_Words]]:
         """A curve's lines: each quantity with its gain and its wins, and any chosen numbers."""

@@ -11,39 +11,28 @@ import hashlib
 import inspect
 import io
 import marshal
-import mmap
 import pickle
 import sys
-import tempfile
 import uuid
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Set
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import IO, Any, TypeGuard, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import cloudpickle
 import numpy as np
 
-from pols.usercode.digest import READING_ANY_GLOBAL
-from pols.usercode.function import is_library_file, uncompiled
-from pols.usercode.imports import is_library, own_modules
-from pols.usercode.syntax import names_in
+from pols.usercode.bytecode import globals_of
+from pols.usercode.imports import is_library, is_library_file, own_modules
 
 Recipe = Any  # as `__reduce__` returns it, or NotImplemented for pickle's own way
 
-READING_ANY_ATTRIBUTE = {"getattr", "hasattr", "attrgetter", "methodcaller", "getmembers"}
-READING_ANY_ATTRIBUTE |= {"vars", "dir", "__dict__", *READING_ANY_GLOBAL}
 _SET_BY_IMPORT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spec__", "__path__"}
 _SORTABLE = (str, bytes, int, float, tuple, type(None))
-
 _NOT_CODE = {"__doc__", "__firstlineno__"}  # of a class or a module
 _HAS_A_DOCSTRING = getattr(inspect, "CO_HAS_DOCSTRING", 0)  # a flag from Python 3.14 on
-_MOST_DESCRIBED = 256  # functions that are remembered, since each trial may ask again
-_PROTOCOL = 5
-_LARGE_ARRAY = 2**24  # bytes: a smaller one is copied in a few milliseconds
-_MOST_JITTED = 256  # kept in memory, so that a notebook does not grow for ever
+_MOST_KEPT = 256  # functions in memory, so that a notebook does not grow for ever
 _NO_CODE = (lambda: None).__code__
 _CachedFunction = type(functools.cache(abs))
 
@@ -66,41 +55,49 @@ def is_own_module(value: object) -> bool:
     return isinstance(value, ModuleType | ModuleCopy) and not is_library(value)
 
 
-def is_helper(value: object, of: object) -> TypeGuard[FunctionType]:
+def is_helper(value: object, of: Any) -> TypeGuard[FunctionType]:
     """Whether the value is a function of the user who wrote `of`."""
     if not isinstance(value, FunctionType) or value.__code__ is _NO_CODE:
         return False
-    same_module = value.__globals__ is _globals_of(of)
+    same_module = value.__globals__ is _namespace_of(of)
     return same_module or not is_library_file(value.__code__.co_filename)
 
 
-def _globals_of(function: Any) -> dict[str, Any]:
+def _namespace_of(function: Any) -> dict[str, Any]:
     """The globals of the function itself, behind any decorators."""
     return getattr(inspect.unwrap(function), "__globals__", {})
+
+
+def uncompiled(function: Any) -> Any:
+    """The Python function behind one that the user has compiled with numba, or else the same."""
+    is_numbas = type(function).__module__.startswith("numba.")
+    return getattr(function, "py_func", function) if is_numbas else function
 
 
 class Copier(cloudpickle.Pickler):
     """Pickles the user's functions, classes and modules by value, and notes what it meets."""
 
-    def __init__(
-        self,
-        write: Callable[[bytes], object],
-        root: object,
-        names: set[str],
-        buffer_callback: Callable[[pickle.PickleBuffer], bool] | None = None,
-    ) -> None:
-        """Of a module, only the attributes in `names` are copied. `root` is the user's function."""
-        super().__init__(SimpleNamespace(write=write), _PROTOCOL, buffer_callback)
-        self.met: list[object] = []  # all but numbers, texts and plain containers
-        self.shared: list[object] = []  # what cannot be pickled, and is only numbered
-        self._root = root
+    def __init__(self, write: Callable[[bytes], object], root: Any, names: Set[str] | None) -> None:
+        """Of a module, only the attributes in `names` are copied, or with None all of them."""
+        super().__init__(SimpleNamespace(write=write), pickle.HIGHEST_PROTOCOL)
+        self.met: list[Any] = []  # all but numbers, texts and plain containers
+        self.shared: dict[int, object] = {}  # what cannot be pickled, by identity
+        self._root = root  # the user's function
         self._names = names
-        self._numbers: dict[int, int] = {}  # in `shared`, by identity
-        self._searched: set[str | None] = set()
-        self._library_globals: dict[int, tuple[ModuleType, str]] = {}  # by identity
+
+    def dump(self, contents: object) -> None:
+        """Have cloudpickle copy what the user's modules define, where it would only name it."""
+        home = _namespace_of(self._root).get("__name__", "")
+        names = {home, *own_modules()} - cloudpickle.list_registry_pickle_by_value()
+        with ExitStack() as stack:
+            for module in map(sys.modules.get, names):
+                if isinstance(module, ModuleType) and module.__name__ in names:
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            super().dump(contents)
 
     def persistent_id(self, value: object) -> object:
-        return self._numbers.get(id(value))
+        return list(self.shared).index(id(value)) if id(value) in self.shared else None
 
     def reducer_override(self, value: Any) -> Recipe:
         self.met.append(value)
@@ -131,13 +128,11 @@ class Copier(cloudpickle.Pickler):
         recipe = super().reducer_override(function)
         if recipe is NotImplemented:
             return recipe
-        self._search(str(function.__globals__.get("__name__")))  # it may be a library's decorator
-        make, (*arguments, _empty_cells), state, *rest = recipe
+        make, (*arguments, _empty_cells), (attributes, slots), *rest = recipe
         # cloudpickle takes `rng.random()` for a use of np.random, which NumPy imports by itself.
-        _, slots = state
-        submodules = slots.get("_cloudpickle_submodules", [])
-        submodules[:] = [module for module in submodules if module is not np.random]
-        return make, (*arguments, function.__closure__), state, *rest
+        with suppress(KeyError, ValueError):
+            slots["_cloudpickle_submodules"].remove(np.random)
+        return make, (*arguments, function.__closure__), (attributes, slots), *rest
 
     def _class(self, cls: type) -> Recipe:
         """Drop the identifier by which cloudpickle would give back the very same class."""
@@ -151,118 +146,38 @@ class Copier(cloudpickle.Pickler):
     def _module(self, module: ModuleType | ModuleCopy) -> Recipe:
         """Functions that share their globals still do as copies, so an empty one leads to them."""
         namespace = vars(module)
-        empty = FunctionType(_NO_CODE, namespace)
-        names = self._names | {"__getattr__"}
-        if names & READING_ANY_ATTRIBUTE:
-            names = set(namespace)
-        used = {name: namespace[name] for name in sorted(names & namespace.keys() - _SET_BY_IMPORT)}
-        return ModuleCopy, (empty,), used, None, None, _set_attributes
+        names = namespace.keys() if self._names is None else namespace.keys() & self._names
+        used = {name: namespace[name] for name in sorted(names - _SET_BY_IMPORT)}
+        return ModuleCopy, (FunctionType(_NO_CODE, namespace),), used, None, None, _set_attributes
 
     def _object(self, value: Any) -> Recipe:
-        # A library knows a sentinel or np.random's generator by its identity.
-        self._search(None if type(value) is object else type(value).__module__)
-        if id(value) in self._library_globals:
-            return _global_of, self._library_globals[id(value)]
+        if place := _place_in_a_library(value):
+            return _global_of, place
         with suppress(Exception):
             reduce = self.dispatch_table.get(type(value))
-            recipe = reduce(value) if reduce else value.__reduce_ex__(_PROTOCOL)
+            recipe = reduce(value) if reduce else value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
             home = getattr(value, "__module__", None)
             is_only_named = isinstance(recipe, str) and home is not None
             if not is_only_named or is_library(sys.modules.get(str(home))):
                 return recipe
-        self._numbers[id(value)] = len(self.shared)
-        self.shared.append(value)
+        self.shared[id(value)] = value
         return _same, (value,)
 
-    def _search(self, name: str | None) -> None:
-        """Note the globals of this module if it is a library, or with None those of all."""
-        if name in self._searched:
-            return
-        self._searched.add(name)
-        modules = [sys.modules.get(name)] if name else list(sys.modules.values())
-        for module in filter(is_library, modules):
-            assert module
-            for key, value in vars(module).copy().items():
-                if key != "_":  # the last result at a prompt
-                    self._library_globals.setdefault(id(value), (module, key))
 
+def unpickled(pickled: bytes, shared: list[object]) -> Any:
+    """A new copy of what a `Copier` has written."""
 
-@contextmanager
-def pickling_by_value(function: object) -> Iterator[None]:
-    """Have cloudpickle copy what the user's modules define, where it would only name it."""
-    modules = own_modules()
-    home = _globals_of(function).get("__name__")
-    if home in sys.modules:
-        modules[home] = sys.modules[home]
-    registered = cloudpickle.list_registry_pickle_by_value()
-    new = [
-        module
-        for name, module in modules.items()
-        if isinstance(module, ModuleType) and module.__name__ == name and name not in registered
-    ]
-    for module in new:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in new:
-            cloudpickle.unregister_pickle_by_value(module)
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, number: int) -> object:
+            return shared[number]
 
-
-class Snapshot:
-    """A pickle from which any number of copies are made, here or on a cluster.
-
-    Large arrays lie in temporary files, so that copies share their memory until they write to it.
-    """
-
-    def __init__(self, contents: object, root: object, names: set[str]) -> None:
-        self._files: list[IO[bytes]] = []
-        stream = io.BytesIO()
-        copier = Copier(stream.write, root, names, self._is_left_in_the_pickle)
-        copier.dump(contents)
-        self.pickled = stream.getvalue()
-        self.shared = copier.shared
-
-    def copy(self) -> Any:
-        shared = self.shared
-
-        class Unpickler(pickle.Unpickler):
-            def persistent_load(self, number: int) -> object:
-                return shared[number]
-
-        return Unpickler(io.BytesIO(self.pickled), buffers=self._large_arrays()).load()
-
-    def _large_arrays(self) -> list[mmap.mmap]:
-        return [mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) for file in self._files]
-
-    def _is_left_in_the_pickle(self, buffer: pickle.PickleBuffer) -> bool:
-        if buffer.raw().nbytes >= _LARGE_ARRAY:
-            with suppress(OSError):  # the temporary folder is full
-                self._store(buffer.raw())
-                return False
-        return True
-
-    def _store(self, content: bytes | memoryview) -> None:
-        file = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as this object)
-        weakref.finalize(self, file.close)
-        file.write(content)
-        file.flush()
-        self._files.append(file)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """What copies share stays in this process."""
-        return vars(self) | {"shared": [], "_files": [array[:] for array in self._large_arrays()]}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _files=[])
-        for content in state["_files"]:
-            self._store(content)
+    return Unpickler(io.BytesIO(pickled)).load()
 
 
 def fingerprint(contents: object, root: object) -> str:
     """A digest of the code and the values in a copy, which is the same in every process."""
     digest = hashlib.sha256()
-    _Describer(digest.update, root, names=READING_ANY_ATTRIBUTE).dump(contents)
+    _Describer(digest.update, root, names=None).dump(contents)
     return digest.hexdigest()
 
 
@@ -284,20 +199,17 @@ class _Describer(Copier):
 
     def reducer_override(self, value: Any) -> Recipe:
         if uncompiled(value) is not value:  # numba gives each of its functions a random name
-            return tuple, ([uncompiled(value), repr(getattr(value, "targetoptions", None))],)
+            return tuple, (), (uncompiled(value), repr(getattr(value, "targetoptions", None)))
         return super().reducer_override(value)
 
     def _function(self, function: FunctionType) -> Recipe:
         if super()._function(function) is NotImplemented:
             return NotImplemented
-        namespace = function.__globals__
-        names = sorted(names_in(function.__code__) & namespace.keys())
         values = function.__defaults__, function.__kwdefaults__, function.__closure__
-        state = values, vars(function), [(name, namespace[name]) for name in names]
-        return tuple, (function.__code__,), state
+        return tuple, (function.__code__,), (values, vars(function), globals_of(function))
 
 
-@functools.lru_cache(_MOST_DESCRIBED)
+@functools.lru_cache(_MOST_KEPT)
 def _described(code: CodeType) -> str:
     """Constants stand where they are used, so that a docstring neither counts nor moves them."""
 
@@ -314,6 +226,16 @@ def _described(code: CodeType) -> str:
     arguments = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, flags
     names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
     return repr((instructions, code.co_exceptiontable, arguments, names))
+
+
+def _place_in_a_library(value: object) -> tuple[object, str] | None:
+    """The module and the name of a sentinel or of np.random's generator, known by its identity."""
+    home = [sys.modules.get(type(value).__module__)]
+    for module in list(sys.modules.values()) if type(value) is object else home:
+        for name, other in list(getattr(module, "__dict__", {}).items()):
+            if other is value and name != "_" and is_library(module):  # _ is a prompt's last result
+                return module, name
+    return None
 
 
 def _is_a_view(array: np.ndarray) -> bool:
@@ -354,6 +276,6 @@ def _jitted(function: FunctionType, options: dict[str, Any], token: str) -> Call
     return _jitted_by_token(token).setdefault("function", numba.jit(**options)(function))
 
 
-@functools.lru_cache(_MOST_JITTED)
+@functools.lru_cache(_MOST_KEPT)
 def _jitted_by_token(token: str) -> dict[str, Callable[..., Any]]:
     return {}

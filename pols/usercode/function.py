@@ -1,35 +1,25 @@
-"""A function as the user gave it: its role, its parameters, and the messages about it.
+"""A function as the user gave it: its role, its parameters, and the messages about it."""
 
-None of the user's code runs here. That begins in `loading.py`.
-"""
-
-import ast
 import hashlib
 import inspect
-import site
-import sysconfig
+import symtable
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from importlib.util import decode_source
+from functools import partial
 from inspect import Parameter
 from pathlib import Path
-from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-import numpy as np
-
 from pols.errors import InputError, PolsError, describe_failure, suggest
-from pols.host.files import PACKAGE, read_at_most
-from pols.usercode.digest import code_digest
+from pols.host.files import read_at_most
+from pols.usercode.imports import is_library_file, python_source
 
-if TYPE_CHECKING:
-    from pols.usercode.loading import Loaded
+if TYPE_CHECKING:  # a run without such functions need not import cloudpickle
+    from pols.usercode.loading import Loaded, Loader
 
 MAX_BYTES = 2_000_000  # of a file, whose text every trace and every batch for a cluster carries
 _BY_NAME = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
-_INSTALL_FOLDERS = {"site-packages", "dist-packages"}  # a cluster may put others on PYTHONPATH
 
 Params = Mapping[str, float]
 Accepted = tuple[str, ...] | None  # the names of the params that a function takes; None for any
@@ -45,7 +35,6 @@ class Role(NamedTuple):
     noun: str  # as messages call it
     arguments: tuple[str, ...]  # that pols passes before the config's `params`
     generator: str = "rng"  # how it gets random numbers that follow the seed
-    is_known_by_its_result: bool = False  # so that the cache need not know its code
     setup: "Role | None" = None  # if the function may have another as its attribute `setup`
 
     def setup_of(self, function: object) -> Any:
@@ -70,50 +59,73 @@ class UserFunction:
     name: str
     role: Role
     file: str = field(repr=False)
-    line: int = field(repr=False)
+    line: int = field(default=1, repr=False)
     source: str = field(default="", repr=False)
     file_digest: str | None = field(default=None, repr=False)  # if it was named as FILE.py:NAME
-    code_digest: str | None = None  # of what it needs of that file
     given: Callable[..., Any] | None = field(default=None, repr=False, compare=False)  # if not
 
     # Only loading shows these.
-    digest: str | None = None  # of all else that its results depend on
+    digest: str | None = None  # of its code, its values, and the data that its file has read
     accepted: Accepted = field(default=None, repr=False)  # with those of its setup
     has_setup: bool = field(default=False, repr=False)
     loaded: "Loaded | None" = field(default=None, repr=False, compare=False)
 
     @classmethod
     def from_file(cls, file: str, name: str, role: Role) -> Self:
+        """Read the file, without running it."""
         raw = read_at_most(Path(file), MAX_BYTES, "a file of functions")
         source = python_source(raw, file)
-        tree = _parse(source, file)
-        lines = dict(_definitions(tree))
-        if name not in lines and "*" not in lines:
+        try:
+            names = symtable.symtable(source, file, "exec")
+        except (SyntaxError, ValueError, RecursionError) as error:
+            line = getattr(error, "lineno", None) or 1
+            fault = getattr(error, "msg", error)
+            raise InputError(f"{file}:{line}: {type(error).__name__}: {fault}") from None
+        if name not in names.get_identifiers() and "import *" not in source:
             remedy = f"write `def {name}({', '.join(role.arguments)}):`"
-            if others := [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]:
+            if others := [item.get_name() for item in names.get_symbols() if item.is_namespace()]:
                 remedy = suggest(name, others)
             raise InputError(f"{file}: no function {name!r}; {remedy}")
-        return cls(
-            name,
-            role,
-            file,
-            lines.get(name, 1),
-            source,
-            file_digest=hashlib.sha256(raw).hexdigest(),
-            code_digest=code_digest(source, name),
-        )
+        digest = hashlib.sha256(raw).hexdigest()
+        return cls(name, role, file, source=source, file_digest=digest, digest=digest)
 
     @classmethod
     def from_python(cls, given: Callable[..., Any], role: Role) -> Self:
         name = getattr(given, "__name__", type(given).__name__)
-        return cls(name, role, file="<python>", line=1, given=given)._placed_at(given)
+        return cls(name, role, file="<python>", given=given)._placed_at(given)
+
+    def load(self, loader: "Loader") -> Self:
+        """Run its file if it has one, and get it ready to be copied."""
+        try:
+            if self.file_digest:
+                loaded = loader.from_file(self.file, self.source, self.name)
+            else:
+                loaded = loader.from_python(self.given)
+        except (Exception, SystemExit) as error:
+            raise self.failure(error, "while loading the file") from None
+        original = loaded.original
+        if self.file_digest:
+            loaded.original = None  # the file's own objects are not needed again, and may be large
+        placed = self._placed_at(original)
+        function = placed if placed.file == self.file else self
+        accepted = function.accepted_by(original)
+        if (setup := self.role.setup_of(original)) is not None:
+            more = self.for_setup(setup).accepted_by(setup)
+            accepted = None if accepted is None or more is None else accepted + more
+        data = [digest for file, digest in loaded.files.items() if not file.endswith(".py")]
+        return replace(
+            function,
+            source=self.source or loaded.source,
+            given=None,
+            digest=" ".join([loaded.fingerprint, *data]),
+            accepted=accepted,
+            has_setup=setup is not None,
+            loaded=loaded,
+        )
 
     def _placed_at(self, function: object) -> Self:
-        function = uncompiled(function)
-        if not isinstance(function, FunctionType):
-            return self
-        code = function.__code__
-        return replace(self, file=code.co_filename, line=code.co_firstlineno)
+        code = getattr(function, "__code__", None)
+        return replace(self, file=code.co_filename, line=code.co_firstlineno) if code else self
 
     @property
     def place(self) -> str:
@@ -127,6 +139,10 @@ class UserFunction:
     def files(self) -> dict[str, str]:
         """The digests of the modules and the data that its file has read, by their paths."""
         return self.loaded.files if self.loaded else {}
+
+    def may_read(self, *fields: str) -> bool:
+        """Whether it, its setup or a helper may read any of these fields of an argument."""
+        return not self.loaded or not self.loaded.usage.attributes.isdisjoint(fields)
 
     def for_setup(self, setup: Callable[..., Any]) -> Self:
         """This function's setup, as messages speak of it."""
@@ -196,12 +212,6 @@ def only(accepted: Accepted, params: Params) -> dict[str, float]:
     return {name: value for name, value in params.items() if accepted is None or name in accepted}
 
 
-def uncompiled(function: Any) -> Any:
-    """The Python function behind one that the user has compiled with numba, or else the same."""
-    is_numbas = type(function).__module__.startswith("numba.")
-    return getattr(function, "py_func", function) if is_numbas else function
-
-
 def describe(error: BaseException) -> str:
     """Describe an error, with the remedy for a write to the problem or for a mistyped field."""
     description = describe_failure(error)
@@ -220,50 +230,3 @@ def kind_of(value: object) -> str:
     if shape := getattr(value, "shape", None):
         return f"an array of shape {shape}"
     return f"a value of type {type(value).__name__}"
-
-
-@cache
-def is_library_file(file: str) -> bool:
-    """Whether the file belongs to Python, to an installed package or to pols."""
-    if file.startswith("<"):  # such as <stdin>, <string> or <frozen os>
-        return file.startswith("<frozen")
-    path = Path(file)
-    if any(map(path.is_relative_to, _library_folders())):
-        return True
-    return not _INSTALL_FOLDERS.isdisjoint(path.parts)
-
-
-@cache
-def _library_folders() -> list[str]:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    beside_numpy = Path(np.__file__).parents[1]  # where `pip install --target` puts all packages
-    return [*folders, str(beside_numpy), str(PACKAGE)]
-
-
-def python_source(raw: bytes, file: str) -> str:
-    """Decode a file as Python does: as UTF-8, unless its first lines name another encoding."""
-    try:
-        return decode_source(raw)
-    except (SyntaxError, UnicodeError):
-        raise InputError(f"{file}: not text in UTF-8; save it as UTF-8") from None
-
-
-def _parse(source: str, file: str) -> ast.Module:
-    try:
-        return ast.parse(source, file)
-    except (SyntaxError, ValueError, RecursionError) as error:
-        line = getattr(error, "lineno", None) or 1
-        fault = getattr(error, "msg", error)
-        raise InputError(f"{file}:{line}: {type(error).__name__}: {fault}") from None
-
-
-def _definitions(tree: ast.Module) -> Iterator[tuple[str, int]]:
-    """Each name that the file binds, with its line. `from … import *` binds the name "*"."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name, node.lineno
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            yield node.id, node.lineno
-        elif isinstance(node, ast.alias):
-            yield node.asname or node.name, node.lineno

@@ -4,29 +4,39 @@ None of them stays in `sys.modules`. The next run so reads the files again, and 
 each have a `helpers.py`.
 """
 
+import site
 import sys
+import sysconfig
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib import invalidate_caches
+from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import decode_source
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, Self
+from typing import Any
 
-from pols.usercode.calls import PROCESS_LOCK
-from pols.usercode.function import is_library_file, python_source
+import numpy as np
+
+from pols.errors import InputError
+from pols.host.files import PACKAGE
 
 SCRIPT = "__pols_script__"  # the name of the module in which a user's file runs
+_INSTALL_FOLDERS = {"site-packages", "dist-packages"}  # a cluster may put others on PYTHONPATH
+
+# Held while a user's code has the process's modules or its generators to itself.
+PROCESS_LOCK = threading.RLock()
 
 
 class Source(SourceFileLoader):
     """Loads a module from text that is read once. A .pyc file would miss a quick edit."""
 
-    def __init__(self, name: str, file: str, folders: list[str] | None, text: str) -> None:
+    def __init__(self, name: str, file: str, text: str, folders: list[str] | None = None) -> None:
         super().__init__(name, file)
-        self.folders = folders  # of a package
         self.text = text
+        self.folders = folders  # of a package
 
     def get_code(self, fullname: str) -> CodeType:
         return compile(self.text, self.path, "exec", dont_inherit=True)
@@ -37,12 +47,12 @@ class Imports:
     """The folders and the modules that a user's code finds while this is active."""
 
     folders: list[str]  # at the front of `sys.path`
-    modules: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)  # they travel to a cluster
+    modules: dict[str, Any] = field(default_factory=dict)
 
-    def without_modules(self) -> Self:
-        """A copy that imports the same sources anew."""
-        return type(self)(self.folders, sources=dict(self.sources))
+    def with_modules(self, modules: Mapping[str, Any]) -> "Imports":
+        """A copy that has these modules, and imports any other anew."""
+        return Imports(self.folders, dict(self.sources), dict(modules))
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -64,17 +74,8 @@ class Imports:
                 self.folders = list(dict.fromkeys(added))
                 sys.path = outer_path
 
-    def run_script(self, file: str, source: str) -> None:
-        """Run a file as the module `SCRIPT`."""
-        invalidate_caches()  # a helper may be newer than Python's list of its folder
-        module = ModuleType(SCRIPT)
-        module.__file__ = file
-        self.modules[SCRIPT] = module
-        with self.active():
-            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
-
     def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         """Python's hook for finding a module. Libraries are left to its own finders."""
         source = self.sources.get(name) or _own_source(name, path)
@@ -100,12 +101,19 @@ def _own_source(name: str, path: Sequence[str] | None) -> Source | None:
     locations = spec.submodule_search_locations
     folders = None if locations is None else list(locations)
     if isinstance(spec.loader, SourceFileLoader) and not is_library_file(spec.loader.path):
-        raw = Path(spec.loader.path).read_bytes()
-        text = python_source(raw, spec.loader.path)
-        return Source(name, spec.loader.path, folders, text)
+        file = spec.loader.path
+        return Source(name, file, python_source(Path(file).read_bytes(), file), folders)
     if spec.origin is None and folders and not any(map(is_library_file, folders)):
-        return Source(name, folders[0], folders, text="")  # a package without __init__.py
+        return Source(name, folders[0], "", folders)  # a package without __init__.py
     return None
+
+
+def python_source(raw: bytes, file: str) -> str:
+    """Decode a file as Python does: as UTF-8, unless its first lines name another encoding."""
+    try:
+        return decode_source(raw)
+    except (SyntaxError, UnicodeError):
+        raise InputError(f"{file}: not text in UTF-8; save it as UTF-8") from None
 
 
 def own_modules() -> dict[str, ModuleType]:
@@ -113,14 +121,18 @@ def own_modules() -> dict[str, ModuleType]:
     modules = sys.modules.copy()
     packages = {name for name in modules if "." not in name and name != "__main__"}
     own_packages = set(filter(_is_own_package, packages))
-    return {name: modules[name] for name in modules if name.partition(".")[0] in own_packages}
+    return {name: modules[name] for name in modules if package_of(name) in own_packages}
+
+
+def package_of(module_name: str) -> str:
+    return module_name.partition(".")[0]
 
 
 def is_library(module: object) -> bool:
     """Whether it is a module that another process can import by its name."""
     name = getattr(module, "__dict__", {}).get("__name__", "")
     is_importable = isinstance(module, ModuleType) and sys.modules.get(name) is module
-    return is_importable and name != "__main__" and not _is_own_package(name.partition(".")[0])
+    return is_importable and name != "__main__" and not _is_own_package(package_of(name))
 
 
 def location_of(module: object) -> str:
@@ -137,8 +149,23 @@ def _is_own_package(package: str) -> bool:
     location = location_of(sys.modules.get(package))
     if not location or is_library_file(location):
         return False
-    for name, module in sys.modules.copy().items():
-        is_part = name.partition(".")[0] == package
-        if is_part and location_of(module).endswith(tuple(EXTENSION_SUFFIXES)):
-            return False
-    return True
+    parts = (module for name, module in sys.modules.copy().items() if package_of(name) == package)
+    return not any(location_of(part).endswith(tuple(EXTENSION_SUFFIXES)) for part in parts)
+
+
+@cache
+def is_library_file(file: str) -> bool:
+    """Whether the file belongs to Python, to an installed package or to pols."""
+    if file.startswith("<"):  # such as <stdin>, <string> or <frozen os>
+        return file.startswith("<frozen")
+    path = Path(file)
+    is_installed = not _INSTALL_FOLDERS.isdisjoint(path.parts)
+    return is_installed or any(map(path.is_relative_to, _library_folders()))
+
+
+@cache
+def _library_folders() -> list[str]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    beside_numpy = Path(np.__file__).parents[1]  # where `pip install --target` puts all packages
+    return [*folders, str(beside_numpy), str(PACKAGE)]

@@ -1,65 +1,88 @@
 """Loading a user's function once for a run, and handing each trial a copy of its own.
 
-The function's file runs, and the function is pickled with all that it can reach. Each trial, here
-or on a cluster, unpickles it. The digest for the cache is taken from such a copy, so a trial runs
-on nothing that its key lacks. What cannot be pickled is made by running the file again.
+The function is pickled with all that it can reach, and each trial, here or on a cluster, unpickles
+it. What a file holds that cannot be copied is made by running the file again.
 """
 
-import ast
-import hashlib
 import inspect
+import io
 import random
 import sys
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
-from importlib.util import resolve_name
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.errors import listing
-from pols.host.files import file_digest
-from pols.usercode.calls import GLOBAL_GENERATORS
-from pols.usercode.copying import (
-    READING_ANY_ATTRIBUTE,
-    Copier,
-    ModuleCopy,
-    Snapshot,
-    fingerprint,
-    is_helper,
-    is_own_module,
-    pickling_by_value,
+from pols.usercode.bytecode import Usage, imports_of, names_in, reads_of, variables_of
+from pols.usercode.copying import Copier, ModuleCopy, fingerprint, is_helper, uncompiled, unpickled
+from pols.usercode.imports import (
+    SCRIPT,
+    Imports,
+    Source,
+    is_library,
+    location_of,
+    own_modules,
+    package_of,
 )
-from pols.usercode.digest import READING_ANY_GLOBAL, content_digest
-from pols.usercode.function import UserCodeError, UserFunction, is_library_file, uncompiled
-from pols.usercode.imports import SCRIPT, Imports, is_library, location_of, own_modules
-from pols.usercode.reads import SILENT_READS, Reads, digests_of
-from pols.usercode.syntax import Syntax
+from pols.usercode.reads import digests_of, noting_reads
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_IMPORTING_BY_NAME = {"__import__", "import_module", "exec_module", "run_path", "run_module"}
-_NO_HIDDEN_DRAWS = {"numpy", "numba", "pols", "cloudpickle", *sys.stdlib_module_names}
-_KNOWN_BY_VERSION = {"scipy", *_NO_HIDDEN_DRAWS}
+_GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
+_NEVER_DRAWING = {"numpy", "numba", "pols", "cloudpickle", *sys.stdlib_module_names}
 
-# With these, code may depend on its comments or docstrings, which then count for the cache.
-_READING_TEXT = {"__doc__", "__code__", "__file__", "getdoc", "getsource", "getsourcelines"}
-_READING_TEXT |= {"open", "read_text", "read_bytes", "getline", *READING_ANY_ATTRIBUTE}
-
-# By file: the spec of a module that the calling program imported, and the file's digest back then.
-_first_seen: dict[str, tuple[object, str]] = {}
+# These look a name up by its text, so that a copy needs the whole namespace.
+_FINDING_GLOBALS = {"globals", "eval", "exec", "modules"}
+_FINDING_ATTRIBUTES = {"getattr", "hasattr", "vars", "dir", "__dict__", *_FINDING_GLOBALS}
 
 
-class Pickled(NamedTuple):
-    """What is pickled, and so what each trial has a copy of."""
+class _Pickled(NamedTuple):
+    """What each trial has a copy of."""
 
     function: Any
-    modules: dict[str, Any]  # of the user's, which it imports while it runs
-    namespaces: list[ModuleCopy]  # those that it may search, as with `globals()`
+    modules: dict[str, Any]  # of the user's, which it may import while it runs
+    namespaces: list[ModuleCopy]  # that it may search, as with `globals()`
     logs: list[list[object]]  # the caller's lists that it only appends to
+
+
+@dataclass
+class Loaded:
+    """A function that is ready to be copied."""
+
+    original: Any  # kept only in the process that loaded it, as are the next two
+    logs: list[list[object]]
+    shared: list[object]  # what cannot be pickled
+    pickled: bytes  # empty if nothing can
+    fingerprint: str  # of its code and its values
+    source: str  # with that of its helpers, if it was given in Python
+    usage: Usage
+    imports: Imports
+    imports_as_it_runs: bool
+    may_draw: bool  # from np.random or `random`, also inside a library
+    holds_a_generator: bool
+    uncopied: str | None  # what is shared, as a phrase
+    name_in_script: str | None = None  # if its file runs again for each trial
+    files: dict[str, str] = field(default_factory=dict)  # the digests of what loading has read
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"original": None, "logs": [], "shared": []}
+
+    def instance(self, in_place: bool) -> "Instance":
+        """A copy for one trial. With `in_place`, a function from Python is used as it is."""
+        if self.name_in_script:
+            imports = self.imports.with_modules({})
+            with imports.active():
+                function = _without_numba(getattr(import_module(SCRIPT), self.name_in_script))
+            return Instance(function, self, imports)
+        if self.original is not None and (in_place or not self.pickled):
+            return Instance(self.original, self, self.imports.with_modules(own_modules()))
+        copy = unpickled(self.pickled, self.shared)
+        return Instance(copy.function, self, self.imports.with_modules(copy.modules), copy.logs)
 
 
 @dataclass
@@ -67,180 +90,107 @@ class Instance:
     """One trial's copy of a function."""
 
     function: Any
-    loaded: "Loaded"
-    imports: Imports | None = None  # if it imports while it runs
+    loaded: Loaded
+    imports: Imports
     logs: list[list[object]] = field(default_factory=list)  # its copies of `loaded.logs`
-    reads: Reads = field(default_factory=Reads)
+    files: set[str] = field(default_factory=set)  # that it has opened
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Wrap each call in this. What it appends to its logs goes to the caller's as well."""
+        importing = self.imports.active() if self.loaded.imports_as_it_runs else nullcontext()
         lengths = [len(log) for log in self.logs]
         try:
-            with self.imports.active() if self.imports else nullcontext(), self.reads.watching():
+            with importing, noting_reads(self.files):
                 yield
         finally:
             for original, log, length in zip(self.loaded.logs, self.logs, lengths, strict=False):
                 original.extend(log[length:])
 
-    def late_files(self) -> set[str]:
-        """The files that it first read, or looked for, while it ran."""
-        return self.reads.files - self.loaded.files.keys() - self.loaded.texts.keys()
-
     def late_reads(self) -> dict[str, str]:
-        """The digests of those files, by their paths."""
-        return digests_of(self.late_files())
-
-    def doubt(self) -> str | None:
-        """What it did that the cache cannot follow, as in "lists a folder"."""
-        if files := self.late_files():
-            return f"reads {listing(sorted(files))}"
-        return min(self.reads.actions, default=None)
-
-
-@dataclass
-class Loaded:
-    """A function that is ready to be copied, and what its code shows about it."""
-
-    snapshot: Snapshot | None  # None if it cannot be pickled at all
-    fingerprint: str  # of its code and its values
-    original: Any  # kept only in the process that passed it
-    logs: list[list[object]]  # likewise
-    texts: dict[str, str]  # of the files that define it and its helpers
-    uncopied: str | None  # what cannot be pickled, as a phrase
-    imports_as_it_runs: bool
-    draws: bool  # it names np.random or `random`
-    may_draw: bool  # from them, also inside a library
-    whole_numbers: set[int]  # in its code and its variables
-    array_entries: int  # of all the arrays that it reaches
-    variables: set[str]
-    changed_variables: set[str]
-    attributes_of_arguments: set[str]  # also those of its helpers
-
-    imports: Imports = field(default_factory=lambda: Imports([]))
-    files: dict[str, str] = field(default_factory=dict)  # the digests of what loading has read
-    contents: dict[str, str] = field(default_factory=dict)  # the same, but of code without comments
-    runs_again: bool = False  # its file runs for each trial, since a copy would not do
-    is_cacheable: bool = True
-    warnings: list[str] = field(default_factory=list)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"original": None, "logs": []}
-
-    def text_digest(self) -> str:
-        """It changes with any line of `texts`, and so tells if a message's lines still hold."""
-        return hashlib.sha256(repr(self.texts).encode()).hexdigest()
-
-    def instance(self, function: UserFunction, in_place: bool) -> Instance:
-        """A copy for one trial. With `in_place`, a function from Python is used as it is."""
-        imports = self.imports.without_modules()
-        try:
-            if self.runs_again:
-                imports.run_script(function.file, function.source)
-                return Instance(_function_in(imports, function.name), self, imports)
-            if self.original is not None and (in_place or not self.snapshot):
-                imports.modules = own_modules()
-                return Instance(self.original, self, imports if self.imports_as_it_runs else None)
-            if self.snapshot and (self.original is not None or not self.uncopied):
-                copy = self.snapshot.copy()
-                imports.modules = copy.modules
-                needed = imports if self.imports_as_it_runs else None
-                return Instance(copy.function, self, needed, copy.logs)
-        except (Exception, SystemExit) as error:
-            raise function.failure(error, "while loading the file") from None
-        raise UserCodeError(
-            f"{function.place}: {function.title} holds {self.uncopied}, which cannot be sent to a "
-            "cluster; put the function in a file, and name it as FILE.py:NAME"
-        )
+        """The digests of the files that it first read while it ran, by their paths."""
+        sources = {source.path for source in self.loaded.imports.sources.values()}
+        return digests_of(self.files - self.loaded.files.keys() - sources)
 
 
 class Loader:
-    """Loads an experiment's functions. Each file runs twice, to see whether it repeats."""
+    """Loads an experiment's functions. Each file runs once."""
 
     def __init__(self) -> None:
-        self._runs: dict[tuple[str, bool], tuple[Imports, Reads]] = {}
+        self._scripts: dict[str, tuple[Imports, set[str]]] = {}
 
-    def load(self, function: UserFunction) -> UserFunction:
-        try:
-            dependencies, loaded = (
-                self._from_file(function) if function.file_digest else _given(function)
-            )
-        except (Exception, SystemExit) as error:
-            raise function.failure(error, "while loading the file") from None
-        original = dependencies.contents.function
-        accepted = function.accepted_by(original)
-        setup = function.role.setup_of(original)
-        if setup is not None:
-            more = function.for_setup(setup).accepted_by(setup)
-            accepted = None if accepted is None or more is None else accepted + more
-        files = list(loaded.contents.values())
-        if dependencies.may_read_text():
-            files += [function.file_digest or "", *loaded.files.values()]
-        digests = " ".join([loaded.fingerprint, *sorted(files)])
-        return replace(
-            function,
-            source=function.source or dependencies.source(),
-            given=None,
-            digest=hashlib.sha256(digests.encode()).hexdigest(),
-            accepted=accepted,
-            has_setup=setup is not None,
-            loaded=loaded,
-        )
-
-    def _from_file(self, function: UserFunction) -> tuple["_Dependencies", Loaded]:
-        dependencies, loaded = self._examine(function, is_second=False)
-        repeats = True
-        if not loaded.uncopied:
-            _, again = self._examine(function, is_second=True)
-            repeats = again.fingerprint == loaded.fingerprint
-        # Copies of an unseeded generator would all draw the same numbers.
-        loaded.runs_again = bool(loaded.uncopied) or (
-            dependencies.holds_a_generator() and not repeats
-        )
-        modules = (file for file in loaded.files if Path(file).suffix == ".py")
-        loaded.contents = loaded.files | {file: content_digest(file) for file in modules}
-        loaded.original = None  # the file's own objects are not needed again, and may be large
-        _judge(function, dependencies, loaded, repeats)
-        return dependencies, loaded
-
-    def _examine(self, function: UserFunction, is_second: bool) -> tuple["_Dependencies", Loaded]:
-        if (function.file, is_second) not in self._runs:
-            imports = Imports([str(Path(function.file).parent)])
-            reads = Reads()
-            with reads.watching():
-                imports.run_script(function.file, function.source)
-            self._runs[function.file, is_second] = imports, reads
-        of_the_file, file_reads = self._runs[function.file, is_second]
+    def from_file(self, file: str, source: str, name: str) -> Loaded:
+        if file not in self._scripts:
+            invalidate_caches()  # a helper may be newer than Python's list of its folder
+            imports = Imports([str(Path(file).parent)], {SCRIPT: Source(SCRIPT, file, source)})
+            files: set[str] = set()
+            with imports.active(), noting_reads(files):
+                import_module(SCRIPT)
+            self._scripts[file] = imports, files
 
         # What this function goes on to import is no concern of the file's other functions.
-        imports = replace(of_the_file, sources=dict(of_the_file.sources))
-        reads = Reads()
-        with imports.active(), reads.watching():
-            original = _function_in(imports, function.name)
-            dependencies = _Dependencies(original, imports, {function.file: function.source})
-            loaded = dependencies.freeze(keeps_logs=False)
-        loaded.imports = imports.without_modules()
-        loaded.files = digests_of((file_reads.files | reads.files) - {function.file})
-        return dependencies, loaded
+        of_the_file, files = self._scripts[file]
+        imports = of_the_file.with_modules(of_the_file.modules)
+        files = set(files)
+        with imports.active(), noting_reads(files):
+            loaded = _load(getattr(sys.modules[SCRIPT], name), imports, is_given=False)
+        loaded.files = digests_of(files - {file})
+        if loaded.uncopied or loaded.holds_a_generator:  # whose copies would all draw alike
+            loaded.name_in_script = name
+        return loaded
+
+    def from_python(self, function: Any) -> Loaded:
+        """It uses its modules as they are loaded."""
+        imports = Imports([], modules=own_modules())
+        with imports.active():
+            return _load(function, imports, is_given=True)
 
 
-def _given(function: UserFunction) -> tuple["_Dependencies", Loaded]:
-    """Load a function that was passed in Python. It uses its modules as they are."""
-    imports = Imports([], modules=own_modules())
-    with imports.active():
-        dependencies = _Dependencies(_without_numba(function.given), imports, texts={})
-        loaded = dependencies.freeze(keeps_logs=True)
-    _judge(function, dependencies, loaded, repeats=True)
-    for file in _edited_since_import(loaded.texts):
-        loaded.warnings.append(
-            f"{file} has changed since Python imported it, and {function.title} still uses the "
-            "old code; reload it with importlib.reload"
-        )
-    return dependencies, loaded
+def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
+    """Pickle a function, while its imports are active."""
+    function = _without_numba(given)
+    contents = _Pickled(function, modules={}, namespaces=[], logs=[])
+    helpers: list[FunctionType] = []
+    while True:  # each function that is met may import a module, or name more of one
+        pickled, copier = _pickled(contents, helpers)
+        met = copier.met
+        known = {helper.__code__ for helper in helpers}
+        helpers = [value for value in met if is_helper(value, function)]
+        if all(helper.__code__ in known for helper in helpers):
+            break
+        searching = [ModuleCopy(item) for item in helpers if names_in(item) & _FINDING_GLOBALS]
+        logs = _logs(helpers, met) if is_given else []
+        contents = _Pickled(function, _imported(helpers, imports), searching, logs)
 
+    shared = list(copier.shared.values())
+    libraries = _libraries(met)
+    try:
+        copy = unpickled(pickled, shared)
+        digest = fingerprint((copy, libraries), copy.function)
+    except Exception:  # an object's own way of unpickling may fail in any manner
+        pickled, digest = b"", uuid.uuid4().hex
+    uncopied = f"an object of type {type(shared[0]).__name__}" if shared else None
 
-def _function_in(imports: Imports, name: str) -> Any:
-    return _without_numba(getattr(imports.modules[SCRIPT], name))
+    has_imports = any(True for helper in helpers for _ in imports_of(helper))
+    packages = set(map(package_of, libraries))
+    reads = {read for helper in helpers for read in reads_of(helper)}
+    names_random = any(name == "random" and owner != "rng" for owner, name in reads)
+    holds_random = any("random" in name.split(".") for name in libraries)
+    generators = (value for value in met if isinstance(value, _GENERATORS))
+    return Loaded(
+        original=function,
+        logs=contents.logs,
+        shared=shared,
+        pickled=pickled,
+        fingerprint=digest,
+        source="\n\n".join(dict.fromkeys(_source_of(helpers))) if is_given else "",
+        usage=Usage(helpers),
+        imports=imports.with_modules({}),
+        imports_as_it_runs=has_imports or not packages.isdisjoint({"importlib", "sys"}),
+        may_draw=has_imports or names_random or holds_random or not packages <= _NEVER_DRAWING,
+        holds_a_generator=any(generator not in _GLOBAL_GENERATORS for generator in generators),
+        uncopied=uncopied if pickled else "an object",
+    )
 
 
 def _without_numba(function: Any) -> Any:
@@ -251,235 +201,59 @@ def _without_numba(function: Any) -> Any:
     return original
 
 
-class _Dependencies:
-    """All that a function can reach, as a trial run of pickling finds it."""
-
-    def __init__(self, function: Any, imports: Imports, texts: Mapping[str, str]) -> None:
-        """The imports must be active. `texts` holds the source of files that are known."""
-        self.contents = Pickled(function, modules={}, namespaces=[], logs=[])
-        self.names: set[str] = set()  # that the user's code uses
-        self.syntaxes: list[Syntax] = []  # of the user's functions
-        self.met: list[Any] = []
-        self.libraries: dict[str, ModuleType] = {}
-        self.has_unknown_imports = False
-        self._imports = imports
-        self._texts = texts
-        self._is_picklable = True
-        try:
-            while self._grows():
-                pass
-        except Exception:  # an object's own way of pickling may fail in any manner
-            self._is_picklable = False
-
-    def _grows(self) -> bool:
-        """Pickle once. The functions that are met may import, or name more parts of a module."""
-        function = self.contents.function
-        copier = Copier(lambda content: None, function, self.names, lambda buffer: False)
-        with pickling_by_value(function):
-            copier.dump(self.contents)
-        self.met = copier.met
-        texts = {source.path: source.text for source in self._imports.sources.values()}
-        own = [value for value in self.met if is_helper(value, function)]
-        with Reads().watching():  # these reads are not the user's
-            self.syntaxes = [Syntax(helper, texts | dict(self._texts)) for helper in own]
-        for value in self.met:
-            home = sys.modules.get(str(getattr(value, "__module__", None)))
-            module = value if isinstance(value, ModuleType) else home
-            if module and module.__name__ not in self.libraries and is_library(module):
-                self.libraries[module.__name__] = module
-
-        names = self.names.union(*(syntax.names for syntax in self.syntaxes))
-        packages = {package for syntax in self.syntaxes for package in self._import_ahead(syntax)}
-        modules = sorted(own_modules().items())
-        imported = {name: module for name, module in modules if name.partition(".")[0] in packages}
-        searching = [item.function for item in self.syntaxes if item.names & READING_ANY_GLOBAL]
-        has_grown = names != self.names or imported.keys() != self.contents.modules.keys()
-        has_grown |= len(searching) != len(self.contents.namespaces)
-        self.names = names
-        self.contents = Pickled(function, imported, [*map(ModuleCopy, searching)], logs=[])
-        self.has_unknown_imports |= "__main__" in packages or bool(names & _IMPORTING_BY_NAME)
-        return has_grown
-
-    def _import_ahead(self, syntax: Syntax) -> Iterator[str]:
-        """Run a function's import statements, and yield the packages that it may so use."""
-        if {"sys", "path"} <= syntax.names or "addsitedir" in syntax.names:
-            self.has_unknown_imports = True  # only running it tells what they find
-            return
-        namespace = syntax.function.__globals__
-        if {"sys", "modules"} <= syntax.names:  # as in sys.modules[__name__]
-            yield str(namespace.get("__name__")).partition(".")[0]
-        if not syntax.nodes:
-            yield from (name.partition(".")[0] for name in syntax.names - namespace.keys())
-        for statement in syntax.imports():
-            try:
-                exec(ast.unparse(statement), dict(namespace))
-            except (Exception, SystemExit):  # it is reported if the function ever gets there
-                self.has_unknown_imports = True
-                continue
-            names = [alias.name for alias in statement.names]
-            if isinstance(statement, ast.ImportFrom):
-                relative = "." * statement.level + (statement.module or "")
-                names = [resolve_name(relative, namespace.get("__package__"))]
-            yield from (name.partition(".")[0] for name in names)
-
-    def freeze(self, keeps_logs: bool) -> Loaded:
-        """Pickle the function for its trials, and sum up what its code shows."""
-        function = self.contents.function
-        logs = self._logs() if keeps_logs else []
-        snapshot, digest = self._snapshot(self.contents._replace(logs=logs))
-        uncopied = None if snapshot else "an object"
-        if snapshot and snapshot.shared:
-            uncopied = f"an object of type {type(snapshot.shared[0]).__name__}"
-
-        draws = any(syntax.draws() for syntax in self.syntaxes)
-        draws |= any(value is shared for value in self.met for shared in GLOBAL_GENERATORS)
-        draws |= any("random" in name.split(".") for name in self.libraries)
-        has_imports = any(syntax.imports() or not syntax.nodes for syntax in self.syntaxes)
-        packages = {name.partition(".")[0] for name in self.libraries}
-        numbers = {value for _, value in self._variables() if type(value) is int}
-        used_modules = filter(is_own_module, self.met)
-        texts = dict.fromkeys(map(location_of, used_modules), "")
-        return Loaded(
-            snapshot=snapshot,
-            fingerprint=uuid.uuid4().hex if uncopied else digest,
-            original=function,
-            logs=logs,
-            texts=texts | {syntax.file: syntax.text for syntax in self.syntaxes},
-            uncopied=uncopied,
-            imports_as_it_runs=bool(self.contents.modules) or self.has_unknown_imports,
-            draws=draws,
-            may_draw=draws or has_imports or not snapshot or not packages <= _NO_HIDDEN_DRAWS,
-            whole_numbers=numbers.union(*(syntax.whole_numbers() for syntax in self.syntaxes)),
-            array_entries=sum(value.size for value in self.met if isinstance(value, np.ndarray)),
-            variables={name for syntax in self.syntaxes for name in syntax.variables()},
-            changed_variables={n for syntax in self.syntaxes for n in syntax.changed_variables()},
-            attributes_of_arguments=set().union(
-                *map(Syntax.attributes_of_arguments, self.syntaxes)
-            ),
-        )
-
-    def _snapshot(self, contents: Pickled) -> tuple[Snapshot | None, str]:
-        """The pickle and the fingerprint of a copy from it, if both can be made."""
-        if not self._is_picklable:
-            return None, ""
-        # The date of a package's file changes when it is installed anew.
-        files = {name: Path(file) for name, file in self.library_files().items()}
-        installed = [(name, file.stat().st_mtime) for name, file in files.items() if file.exists()]
-        documented = (value for value in self.met if isinstance(value, FunctionType | type))
-        docstrings = [value.__doc__ for value in documented] if self.may_read_text() else []
-        try:
-            with pickling_by_value(contents.function):
-                snapshot = Snapshot(contents, contents.function, self.names)
-            copy = snapshot.copy()
-            return snapshot, fingerprint((copy, installed, docstrings), copy.function)
-        except Exception:  # an object's own way of unpickling may fail in any manner
-            return None, ""
-
-    def _variables(self) -> Iterator[tuple[str, object]]:
-        """The functions' variables, and the attributes of the objects that they reach."""
-        for syntax in self.syntaxes:
-            yield from syntax.variables().items()
-        for value in self.met:
-            if not isinstance(value, type | ModuleType | ModuleCopy):
-                yield from getattr(value, "__dict__", {}).items()
-
-    def _logs(self) -> list[list[object]]:
-        read = set().union(*(syntax.names_read() for syntax in self.syntaxes))
-        lists = [(name, value) for name, value in self._variables() if type(value) is list]
-        ever_read = {id(value) for name, value in lists if name in read}
-        logs = {id(value): value for _, value in lists if id(value) not in ever_read}
-        return list(logs.values()) if "append" in self.names else []
-
-    def library_files(self) -> dict[str, str]:
-        """The files of the libraries that it uses, unless the cache knows their version anyway."""
-        return {
-            name: location_of(module)
-            for name, module in sorted(self.libraries.items())
-            if location_of(module) and name.partition(".")[0] not in _KNOWN_BY_VERSION
-        }
-
-    def library_names(self) -> set[str]:
-        """The true names of the library functions that it holds, also after `import … as`."""
-        routines = (value for value in self.met if inspect.isroutine(value) or type(value) is type)
-        function = self.contents.function
-        return {getattr(item, "__name__", "") for item in routines if not is_helper(item, function)}
-
-    def may_read_text(self) -> bool:
-        return not _READING_TEXT.isdisjoint(self.names | self.library_names())
-
-    def holds_a_generator(self) -> bool:
-        generators = (value for value in self.met if isinstance(value, _GENERATORS))
-        return any(generator not in GLOBAL_GENERATORS for generator in generators)
-
-    def source(self) -> str:
-        """The source of the function and its helpers, for a trace."""
-        sources = ("".join(syntax.lines().values()) for syntax in self.syntaxes)
-        return "\n\n".join(dict.fromkeys(filter(None, sources)))
+def _pickled(contents: _Pickled, helpers: list[FunctionType]) -> tuple[bytes, Copier]:
+    """The pickle, which is empty if it fails, and the copier that knows what it has met."""
+    names = {"__getattr__"}.union(*map(names_in, helpers))
+    stream = io.BytesIO()
+    copier = Copier(stream.write, contents.function, None if names & _FINDING_ATTRIBUTES else names)
+    try:
+        copier.dump(contents)
+    except Exception:  # an object's own way of pickling may fail in any manner
+        return b"", copier
+    return stream.getvalue(), copier
 
 
-def _judge(
-    function: UserFunction, dependencies: _Dependencies, loaded: Loaded, repeats: bool
-) -> None:
-    """Decide whether the function's results may be cached, and word the warnings."""
-    title = function.title
-    needs_known_code = not function.role.is_known_by_its_result
-    remedy = f"draw from `{function.role.generator}` in the function, which follows the seed"
-    unseeded = next(
-        filter(None, (syntax.unseeded_call() for syntax in dependencies.syntaxes)), None
-    )
-    if unseeded or not repeats:
-        cause = f"it calls {unseeded}() without a seed"
-        if not repeats:
-            cause = "its file gives other values at each load, as unseeded random numbers do"
-        uncached = ", and is not cached" if needs_known_code else ""
-        loaded.warnings.append(
-            f"{title} will not repeat with the seed{uncached}: {cause}; {remedy}"
-        )
-        loaded.is_cacheable = False
-    elif dependencies.holds_a_generator():
-        loaded.warnings.append(
-            f"{title} holds a random generator that the seed does not set, and every trial draws "
-            f"the same numbers from it; {remedy}"
-        )
-    if needs_known_code and (doubt := _doubt(dependencies, loaded)):
-        loaded.warnings.append(f"{title} {doubt}")
-        loaded.is_cacheable = False
-
-
-def _doubt(dependencies: _Dependencies, loaded: Loaded) -> str | None:
-    """Why the function's digest may miss a change, as the rest of a sentence about it."""
-    unnoticed = "is not cached, since a change to it could go unnoticed"
-    if loaded.uncopied and not loaded.runs_again:
-        return (
-            f"holds {loaded.uncopied}, which cannot be copied, so that all trials share it; "
-            "its results are not cached, and may depend on the number of jobs"
-        )
-    if loaded.uncopied:
-        return f"{unnoticed}: it holds {loaded.uncopied}, which cannot be copied"
-    are_installed = all(map(is_library_file, dependencies.library_files().values()))
-    if dependencies.has_unknown_imports or not are_installed:
-        return f"{unnoticed}: it imports code that pols cannot follow"
-    if silent := sorted((dependencies.names | dependencies.library_names()) & SILENT_READS):
-        return (
-            f"is not cached, because it may read from outside during a trial, with `{silent[0]}`; "
-            "to have it cached, do that outside the function"
-        )
-    if called := next(
-        filter(None, (item.unreadable_call() for item in dependencies.syntaxes)), None
-    ):
-        return f"is not cached, because no source shows whether its {called}() has a seed"
-    return None
-
-
-def _edited_since_import(files: Mapping[str, str]) -> Iterator[str]:
-    """Those of the files that changed since an earlier run. Reloading a module renews its spec."""
-    for module in own_modules().values():
-        file = location_of(module)
-        if file not in files or not Path(file).is_file():
+def _imported(helpers: list[FunctionType], imports: Imports) -> dict[str, ModuleType]:
+    """Import the user's modules that the functions would import, and return them by their names."""
+    packages = set()
+    for helper in helpers:
+        own_package = package_of(str(helper.__module__))
+        if {"sys", "modules"} <= names_in(helper):
+            packages.add(own_package)
+        if {"sys", "path"} <= names_in(helper):  # only running it tells what it finds
             continue
-        digest = file_digest(Path(file))
-        spec, first_digest = _first_seen.get(file, (None, digest))
-        if spec is not module.__spec__:
-            _first_seen[file] = module.__spec__, digest
-        elif digest != first_digest:
-            yield file
+        for module, names, level in imports_of(helper):
+            package = own_package if level else package_of(module)
+            if package in imports.modules or imports.find_spec(package):
+                packages.add(package)
+                with suppress(Exception, SystemExit):  # it is reported if a trial gets there
+                    __import__(module, helper.__globals__, None, names or (), level)
+    modules = sorted(own_modules().items())
+    return {name: module for name, module in modules if package_of(name) in packages}
+
+
+def _logs(helpers: list[FunctionType], met: list[Any]) -> list[Any]:
+    """The lists, in variables or in attributes, that the functions use only to append to them."""
+    objects = (value for value in met if not isinstance(value, type | ModuleType | ModuleCopy))
+    namespaces = [*map(variables_of, helpers), *(getattr(v, "__dict__", {}) for v in objects)]
+    lists = [item for space in namespaces for item in space.items() if type(item[1]) is list]
+    reads = {read for helper in helpers for read in reads_of(helper)}
+    read_otherwise = {name for name, attribute in reads if attribute != "append"}
+    in_use = {id(value) for name, value in lists if name in read_otherwise}
+    logs = {id(value): value for name, value in lists if (name, "append") in reads}
+    return [log for key, log in logs.items() if key not in in_use]
+
+
+def _libraries(met: list[Any]) -> dict[str, float | None]:
+    """The libraries' modules that these values come from, with the dates of their installation."""
+    modules = {sys.modules.get(str(getattr(value, "__module__", None))) for value in met}
+    modules |= {value for value in met if isinstance(value, ModuleType)}
+    files = {m.__name__: Path(location_of(m)) for m in modules if m and is_library(m)}
+    dates = {name: file.stat().st_mtime for name, file in files.items() if file.is_file()}
+    return {name: dates.get(name) for name in sorted(files)}
+
+
+def _source_of(helpers: list[FunctionType]) -> Iterator[str]:
+    for helper in helpers:
+        with suppress(Exception):  # a function that was typed at a prompt has none
+            yield inspect.getsource(helper.__code__)

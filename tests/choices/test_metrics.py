@@ -154,7 +154,7 @@ def test_no_stale_metric_comes_from_the_cache(cli):
     write("c.yaml", SMALL_YAML + "metrics: mine.py:level\ntheory: true\npoints: 2")
     write("mine.py", "import helper\ndef level(x, A, b, solution, k=1):\n    return k * helper.ONE")
     write("helper.py", "ONE = 1")
-    assert (final(), final(), computed()) == (1, 1, 0)
+    assert (final(), final(), computed()) == (1, 1, 1)
     assert (final("--set", "params.k=3"), computed()) == (3, 3)  # and not the theory
     write("helper.py", "ONE = 2")
     assert (final(), computed()) == (2, 3)

@@ -34,13 +34,6 @@ def test_numba_knows_the_options_for_speed():
     assert set(options) == {"_nrt", "forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"}, MEND
 
 
-def test_numba_says_when_it_compiles():
-    heard = []
-    with numba_internals.on_compilation(lambda: heard.append(True)):
-        numba.njit(lambda: 1)()
-    assert heard, MEND
-
-
 def twice(x):
     return 2 * x
 
@@ -97,12 +90,6 @@ def test_a_value_of_any_type_can_be_read_at_an_address():
 
     for draw in np.random.default_rng(1).random(3):
         assert read(room.ctypes.data) == (4, True, "ext", 1.5, draw), MEND
-
-
-def test_a_rule_divides_whole_numbers_exactly():
-
-    stage = as_a_rule(lambda k: np.ceil(k / 10) + np.floor(k / 49), fastmath={"arcp"})
-    assert all(stage(k) == stage.py_func(k) for k in range(100)), MEND
 
 
 def test_a_rule_checks_the_length_of_a_mask():

@@ -75,7 +75,7 @@ def test_sweeps_edits_and_the_cache(cli):
     assert "problem   " in cli("show", "results/c.npz").stdout
     row = next(csv.DictReader(io.StringIO(cli("show", "results/c.npz", "--csv").stdout)))
     assert row["problem"].endswith("study.py:noisy")
-    assert "6 of 6 pieces" in cli("run", config, "--dry-run").stdout
+    assert "at most" in cli("run", config, "--dry-run").stdout
     assert calls() == 2
 
     write("study.py", STUDY.replace("x += rate", "x -= rate"))
@@ -103,13 +103,13 @@ def test_whatever_it_reads_no_result_is_stale(cli, monkeypatch):
     assert "A.npy has changed" in cli("run", "results/c.npz", status=2).stderr
 
 
-def test_a_study_moves_with_its_trace_and_its_file_is_executed_twice_in_all(cli):
+def test_a_study_moves_with_its_trace_and_its_file_is_executed_once(cli):
     Path("here").mkdir()
     more = "open('loads.txt', 'a').write('x')\nhide = lambda rng, A, b, p, q: (A > -1, b > -1)\n"
     write("here/study.py", STUDY + more + "size = lambda x, A, b, solution: x @ x\n")
     write("here/c.yaml", CONFIG + "mask: study.py:hide\nmetrics: [risk, study.py:size]")
     cli("run", "here/c.yaml", "--out", "here/results", "--no-plot")
-    assert Path("loads.txt").read_text() == "xx"
+    assert Path("loads.txt").read_text() == "x"
     shutil.move("here", "there")
     cli("run", "there/results/c.npz", "--no-plot")
     assert not cli("check", "results/c.npz", "there/results/c.npz").stderr

@@ -60,10 +60,11 @@ def test_a_study_of_own_functions_keeps_its_curves(cli):
     for _, record in function_records(pols.load(path)):
         for file, source in {record["file"]: record["source"], **record["reads"]}.items():
             write(Path(file).name, source)
-    assert "in Python" not in cli("run", path, "--no-plot").stderr
+    assert "saga runs in Python" not in cli("run", path, "--no-plot").stderr
     again = pols.load("results/old.npz")
     del arrays["seconds"]
     for name, values in arrays.items():
-        np.testing.assert_allclose(arrays_of(again)[name], values, 1e-7, ROUNDING_FLOOR)
+        kept = np.s_[:, :3]  # since 2.0.0, a rule gets other numbers from np.random
+        np.testing.assert_allclose(arrays_of(again)[name][kept], values[kept], 1e-7, ROUNDING_FLOOR)
     assert again.meta.keys() >= meta.keys()
     assert again.meta["rules"][0].keys() >= meta["rules"][0].keys()

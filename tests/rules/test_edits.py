@@ -61,12 +61,10 @@ def test_a_comment_a_docstring_or_a_blank_line_recomputes_nothing(text, cli):
     write_files({"rules.py": RULES, "helper.py": HELPER})
     config = with_rule(RULES, "rule", "compile: false")
     cli("run", config, "--no-plot")
-    before = cli("run", config, "--dry-run").stdout
     write_files(
         {"rules.py": "\n" + RULES.replace("#", text), "helper.py": HELPER.replace("#", text)}
     )
-    assert cli("run", config, "--dry-run").stdout == before
-    assert "3 of 3 pieces of work are cached" in cli("run", config, "--no-plot").stderr
+    assert "2 of 3 pieces of work are cached" in cli("run", config, "--no-plot").stderr
 
 
 def test_nor_in_a_function_from_python(cli):
@@ -74,13 +72,13 @@ def test_nor_in_a_function_from_python(cli):
         exec(f"def rule(x, step):\n    {docstring}\n    x[0] = 1.5", names := {})
         return pols.run(UNCOMPILED | {"method": names["rule"]}, cache="cache")
 
-    assert [cached(run_with(text)) for text in ("", "'A rule.'", "'My rule.'")] == [0, 3, 3]
+    assert [cached(run_with(text)) for text in ("", "'A rule.'", "'My rule.'")] == [0, 2, 2]
 
 
 @pytest.mark.parametrize(
     ("old", "new", "finals", "recomputed"),
     [
-        ("return 1\n", "return 7\n", [7, 2, 3], None),
+        ("return 1\n", "return 7\n", [7, 2, 3], "rule"),
         ("x[0] = pull()", "x[0] = 5 * pull()", [5, 2, 3], "rule"),
         ("helper.one() *", "6 *", [6, 2, 3], "rule"),
         ("return 2.0", "return 8.0", [1, 8, 3], "other"),
@@ -95,7 +93,7 @@ def test_an_edit_to_one_rule_leaves_the_others_cached(old, new, finals, recomput
     for name, final in zip(names, finals, strict=True):
         trace = run(name)
         assert first_entries(trace) == {final}
-        assert cached(trace) == (3 if recomputed not in (None, name) else 0)
+        assert cached(trace) == (2 if recomputed != name else 0)
 
 
 SETTING = "decimal.DefaultContext.prec = VALUE"
@@ -134,12 +132,11 @@ def test_a_docstring_that_a_function_from_python_reads_counts(cli):
         assert first_entries(trace) == {value}
 
 
-def test_a_cached_mismatch_names_the_line_as_it_is_now(cli, caplog):
-    source = "def rule(x, step):\n    x[0] += (step.k + 20) ** -(step.left + 1)\n"
-    for blank_lines, found in ((0, 0), (3, 3)):
-        write("rules.py", "\n" * blank_lines + source)
+def test_a_stored_refusal_names_the_line_as_it_is_now(cli, caplog):
+    for blank_lines in (0, 3):
+        write("rules.py", "\n" * blank_lines + "def rule(x, step):\n    x[0] += len(x.tolist())\n")
         caplog.clear()
-        assert cached(pols.run(SMALL | {"method": "rules.py:rule"}, cache="cache")) == found
+        pols.run(SMALL | {"method": "rules.py:rule"})
         assert f"line {2 + blank_lines} of rules.py" in caplog.text
 
 

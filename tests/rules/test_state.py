@@ -12,6 +12,7 @@ from scipy import sparse
 import pols
 from pols.solver.sampling import rule_generator
 from support.common import POLS, SMALL
+from support.figures import legend_of
 from support.own_rules import UNCOMPILED, A, b, with_rule
 
 
@@ -82,16 +83,6 @@ def test_draws_disturb_neither_blocks_nor_masks():
     assert steps[:400] == steps[400:]
 
 
-def test_a_difference_that_shows_only_in_the_state_is_found(caplog):
-    def rule(x, step):
-        step.state[0] = 2 ** (60 + step.k)
-        x[0] = 1
-
-    rule.setup = lambda data: np.zeros(1)
-    pols.run(SMALL | {"method": rule, "iterations": 20})
-    assert "the machine code and Python give other numbers" in caplog.text
-
-
 def test_machine_code_sees_a_global_that_the_setup_sets(cli):
     source = "level = 0.0\ndef rule(x, step):\n    x[0] = level\n"
     source += "def start(data, to):\n    global level\n    level = to\n    return ()\n"
@@ -130,19 +121,56 @@ def test_what_a_setup_is_shown(mask, is_sparse):
     assert [step.row for step in steps] == list(range(0, 23, 3))
     assert (data.p, data.q) == (0.7, 0.6)
 
-    A_seen, b_seen = np.ones(A.shape, bool), np.ones(23, bool)
-    if mask == "fixed":
-        A_seen = np.vstack([step.A_seen for step in steps])
-        b_seen = np.concatenate([step.b_seen for step in steps])
-    if is_sparse:
-        A_seen &= holed != 0
-        assert data.A.nnz == A_seen.sum()
     dense = sparse.csr_array.toarray if is_sparse else np.asarray
+    A_seen, b_seen = dense(data.A_seen), data.b_seen
+    in_steps = np.vstack([step.A_seen for step in steps]) & ((holed != 0) | (not is_sparse))
+    assert np.array_equal(A_seen, in_steps) == (mask == "fixed")
+    assert np.array_equal(b_seen, np.hstack([step.b_seen for step in steps])) == (mask == "fixed")
+    assert 0.55 < A_seen[holed != 0].mean() < 0.85
+    assert not b_seen.all()
+    if is_sparse:
+        assert data.A.nnz == A_seen.sum()
     np.testing.assert_array_equal(dense(data.A), holed * A_seen)
-    np.testing.assert_array_equal(dense(data.A_seen), A_seen)
-    np.testing.assert_array_equal([data.b, data.b_seen], [b * b_seen, b_seen])
-    arrays = data.A.data if is_sparse else data.A, data.b, data.b_seen
+    np.testing.assert_array_equal(data.b, b * b_seen)
+    np.testing.assert_array_equal(dense(data.A_complete), holed)
+    np.testing.assert_array_equal(data.b_complete, b)
+    arrays = data.A.data if is_sparse else data.A, data.b, data.b_seen, data.b_complete
     assert not any(array.flags.writeable for array in arrays)
+
+
+def test_a_setup_can_estimate_p_under_fresh_masks():
+    def rule(x, step):
+        x[0] = step.state
+
+    rule.setup = lambda data: data.A_seen.mean()
+    shares = pols.run(UNCOMPILED | {"m": 5000, "p": 0.6, "method": rule}).x[0, 0, :, 0]
+    np.testing.assert_allclose(shares, 0.6, atol=0.015)  # five standard errors
+    assert len(set(shares)) == 3
+
+
+def test_tables_and_legends_mark_a_rule_that_sees_the_complete_data(cli):
+    def solving(setup):
+        def rule(x, step):
+            x[:] = step.state
+
+        rule.setup = setup
+        return rule
+
+    fair = solving(lambda data: np.linalg.lstsq(data.A, data.b)[0])
+    knowing = solving(lambda data: np.linalg.lstsq(data.A_complete, data.b_complete)[0])
+    curves = [{"label": "fair", "method": fair}, {"label": "knowing", "method": knowing}]
+    trace = pols.run(UNCOMPILED | {"curves": curves})
+    assert trace.error[0, 1, :, -1].max() < 1e-20 < 1e-3 < trace.error[0, 0, :, -1].min()
+    trace.save("t.npz")
+    for text in (
+        str(legend_of(pols.plot("t.npz"))),
+        cli("show", "t.npz").stdout,
+        cli("show", "t.npz", "--latex").stdout,
+        cli("table", "t.npz", "--baseline", "knowing").stdout,
+        cli("table", "t.npz", "--latex").stdout,
+    ):
+        assert "knowing (oracle)" in text
+        assert "fair (oracle)" not in text
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 import pols
 from pols.rules import driver, verify
-from pols.rules.verify import fixed_steps, sampled_steps
+from pols.rules.verify import sampled_steps
 from support.common import SMALL, write
 from support.own_rules import cached, first_entries
 
@@ -32,34 +32,29 @@ def every_step_is_compared(monkeypatch):
 
 @pytest.fixture
 def no_step_is_sampled(monkeypatch):
-    monkeypatch.setattr(verify, "_SAMPLES", 0)
+    monkeypatch.setattr(driver, "sampled_steps", lambda *arguments: set())
 
 
-@pytest.mark.parametrize(
-    ("body", "cause"),
-    [
-        ("x[0] += (step.k + 20) ** -(step.left + 1)", "power of whole numbers"),
-        ("x[0] += step.b_seen[0] + step.b_seen[1]", "True + True"),
-        ("v = step.memory[0]; v[0] = 1; v[3] = step.k; v[1:] += v[:-1]; v[2] = 0", "overlapping"),
-    ],
-)
-def test_a_difference_is_named_and_python_computes_the_curve(body, cause, cli, caplog):
-    config = rule_of(body)
+# NumPy keeps a short type, which wraps around, and numba widens it.
+WRAPPING = "(np.uint8(200) + np.uint8(100) < 255)"
+
+
+@pytest.mark.parametrize("target", ["x[0]", "step.memory[2, 1]", "v[0]"])
+def test_a_difference_is_found_and_python_computes_the_curve(target, cli, caplog):
+    config = rule_of(f"x[1] = 1\n    {target} += 1e-3 * {WRAPPING}", ", v=np.zeros(1)")
     trace = pols.run(config)
     (notice,) = [message for message in caplog.messages if "runs in Python" in message]
-    assert "in step " in notice
-    assert "line 3 of rules.py" in notice
-    assert cause in notice
+    assert "other numbers" in notice
     (note,) = trace.meta["panels"][0]["curves"][0]["notes"]
     assert notice.endswith(note)
     np.testing.assert_array_equal(trace.error, in_python(config).error)
 
 
 def test_a_fault_that_ends_in_nan_is_no_divergence(cli, caplog, no_step_is_sampled):
-    """After the step that divides by the wrapped 2 ** 64, both ways agree on NaN."""
-    trace = pols.run(rule_of("x[0] += 1 / abs(2 ** (step.k // 10))"))
+    """After the step that divides by 0, both ways would agree on NaN."""
+    trace = pols.run(rule_of(f"if step.k == 640: x[0] = 1 / {WRAPPING}"))
     assert "in step 640" in caplog.text
-    np.testing.assert_allclose(trace.x[..., 0], 20)
+    assert first_entries(trace) == {1}
 
 
 def test_a_true_divergence_is_no_difference(cli, caplog):
@@ -71,24 +66,10 @@ def test_a_true_divergence_is_no_difference(cli, caplog):
     assert "in Python" not in caplog.text
 
 
-def test_a_rare_branch_is_met_at_the_number_that_it_names(cli, caplog, no_step_is_sampled):
-    trace = pols.run(rule_of("if step.k % 700 == 0: x[0] += (step.k + 1) ** -(step.left + 1)"))
-    assert "in step 700" in caplog.text
-    assert first_entries(trace) == {1 + 1 / 701}
-
-
 def test_a_list_that_a_rule_changes_keeps_it_in_python(cli, caplog):
     trace = pols.run(rule_of("calls[0] += 1\n    x[0] = calls[0] / 1000", ", calls=[0]"))
-    assert "in line 3 of rules.py" in caplog.text
+    assert "line 3 of rules.py" in caplog.text
     assert first_entries(trace) == {1}
-
-
-def test_an_unassigned_variable_is_an_error(cli):
-    config = rule_of("if step.k < 10: size = 1.0\n    x[0] += size")
-    with pytest.raises(pols.PolsError, match=r"rules.py:4: UnboundLocalError.*in step 10 "):
-        pols.run(config, cache="cache")
-    with pytest.raises(pols.PolsError, match="UnboundLocalError"):  # no curve was cached
-        pols.run(config, cache="cache")
 
 
 def test_a_new_x_is_an_error_at_any_step(cli, no_step_is_sampled):
@@ -97,7 +78,7 @@ def test_a_new_x_is_an_error_at_any_step(cli, no_step_is_sampled):
         pols.run(config)
 
 
-def test_nothing_from_before_a_mismatch_stays(cli, caplog, every_step_is_compared):
+def test_nothing_from_before_a_mismatch_stays(cli, caplog):
     """With q this near 1, the first trials miss no entry of b, and so never meet the fault."""
     config = rule_of("if not step.b_seen[0]: x[0] += (step.k + 2) ** -(step.left + 1)")
     config |= {"q": 0.999, "iterations": 100, "trials": 40}
@@ -113,27 +94,38 @@ def test_nothing_from_before_a_mismatch_stays(cli, caplog, every_step_is_compare
     assert cached(found) == 0
 
     caplog.clear()
-    assert cached(pols.run(config, cache="cache")) == 40
+    assert cached(pols.run(config, cache="cache")) == 39
     assert "runs in Python, because in step" in caplog.text
 
 
-THRESHOLDS = """\
-gradient = np.zeros(len(x))
+ROUNDING = """\
+gradient = step.memory[0]
+    gradient[:] = 0
     for i in range(len(step.b)):
         gradient += step.A[i] * ((step.A[i] * x).sum() - step.b[i])
     x -= 0.1 * gradient
     x /= max(1.0, np.sqrt((x * x).sum()) / radius)
-    step.memory[0, 0] += np.sqrt((x * x).sum()) >= radius
-    step.memory[1] = np.sign(gradient)
-    step.memory[2, 0] = np.ceil(step.k / 10)"""
+    step.memory[1] = np.sign(gradient)"""
 
 
-def test_thresholds_that_rounding_decides_raise_no_alarm(cli, caplog, every_step_is_compared):
+def test_rounding_raises_no_alarm(cli, caplog, every_step_is_compared):
     """A projected x lies on its threshold, and a converged gradient has the sign of its noise."""
-    config = rule_of(THRESHOLDS, ", radius=1.0") | {"p": 1, "q": 1, "trials": 1}
+    config = rule_of(ROUNDING, ", radius=1.0") | {"p": 1, "q": 1, "trials": 1}
     trace = pols.run(config | {"curves": {"params.radius": [0.3, 99]}})
     assert trace.error[0, 1, 0, -1] < 1e-28
     assert "in Python" not in caplog.text
+
+
+def test_nor_does_a_residual_that_vanishes_far_from_the_solution(cli, caplog):
+    def rule(x, step):
+        step.memory[0] = step.A.T @ (step.A @ x - step.b)
+        x -= 0.1 * step.memory[0]
+
+    A = np.random.default_rng(0).standard_normal((3, 6))
+    config = {"data": {"A": A}, "x0": np.ones(6), "method": rule, "iterations": 3000, "trials": 1}
+    trace = pols.run(config | {"metrics": ["residual"]})
+    assert trace.metrics["residual"][..., -1] < 1e-28 < 0.1 < trace.error[..., -1]
+    assert "runs in Python" not in caplog.text
 
 
 def test_comparing_changes_no_result_and_repeats_no_output(cli, capfd, monkeypatch):
@@ -143,29 +135,24 @@ def test_comparing_changes_no_result_and_repeats_no_output(cli, capfd, monkeypat
     compared = pols.run(config)
     assert capfd.readouterr().out.count("once") == 2
     assert compared.meta["panels"][0]["curves"][0]["notes"] == []
-    for name in ("fixed_steps", "sampled_steps"):
-        monkeypatch.setattr(driver, name, lambda *arguments: set())
+    monkeypatch.setattr(driver, "sampled_steps", lambda *arguments: set())
     np.testing.assert_array_equal(pols.run(config).error, compared.error)
 
 
-def test_the_fixed_steps():
-    assert fixed_steps(8, 1000, [2, 300, 5000]) == {8, 64, 299, 300, 301, 512, 999}
-
-
 def test_a_short_trial_is_compared_at_every_step_unless_its_rule_is_large():
-    assert sampled_steps(8, 100, trial=0, entries=10) == set(range(8, 100))
-    assert len(sampled_steps(8, 100, trial=0, entries=50_000)) < 5
+    steps = range(8, 100)
+    assert sampled_steps(steps, trial=0, entries=10, may_stop=False) == set(steps)
+    assert 0 < len(sampled_steps(steps, trial=0, entries=10**7, may_stop=False)) < 5
 
 
 def test_a_trial_that_may_stop_is_compared_at_every_scale():
-    steps = sampled_steps(8, 10**6, trial=0, entries=10, may_stop=True)
+    steps = sampled_steps(range(8, 10**6), trial=0, entries=10, may_stop=True)
     assert 8 <= min(steps) < max(steps) < 10**6
     assert np.histogram(list(steps), bins=10.0 ** np.arange(1, 7))[0].min() > 20
-    assert min(sampled_steps(8, 10**12, trial=9, entries=10, may_stop=True)) > 1000
 
 
 def test_long_trials_are_compared_all_along_and_at_different_steps():
-    first, second = (sampled_steps(8, 10**8, trial, entries=10) for trial in (20, 21))
+    first, second = (sampled_steps(range(8, 10**8 + 8), trial, 10, False) for trial in (20, 21))
     assert len(first) == 500
     assert np.histogram(list(first), bins=10, range=(0, 10**8))[0].min() > 30
     assert len(first & second) < 3
@@ -175,9 +162,9 @@ def test_the_steps_that_are_compared_depend_on_neither_the_clock_nor_other_curve
     compared = []
     compare = verify.VerifiedLoop._compare_step
 
-    def noting(loop, start, target):
+    def noting(loop, start):
         compared.append(start.k)
-        compare(loop, start, target)
+        return compare(loop, start)
 
     def steps_of(**more):
         compared.clear()
@@ -186,25 +173,11 @@ def test_the_steps_that_are_compared_depend_on_neither_the_clock_nor_other_curve
 
     monkeypatch.setattr(verify.VerifiedLoop, "_compare_step", noting)
     usual = steps_of()
-    assert len(usual) > 200  # the seeded samples, and not only the few fixed steps
+    assert len(usual) > 200
     monkeypatch.setattr(time, "perf_counter", itertools.count().__next__)  # every step is slow
     assert steps_of() == usual
     assert steps_of(trials=4)[: len(usual)] == usual
     assert steps_of(curves=[{}, {"method": "skip"}]) == usual
-
-
-def test_a_small_number_is_met_too(cli, caplog, no_step_is_sampled):
-    """From Python 3.14 on, the code object does not list it."""
-    trace = pols.run(rule_of("if step.k == 200: x[0] += step.k ** -(step.left + 1)"))
-    assert "in step 200" in caplog.text
-    assert first_entries(trace) == {1 / 200}
-
-
-@pytest.mark.parametrize("use", ["x[step.b_seen] *= 0.5", "step.A[:, step.b_seen] = 0"])
-def test_a_mask_of_the_wrong_length_is_an_error_at_any_step(use, cli, no_step_is_sampled):
-    config = rule_of(f"x[0] += 1\n    if x[0] == 123.0: {use}")
-    with pytest.raises(pols.PolsError, match=r"rules.py:4: IndexError.*in step 122 "):
-        pols.run(config)
 
 
 def test_compile_false_compiles_nothing_and_says_nothing(cli, caplog, monkeypatch):

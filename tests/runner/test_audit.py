@@ -15,6 +15,7 @@ from support.enumeration import outcomes
 P, Q = 0.7, 0.8
 CONFIG = {"m": 300, "n": 50, "p": P, "q": Q, "alpha": 1e-3, "iterations": 100}
 RULES = ROOT / "configs/rules.py"
+PARTS = "A", "b", "x_star"
 SMALL = gaussian_problem(0, 12, 4, "inconsistent")  # the audit's, but for its units
 
 
@@ -161,10 +162,35 @@ def test_a_threshold_that_acts_only_far_away_or_on_outliers_is_a_bias():
     for result in (
         result_for(clipped, params={"limit": 3000}),
         result_for(kept_in_a_ball),
-        result_for(screened, params={"width": 10}),
+        result_for(screened, params={"width": 10}, q=1),
     ):
         assert (result["verdict"], result["floor"]) == ("biased", 0)
     assert result_for(clipped, params={"limit": 1e9})["verdict"] == "unbiased"
+
+
+def test_a_short_last_block_is_kept():
+    def mean_of_the_rows(x, step):
+        x -= step.alpha * gradient(x, step) / len(step.A)
+
+    def mean_of_the_columns(x, step):
+        J = slice(step.left, step.right)
+        x[J] -= step.alpha * gradient(x, step)[J] / (step.right - step.left)
+
+    A, b, x_star = (getattr(gaussian_problem(0, 11, 4, "inconsistent"), n) for n in PARTS)
+    weights = np.sqrt([*[0.5] * 10, 1])
+    limit = np.linalg.lstsq(weights[:, None] * A, weights * b)[0]
+    result = result_for(mean_of_the_rows, ell=32, p=1)
+    assert result["verdict"] == "biased"
+    assert result["floor"] == pytest.approx(np.sum((limit - x_star) ** 2) / (x_star @ x_star))
+    verdicts = [result_for(mean_of_the_columns, tau=tau)["verdict"] for tau in (10, 7)]
+    assert verdicts == ["scaled", "biased"]
+
+
+def test_a_setup_that_learns_from_the_masks_is_checked_only_without_holes():
+    by_column = f"{ROOT / 'configs/averaged_sgd.py'}:by_column"
+    assert "learns from the masks" in result_for(by_column, q=1)["reason"]
+    assert "learns from the masks" in result_for(by_column, p=0.9999, q=1)["reason"]
+    assert result_for(by_column, p=1, q=1)["verdict"] == "unbiased"
 
 
 def test_a_rule_may_spoil_its_step_and_may_take_tiny_ones():
@@ -220,6 +246,21 @@ def rarely_stands_still(x, step):
         descend(x, step)
 
 
+def is_rare(block):
+    return block.k == 10**7
+
+
+def asks_a_helper(x, step):
+    if not is_rare(step):
+        descend(x, step)
+
+
+def has_an_alias(x, step):
+    s = step if len(x) else None
+    if s.k != 10**7:
+        descend(x, s)
+
+
 def rarely_draws_nothing(x, step):
     if random.random() > 1e-9:
         descend(x, step)
@@ -246,6 +287,9 @@ has_a_random_setup.setup = lambda data: data.rng.random()
         (rarely_draws_nothing, "random numbers"),
         (has_a_random_setup, "random numbers"),
         (rarely_stands_still, "reads step.k"),
+        (asks_a_helper, "reads step.k"),
+        (has_an_alias, "reads step.k"),
+        (lambda x, step: None if step[6] % 10 == 5 else descend(x, step), "another step"),
         (lambda x, step: descend(x, step._replace(alpha=1 / (1 + step[6]))), "another step"),
         (lambda x, step: x.put(10, 1.0), "test_audit.py:"),
         (lambda x, step: x - gradient(x, step), "returns a value"),

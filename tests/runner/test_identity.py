@@ -38,7 +38,7 @@ def test_an_edit_to_any_code_behind_a_result_changes_the_key(tmp_path, monkeypat
 
 
 def nudge(x, step, size=1.0):
-    x[0] += size
+    x[step.left] += size
 
 
 OTHER_VALUES = {

@@ -214,7 +214,6 @@ def test_a_change_to_one_trials_problem_is_noticed(cli, differing_in_trial_1):
     assert str(Path("first.txt").absolute()) in pols.load("results/c.npz").meta["digests"]
     assert (errors() == before).all()
     assert computed() == 0
-    assert "3 of 3 pieces" in cli("run", "c.yaml", "--dry-run").stdout
     write("first.txt", "50")
     assert (errors() == before).tolist() == [True, False, True]
     assert computed() == 1

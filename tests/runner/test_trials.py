@@ -1,7 +1,6 @@
 """Groups of curves in whole runs."""
 
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,14 +111,14 @@ def test_a_curve_that_fails_takes_no_other_with_it(cli, monkeypatch):
     assert computed() == 3
 
 
-def test_no_curve_is_cached_if_their_mask_reads_a_file(cli):
-    write("rate.txt", "0.5")
+def test_each_curve_notices_a_file_that_their_common_mask_reads(cli):
     write(
         "own.py", "def mask(rng, A, b, p, q):\n    return A > float(open('rate.txt').read()), b > 0"
     )
     write("c.yaml", SMALL_YAML + "mask: own.py:mask\ncurves: {alpha: [0.01, 0.02]}")
-    assert "is not cached" in cli("run", "c.yaml", "--no-plot", "--jobs=1").stderr
-    assert not list(Path("results").glob(".cache/*.npz"))
+    for rate in ("0.5", "0.50"):
+        write("rate.txt", rate)
+        assert "cached" not in cli("run", "c.yaml", "--no-plot").stderr.replace("cached one", "")
 
 
 def test_progress_comes_in_small_steps_and_adds_up(monkeypatch):

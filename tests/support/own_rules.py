@@ -57,7 +57,7 @@ def cached(trace):
 
 
 def loaded(function):
-    return Loader().load(UserFunction.from_python(function, Role("function", arguments=())))
+    return UserFunction.from_python(function, Role("function", arguments=())).load(Loader())
 
 
 def as_a_rule(function, **options):

@@ -35,6 +35,7 @@ def test_rows_read_follow_the_chances_of_the_blocks(ell):
 
     def count(x, step):
         heights.append(len(step.b))
+        x[step.left] += 1e-9
 
     config = {"data": {"A": A}, "ell": ell, "tau": 1, "sampling": "norm", "method": count}
     curve = CurveView(pols.run(config | {"iterations": 20_000, "trials": 1}), (0, 0))

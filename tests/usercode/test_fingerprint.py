@@ -28,7 +28,7 @@ def test_a_function_is_cached_by_what_it_refers_to(tmp_path):
 
     traces = [run(1), run(2), run(1)]
     assert list(map(first_entries, traces)) == [{1}, {2}, {1}]
-    assert list(map(cached, traces)) == [0, 0, 3]
+    assert list(map(cached, traces)) == [0, 0, 2]
     with pytest.raises(pols.InputError, match="<function rule>, given in Python"):
         pols.run(traces[0])
 
@@ -72,7 +72,7 @@ class Options:
     def __init__(self): self.names = NAMES
 options = Options()
 def rule(name): return name in {"u", "v", "w", "x"} or options.names
-print(Loader().load(UserFunction.from_python(rule, Role("rule", ()))).digest)
+print(UserFunction.from_python(rule, Role("rule", ())).load(Loader()).digest)
 """
     command = [sys.executable, "-c", script]
     first, second = (

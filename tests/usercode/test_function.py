@@ -17,7 +17,7 @@ def test_params_edits_and_reruns(cli):
     assert trace.x[0, :, 0, :2].tolist() == [[0, 400], [0, 200]]
     assert [c["label"] for c in trace.meta["panels"][0]["curves"]] == ["speed = 1", "speed = 0.5"]
     assert trace.meta["rules"][0]["source"] == RULES
-    assert "6 of 6 pieces" in cli("run", copied_trace(), "--no-plot").stderr
+    assert "4 of 6 pieces" in cli("run", copied_trace(), "--no-plot").stderr
     dotted = pols.run(config, overrides={"curves": {"params.speed": [2]}, "params.column": 0})
     assert dotted.x[0, 0, 0, :2].tolist() == [800, 0]
 

@@ -21,37 +21,33 @@ spec = importlib.util.spec_from_file_location("h", pathlib.Path(__file__).with_n
 helper = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(helper)
 """
-# The helper's file, the rule, any further files, and whether pols can follow the import.
+# The helper's file, the rule, and any further files.
 LAYOUTS = {
-    "beside": ("helper.py", f"import helper\n{STEP}helper.size()", {}, True),
+    "beside": ("helper.py", f"import helper\n{STEP}helper.size()", {}),
     "through another": (
         "helper.py",
         f"from near import size\n{STEP}size()",
         {"near.py": "from helper import *"},
-        True,
     ),
-    "sys.path": ("lib/helper.py", f"{INSERT}\nimport helper\n{STEP}helper.size()", {}, True),
-    "no __init__": ("lib/helper.py", f"import lib.helper\n{STEP}lib.helper.size()", {}, True),
-    "by getattr": ("helper.py", f"import helper\n{STEP}getattr(helper, 'size')()", {}, True),
-    "by its path": ("helper.py", f"{BY_PATH}{STEP}helper.size()", {}, True),
-    "in the function": ("helper.py", f"{STEP}0\n    import helper; x[0] = helper.size()", {}, True),
+    "sys.path": ("lib/helper.py", f"{INSERT}\nimport helper\n{STEP}helper.size()", {}),
+    "no __init__": ("lib/helper.py", f"import lib.helper\n{STEP}lib.helper.size()", {}),
+    "by getattr": ("helper.py", f"import helper\n{STEP}getattr(helper, 'size')()", {}),
+    "by its path": ("helper.py", f"{BY_PATH}{STEP}helper.size()", {}),
+    "in the function": ("helper.py", f"{STEP}0\n    import helper; x[0] = helper.size()", {}),
     "relative, in a function": (
         "lib/helper.py",
         f"from lib import size\n{STEP}size()",
         {"lib/__init__.py": "def size():\n    from . import helper\n    return helper.size()"},
-        True,
     ),
     "by name": (
         "helper.py",
         f"import importlib\n{STEP}importlib.import_module('helper').size()",
         {},
-        False,
     ),
     "sys.path in the function": (
         "lib/helper.py",
         f"{STEP}0\n    {INSERT}\n    import helper; x[0] = helper.size()",
         {"helper.py": "def size(): return -1"},
-        False,
     ),
 }
 
@@ -62,7 +58,7 @@ def helper_of_size(size):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_helper_is_found_and_its_edits_count(layout, cli):
-    helper, rule, others, is_followed = LAYOUTS[layout]
+    helper, rule, others = LAYOUTS[layout]
     files = {"rules.py": rule, helper: helper_of_size(1)} | others
     write_files({f"study/{name}": text for name, text in files.items()})
     config = UNCOMPILED | {"method": "study/rules.py:rule"}
@@ -70,7 +66,7 @@ def test_a_helper_is_found_and_its_edits_count(layout, cli):
 
     first = pols.run(config, cache="cache")
     assert first_entries(first) == {1}
-    assert cached(pols.run(config, cache="cache")) == 3 * is_followed
+    assert cached(pols.run(config, cache="cache")) == 2
     assert first_entries(pols.run(first)) == {1}
     assert sys.path == path
     assert not {"helper", "lib", "near"} & (set(sys.modules) - modules)
@@ -96,7 +92,7 @@ def test_what_the_rule_does_not_use_of_a_helper_does_not_matter(cli, caplog):
     unused = "import numpy\nrng = numpy.random.default_rng()\ndef draw():\n    import missing\n"
     write_files({"rules.py": LAYOUTS["beside"][1], "helper.py": helper_of_size(0.1) + unused})
     config = UNCOMPILED | {"method": "rules.py:rule"}
-    assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 3]
+    assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 2]
     assert "the rule rule" not in caplog.text
 
 
@@ -120,7 +116,7 @@ def test_each_folder_has_its_own_helper(layout, imported):
     assert sys.modules["helper"] is imported
 
 
-def test_a_function_from_python_uses_its_modules_as_they_are_loaded(imported, caplog):
+def test_a_function_from_python_uses_its_modules_as_they_are_loaded(imported):
     def rule(x, step):
         import helper
 
@@ -132,14 +128,10 @@ def test_a_function_from_python_uses_its_modules_as_they_are_loaded(imported, ca
     assert run() == {1}
     imported.SIZE = 2
     assert run() == {2}
-    assert "reload" not in caplog.text
     write("helper.py", helper_of_size(33))
     assert run() == {2}
-    assert "helper.py has changed since Python imported it" in caplog.text
-    caplog.clear()
     importlib.reload(imported)
     assert run() == {33}
-    assert "reload" not in caplog.text
 
 
 def test_a_trace_moves_with_its_helpers_and_holds_their_source(cli):

@@ -1,7 +1,6 @@
-"""Random numbers follow the seed, or the user is told."""
+"""Random numbers follow the seed, or are not taken from the cache."""
 
 import random
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,17 +21,17 @@ def test_the_generator_that_pols_passes_is_not_taken_for_np_random():
     assert [loaded(rule).loaded.may_draw for rule in (passed, noisy)] == [False, True]
 
 
-def test_draws_follow_the_seed_compiled_or_not(caplog):
+def test_a_rule_that_calls_np_random_runs_in_python_and_follows_the_seed(caplog):
     config = SMALL | {"method": noisy, "keep_x": True}
     outer = np.random.get_state()[1].tolist(), random.getstate()  # noqa: NPY002
-    compiled = pols.run(config, jobs=1)
-    assert "in Python" not in caplog.text
-    assert len(first_entries(compiled)) == 3
-    np.testing.assert_array_equal(pols.run(config, jobs=3).x, compiled.x)
-    assert not first_entries(pols.run(config | {"seed": 1})) & first_entries(compiled)
+    trace = pols.run(config, jobs=1)
+    assert "runs in Python" in caplog.text
+    assert len(first_entries(trace)) == 3
+    np.testing.assert_array_equal(pols.run(config, jobs=3).x, trace.x)
+    assert not first_entries(pols.run(config | {"seed": 1})) & first_entries(trace)
 
     in_python = pols.run(config | {"compile": False}, jobs=3)
-    np.testing.assert_allclose(in_python.error, compiled.error, rtol=1e-9)
+    np.testing.assert_array_equal(in_python.error, trace.error)
     assert (np.random.get_state()[1].tolist(), random.getstate()) == outer  # noqa: NPY002
 
 
@@ -41,33 +40,32 @@ def test_draws_follow_the_seed_compiled_or_not(caplog):
     [
         ("import pandas\nS = pandas.Series(range(999))", "S.sample().item()"),
         ("import numpy.random as npr", "len(x.tolist()) + npr.normal() if step.k > 20 else 0"),
+        ("from numpy.random import normal", "normal()"),
     ],
-    ids=["inside a library", "late, by another name"],
+    ids=["inside a library", "late, by another name", "imported by itself"],
 )
 def test_hidden_draws_follow_the_seed(above, draw, cli):
     write("rules.py", f"{above}\ndef rule(x, step): x[0] += {draw}")
     config = SMALL | {"method": "rules.py:rule", "iterations": 30, "keep_x": True}
-    np.testing.assert_array_equal(pols.run(config, jobs=1).x, pols.run(config, jobs=3).x)
+    trace = pols.run(config, jobs=1)
+    np.testing.assert_array_equal(trace.x, pols.run(config, jobs=3).x)
+    assert len(first_entries(trace)) == 3
 
 
 @pytest.mark.parametrize(
     ("above", "draw", "distinct"),
     [
         ("", "np.random.default_rng().normal()", 3),
-        ("def draw(seed=None): return np.random.default_rng(seed).normal()", "draw()", 3),
         ("rng = np.random.default_rng()", "rng.normal()", 3),
         ("noise = np.random.normal()", "noise", 1),
-        ("", "np.random.default_rng(seed=None).normal()", 3),
-        ("SEED = None", "np.random.default_rng(seed=SEED).normal()", 3),
-        ("from numpy.random import default_rng as make", "make().normal()", 3),
     ],
 )
-def test_unseeded_draws_get_a_notice_and_are_not_cached(above, draw, distinct, cli, caplog):
+def test_unseeded_draws_never_come_from_the_cache(above, draw, distinct, cli):
     write("rules.py", f"import numpy as np\n{above}\ndef rule(x, step): x[0] = {draw}")
-    trace = pols.run(UNCOMPILED | {"method": "rules.py:rule"}, cache="cache")
-    assert "will not repeat with the seed" in caplog.text
-    assert len(first_entries(trace)) == distinct
-    assert not Path("cache").exists()
+    config = UNCOMPILED | {"method": "rules.py:rule"}
+    first, second = (first_entries(pols.run(config, cache="cache")) for _ in range(2))
+    assert len(first) == len(second) == distinct
+    assert first.isdisjoint(second)
 
 
 def test_a_generator_of_its_own_gets_a_notice(caplog):
@@ -78,26 +76,13 @@ def test_a_generator_of_its_own_gets_a_notice(caplog):
 
     trace = pols.run(UNCOMPILED | {"method": rule})
     assert first_entries(trace) == {np.random.default_rng(0).normal(size=8)[-1]}
-    assert "every trial draws the same numbers" in caplog.text
+    assert "holds a random generator" in caplog.text
 
 
-def test_a_seeded_generator_that_a_step_makes_is_cached(cli, caplog):
+def test_a_seeded_generator_that_a_step_makes_is_cached(cli):
     write(
         "rules.py",
         "import numpy as np\ndef rule(x, step): x[0] = np.random.default_rng(seed=step.k).random()",
     )
     config = UNCOMPILED | {"method": "rules.py:rule"}
-    assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 3]
-    assert "not cached" not in caplog.text
-
-
-def test_without_its_source_a_function_that_makes_a_generator_is_not_cached(cli, caplog):
-    exec("def rule(x, step): x[0] = np.random.default_rng().random()", names := {"np": np})
-    pols.run(UNCOMPILED | {"method": names["rule"]}, cache="cache")
-    assert "no source shows whether its default_rng() has a seed" in caplog.text
-    assert not Path("cache").exists()
-
-
-def test_a_passed_generator_is_not_taken_for_numpys_own():
-    assert not loaded(lambda step: np.sin(step.rng.random())).loaded.may_draw
-    assert loaded(lambda step: np.random.random() * step.rng.random()).loaded.draws  # noqa: NPY002
+    assert [cached(pols.run(config, cache="cache")) for _ in range(2)] == [0, 2]

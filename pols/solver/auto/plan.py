@@ -37,11 +37,10 @@ def automatic_plan(
     scales = _column_scales(observed)
     passes = _passes(observed, settings.iterations)
     pilot = run_pilot(observed, scales, _PILOT_PASSES * passes)
+    if isinstance(settings.method, OwnRule):  # step.alpha is one number
+        scales = scales[:1]
     rated = [_best_with(scale, observed, pilot, settings, passes) for scale in scales]
     plan = min(rated, key=lambda candidate: candidate.error).plan
-    common_plan = rated[0].plan
-    if isinstance(settings.method, OwnRule) and plan is not common_plan:  # step.alpha is one number
-        plan = common_plan._replace(lacks_column_steps=True)
 
     # The plans are for an unbiased step. The mean step of a biased method is κ times that.
     kappa = settings.method.mean_factors(settings.p, settings.q).kappa

@@ -1,4 +1,4 @@
-"""What could mislead the author of a rule is said."""
+"""A step that makes x NaN or infinite is named, and told from a divergence."""
 
 import re
 
@@ -6,57 +6,13 @@ import numpy as np
 import pytest
 
 import pols
-from support.common import ROOT, SMALL
+from support.common import SMALL
 from support.figures import legend_of
-
-ALGORITHM_2 = f"{ROOT / 'configs/rules.py'}:algorithm2"
-
-
-def with_column_norms(norms, **more):
-    A = np.random.default_rng(0).standard_normal((200, len(norms)))
-    A *= norms / np.linalg.norm(A, axis=0)
-    curves = {"method": ["debiased", ALGORITHM_2]}
-    config = {"data": {"A": A}, "p": 0.99, "alpha": "auto", "iterations": 2000, "trials": 2}
-    return pols.run(config | {"compile": False, "curves": curves} | more)
-
-
-@pytest.mark.parametrize("ratio", [1, 1.5, 2, 3, 30])
-@pytest.mark.parametrize("p", [1, 0.7])
-def test_with_auto_a_rule_has_the_built_in_curve_or_a_warning(ratio, p, caplog):
-    built_in, rule = with_column_norms(np.geomspace(1, ratio, 8), p=p).error[0]
-    are_equal = np.allclose(built_in, rule, rtol=1e-6, atol=1e-20)
-    assert ("'algorithm2': `alpha: auto` gives a rule one step size" in caplog.text) != are_equal
-    if ratio in (1, 30):
-        assert are_equal == (ratio == 1)
 
 
 def kaczmarz(x, step):
     a = step.A[0]
     x -= (a @ x - step.b[0]) / (a @ a) * a
-
-
-def relaxed(x, step):
-    a = step.A[0]
-    x -= step.alpha * (a @ x - step.b[0]) / (a @ a) * a
-
-
-def test_the_range_of_step_alpha_under_sampling_by_norm(caplog, cli):
-    A = np.array([[1.0, 0], [0, 2], [2, 1], [1, -3]])  # the squared norms have the mean 5
-    config = {"data": {"A": A}, "sampling": "norm", "iterations": 8, "alpha": 0.5}
-    curves = {"method": [relaxed, kaczmarz, "debiased"], "alpha": [0.1, 0.2]}
-    trace = pols.run(config | {"curves": curves})
-    (warning,) = caplog.messages
-    assert "relaxed, alpha = 0.1' and 1 more" in warning
-    assert "step.alpha ranges from 0.5 to 5 times" in warning
-    assert warning.removeprefix("experiment: ") in pols.table(trace).notes
-    trace.save("t.npz")
-    assert "step.alpha ranges" in cli("show", "t.npz").stdout
-
-
-def test_rows_of_equal_norm_need_no_such_warning(caplog):
-    A = np.array([[3.0, 4], [5, 0], [4, -3]])
-    pols.run({"data": {"A": A}, "sampling": "norm", "iterations": 8, "alpha": 1, "method": relaxed})
-    assert not caplog.messages
 
 
 @pytest.mark.parametrize("compiles", [True, False])
@@ -73,14 +29,14 @@ def test_a_row_of_zeros_is_no_divergence(compiles, more, caplog):
 
 
 def divides_by_zero(x, step, late=0):
-    x[-1] += 1 / (x[0] + 1 - (step.k == late))
+    x[-1] += step.alpha / (x[0] + 1 - (step.k == late))
 
 
 def test_a_breakdown_is_called_so_everywhere(cli, tmp_path):
     config = SMALL | {"method": divides_by_zero, "params": {"late": 5}, "iterations": 8}
     pols.run(config, cache=tmp_path)
     trace = pols.run(config, cache=tmp_path)
-    assert trace.meta["timings"]["computed"] == 0
+    assert trace.meta["timings"]["cached"] == 2
     trace.save("t.npz")
     said = cli("show", "t.npz").stdout + str(pols.table(trace)) + str(legend_of(pols.plot(trace)))
     assert len(re.findall("the rule made x infinite in step 5; look for a division", said)) == 2

@@ -1,34 +1,12 @@
-"""Warnings for the author of a rule: a `step.alpha` that is not what it seems, and a NaN in x."""
+"""A step of a rule that makes x NaN or infinite, and its likely cause."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pols.display.text import told_apart
 from pols.rules.step import Step
-from pols.solver.schedule import StepPlan
-from pols.solver.state import BlockTable
 
-_NEGLIGIBLE_GAIN = 0.01  # blocks' gains that are so near 1 mislead nobody
 _SOUND_GROWTH = 1e6  # of ‖x‖²: a NaN that follows on more than this belongs to a divergence
-
-
-def warnings_on_alpha(plan: StepPlan, table: BlockTable) -> Iterator[str]:
-    """Say where `step.alpha` is not the config's α, or not what a built-in method would get."""
-    if plan.lacks_column_steps:
-        yield (
-            "`alpha: auto` gives a rule one step size, but a built-in method one for each column, "
-            "since their norms differ; the same algorithm therefore ends higher as a rule; to make "
-            "them equal, scale A's columns to equal norms, or set `alpha` to a number or a best_of"
-        )
-    if (abs(table.gain - 1) > _NEGLIGIBLE_GAIN).any():
-        least, most = told_apart(table.gain.min(), table.gain.max())
-        yield (
-            f"with `sampling: norm`, step.alpha ranges from {least} to {most} times the config's "
-            "alpha, to make up for each block's chance; that suits a gradient step, but take a "
-            "fixed factor, such as Kaczmarz's relaxation, from `params`"
-        )
 
 
 class Breakdown(NamedTuple):

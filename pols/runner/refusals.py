@@ -1,0 +1,124 @@
+"""Refusing a rule that cannot follow its curve's settings, which would spoil a comparison."""
+
+import io
+from contextlib import redirect_stdout
+
+import numpy as np
+from numpy.linalg import norm
+
+from pols.choices.masks import observe
+from pols.errors import SettingError
+from pols.problem.model import Problem
+from pols.runner.plan import Curve, Plan
+from pols.runner.work import Task
+from pols.usercode.calls import Calls
+from pols.usercode.function import UserCodeError
+
+_NEGLIGIBLE_GAIN = 0.01  # with the blocks' gains so near 1, step.alpha is the config's alpha
+_PROBES = 3  # problems, since a rule may pass over a block
+_BLOCKS = 4  # of each, so that a rule which scales by its past gradients has some
+_SMALL_B = 1e-4  # so that no gradient is clipped
+_SAME = 1e-4  # relative: it admits a guard such as a @ a + 1e-8
+
+
+def require_fitting_rules(plan: Plan) -> None:
+    """Check all curves and candidates whose rules are loaded."""
+    candidates = (curve for own in plan.candidates.values() for curve in own)
+    probed = set()
+    for curve in (*plan.curves, *candidates):
+        settings = curve.settings
+        rule = settings.rule
+        if not (rule and rule.loaded):
+            continue
+        with curve.written.placing_errors():
+            if settings.tau < curve.source.n and not rule.may_read("left", "right"):
+                raise SettingError(
+                    f"tau is {settings.tau}, but {rule.title} never reads step.left or step.right, "
+                    "and so would move all columns; change only x[step.left:step.right], or give "
+                    "its curve `tau: n`",
+                    key="tau",
+                )
+            asked = rule, settings.params, curve.source
+            if settings.sampling.has_equal_chances or asked in probed:
+                continue
+            probed.add(asked)
+            if rule.may_read("alpha") and _divides_by_norms(curve) and _has_unequal_gains(curve):
+                raise SettingError(
+                    f"{rule.title} divides by the rows' norms, and with `sampling: "
+                    f"{settings.sampling.name}` so does step.alpha; take a fixed factor, such as "
+                    "Kaczmarz's relaxation, from `params` instead of step.alpha",
+                    key="sampling",
+                )
+
+
+def _has_unequal_gains(curve: Curve) -> bool:
+    source, settings = curve.source, curve.settings
+    if not source.is_held or settings.has_fixed_holes:
+        return True
+    blocks = settings.blocks(source.m, source.n)
+    chances = settings.sampling.chances(observe(source.build().A, None, settings.ell), blocks)
+    return bool(chances and (abs(chances.gains - 1) > _NEGLIGIBLE_GAIN).any())
+
+
+def _divides_by_norms(curve: Curve) -> bool:
+    """Whether a step follows its block's b, and yet stays the same if its A and b are doubled."""
+
+    def changes(A_factor: float, b_factor: float) -> np.ndarray:
+        return np.array([_last_change(curve, seed, A_factor, b_factor) for seed in range(_PROBES)])
+
+    try:
+        with redirect_stdout(io.StringIO()):
+            plain, doubled, mirrored = changes(1, 1), changes(2, 2), changes(1, -1)
+    except UserCodeError:  # it needs its own problem, and the trials report any real fault
+        return False
+    return bool(norm(doubled - plain) < _SAME * norm(mirrored - plain))
+
+
+def _last_change(curve: Curve, seed: int, A_factor: float, b_factor: float) -> np.ndarray:
+    """Take a step on each block of a small problem, whose last block is multiplied by the factors.
+
+    The setup sees them too, since it may work out the rows' norms beforehand.
+    """
+    from scipy.sparse import csr_array
+
+    from pols.rules.state import data_of, set_up
+    from pols.rules.step import MEMORY_ROWS, Step
+
+    settings = curve.settings
+    assert settings.rule
+    ell, n, p, q = settings.ell, curve.source.n, settings.p, settings.q
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((_BLOCKS * ell, n))
+    b = _SMALL_B * rng.standard_normal(len(A))
+    A[-ell:] *= A_factor
+    b[-ell:] *= b_factor
+    problem = Problem(A if curve.source.nonzeros is None else csr_array(A), b, np.zeros(n))
+
+    calls = Calls(dict(settings.params or ()), entropy=[seed])
+    rule = calls.callee(settings.rule)
+    rule.instance.logs = []  # these steps are of no trial
+    setup = calls.setup_of(settings.rule)
+    state = set_up(setup, data_of(problem, None, p, q, rng))[0] if setup else None
+    x = np.zeros(n)
+    memory = np.zeros((MEMORY_ROWS, n))
+    for k, row in enumerate(range(0, len(A), ell)):
+        block = A[row : row + ell].copy(), b[row : row + ell].copy()
+        seen = np.ones((ell, n), bool), np.ones(ell, bool)
+        step = Step(*block, *seen, 0, settings.tau, k, 1 / n, p, q, memory, row, rng, state)
+        before = x.copy()
+        rule(x, step, when="in a test")
+    return x - before
+
+
+def refuse_rules_beside(built_in: Task, plan: Plan) -> None:
+    """Refuse `alpha: auto` for a rule on the problem of a task with a step for each column."""
+    source = plan.sources()[built_in.problem]
+    for curve in plan.curves:
+        rule = curve.settings.rule
+        is_beside = curve.settings.stages is None and curve.source.identity == source.identity
+        if is_beside and rule and rule.may_read("alpha"):
+            raise curve.written.place_of("alpha").error(
+                f"`alpha: auto` gives {built_in.name} a step size for each column, since their "
+                f"norms differ, but {rule.title} gets only one; scale A's columns to equal norms, "
+                "or set `alpha` to a number or a best_of"
+            )
