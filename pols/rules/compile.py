@@ -129,7 +129,7 @@ class _Compilation:
             else:
                 return MachineCode(address_of(step), self._frame_writer(), step)
         clause = _refusal_of(refusal, self._rule.codes)
-        if not isinstance(refusal, MemoryError | OSError):
+        if not isinstance(refusal, MemoryError | OSError | ImportError):
             store.write_note(lines, clause)
             store.keep_only_newest(_PREFIX, _MOST_STORED)
         return clause

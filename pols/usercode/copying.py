@@ -85,8 +85,8 @@ class Copier(cloudpickle.Pickler):
         self._root = root  # the user's function
         self._names = names
 
-    def dump(self, contents: object) -> None:
-        """Have cloudpickle copy what the user's modules define, where it would only name it."""
+    def dump_by_value(self, contents: object) -> None:
+        """Also copy what the user's modules define. That setting holds for the whole process."""
         home = _namespace_of(self._root).get("__name__", "")
         names = {home, *own_modules()} - cloudpickle.list_registry_pickle_by_value()
         with ExitStack() as stack:
@@ -94,7 +94,7 @@ class Copier(cloudpickle.Pickler):
                 if isinstance(module, ModuleType) and module.__name__ in names:
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            super().dump(contents)
+            self.dump(contents)
 
     def persistent_id(self, value: object) -> object:
         return list(self.shared).index(id(value)) if id(value) in self.shared else None
@@ -106,7 +106,7 @@ class Copier(cloudpickle.Pickler):
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, ModuleType | ModuleCopy):
-            return (import_module, (value.__name__,)) if is_library(value) else self._module(value)
+            return (_library, (value.__name__,)) if is_library(value) else self._module(value)
         if isinstance(value, CellType):
             return _cell(value)
         if isinstance(value, CodeType):  # cloudpickle drops its file's name, which messages need
@@ -259,6 +259,11 @@ def _set_attributes(target: object, attributes: dict[str, object]) -> None:
 
 def _same(value: object) -> object:
     return value
+
+
+def _library(name: str) -> ModuleType:
+    """With `import_module` itself in its pickle, a function would seem to use importlib."""
+    return import_module(name)
 
 
 def _global_of(module: ModuleType, name: str) -> object:

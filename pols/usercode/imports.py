@@ -61,11 +61,13 @@ class Imports:
             outer_modules = own_modules()
             sys.path = [*self.folders, *outer_path]
             _swap(outgoing=outer_modules, incoming=self.modules)
-            sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
+            # New lists, since another thread may be going through the old one.
+            place = sys.meta_path.index(PathFinder)
+            sys.meta_path = [*sys.meta_path[:place], self, *sys.meta_path[place:]]
             try:
                 yield
             finally:
-                sys.meta_path.remove(self)
+                sys.meta_path = [finder for finder in sys.meta_path if finder is not self]
                 self.modules = self.modules | own_modules()
                 _swap(outgoing=self.modules, incoming=outer_modules)
                 added = [

@@ -207,7 +207,7 @@ def _pickled(contents: _Pickled, helpers: list[FunctionType]) -> tuple[bytes, Co
     stream = io.BytesIO()
     copier = Copier(stream.write, contents.function, None if names & _FINDING_ATTRIBUTES else names)
     try:
-        copier.dump(contents)
+        copier.dump_by_value(contents)
     except Exception:  # an object's own way of pickling may fail in any manner
         return b"", copier
     return stream.getvalue(), copier

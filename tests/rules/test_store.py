@@ -44,7 +44,7 @@ def test_a_rule_is_compiled_once(cli):
     def run(size):
         done = subprocess.run([sys.executable, "-c", SCRIPT, str(size)], capture_output=True)
         assert done.returncode == 0, done.stderr
-        assert b"`x.tolist()` in line 4" in done.stderr
+        assert b"line 4 of rules.py" in done.stderr
         assert done.stderr.count(b"in Python") == 1
         return json.loads(done.stdout)
 
@@ -55,7 +55,7 @@ def test_a_rule_is_compiled_once(cli):
     assert (len(names), finals) == (3, [100, 200, 300])
     names, finals = run(2)
     assert (len(names), finals) == (1, [200, 400, 600])  # numba cannot load a recursion
-    assert {path.suffix for path in Path("results").iterdir()} == {".npz", ".json"}
+    assert {path.suffix for path in Path("results").iterdir()} == {".npz"}
     assert sorted(os.listdir()) == ["helper.py", "results", "rules.py"]  # noqa: PTH208
 
 

@@ -21,6 +21,25 @@ def test_the_generator_that_pols_passes_is_not_taken_for_np_random():
     assert [loaded(rule).loaded.may_draw for rule in (passed, noisy)] == [False, True]
 
 
+def test_plain_functions_run_side_by_side(cli):
+    """Only code that may draw or import has to wait for its turn."""
+    source = """
+import numpy as np, time
+from pathlib import Path
+
+def level(x, A, b, solution):
+    Path(f"{id(level)}.here").touch()
+    for _ in range(500):
+        if len(list(Path().glob("*.here"))) > 1:
+            return np.float64(1)
+        time.sleep(0.01)
+    return 0
+"""
+    write("own.py", source)
+    trace = pols.run(SMALL | {"metrics": "own.py:level", "trials": 2, "points": 2}, jobs=2)
+    assert trace.metrics["level"].all()
+
+
 def test_a_rule_that_calls_np_random_runs_in_python_and_follows_the_seed(caplog):
     config = SMALL | {"method": noisy, "keep_x": True}
     outer = np.random.get_state()[1].tolist(), random.getstate()  # noqa: NPY002
