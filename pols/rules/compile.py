@@ -38,7 +38,7 @@ from pols.rules.loop import (
 )
 from pols.rules.state import Nesting
 from pols.rules.stepper import Stepper
-from pols.usercode.bytecode import globals_of, names_in
+from pols.usercode.bytecode import globals_of, instructions_of, names_in
 from pols.usercode.copying import fingerprint, is_helper, is_own_module, uncompiled
 from pols.usercode.loading import Instance
 
@@ -77,6 +77,9 @@ def compile_loop(instance: Instance, stepper: Stepper, announce: Announce) -> Lo
         return "numba cannot take the default value of a parameter, or a value from its setup"
 
     plain = Rebuilt(function)
+    opnames = {item.opname for code in plain.codes for item in instructions_of(code)}
+    if "PUSH_EXC_INFO" in opnames:
+        return "a `try` or `with` would catch other errors in machine code"
     digest = instance.loaded.fingerprint
     if hasattr(function, "setup") or instance.loaded.name_in_script:  # the globals may have changed
         try:

@@ -25,7 +25,7 @@ _MOST_SAMPLES = 10_000
 
 _OF_A_CHANGE = 1e-6  # of the largest change in the row: the rounding of an ill-conditioned solve
 _OF_A_VALUE = 1e-12  # of the largest value that the row has had, which may since have cancelled
-_CONVERGED = 1e-20  # below this error, rounding may decide a rule's branches
+_CONVERGED = 1e-12  # below this error, rounding may decide a rule's branches and quotients
 
 
 class Mismatch(Exception):

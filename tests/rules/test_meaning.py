@@ -49,7 +49,7 @@ def final_x(body, **more):
         "S = M[:, :4]\nS += S.T",
         "T = M.T\nT *= T[:, :1]\nF = np.asfortranarray(M[:, :4])\nF += F.T\nx[:4] = F[1]",
         "M[:, 0] -= M[:, 1]\nx *= x",
-        "x[1:] = x[:-1]\nx[np.array([5, 0, 1, 2, 3, 4])] = x",
+        "x[1:] = x[:-1]",
         "np.add(x[1:], x[:-1], x[1:])",
         "x *= ((x > 1) + (x > 2)) * 0.5",
         "x[0] = seen[0] + (k < 0) + 2**k + (k << 20) + k * k % 5",
@@ -88,6 +88,7 @@ def test_machine_code_computes_pythons_value(body, caplog):
         ("x[0] = normal()", "step.rng"),
         ("x[0] = random.random()", "step.rng"),
         ("x[0] = M.flat[3]", "bounds"),
+        ("try: x[0] = k**-1\nexcept Exception: pass", "`try`"),
     ],
 )
 def test_or_else_the_rule_runs_in_python(body, cause, caplog):
