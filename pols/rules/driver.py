@@ -147,7 +147,9 @@ class RuleDescent(SingleDescent):
 
         # A step may loop over the entries of its block, of its state and of its globals.
         in_state = sum(np.size(leaf) for leaf in self._stepper.frame.leaves)
-        in_globals = len(instance.loaded.pickled) // self._stepper.x.itemsize
+        loaded = instance.loaded
+        pickled_bytes = len(loaded.pickled) + sum(array.nbytes for array in loaded.large)
+        in_globals = pickled_bytes // self._stepper.x.itemsize
         entries = self._system.ell * self._n + in_state + in_globals
         steps = range(_PYTHON_STEPS, self._settings.iterations)
         self._compared = sampled_steps(steps, self._trial, entries, bool(self._settings.stop))

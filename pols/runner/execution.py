@@ -92,11 +92,16 @@ class Execution:
         self._tasks |= {task.key: task for task in tasks}
         names = self._cache.names()
         known = {key for key, _ in names}
-        doubted = {task.key for task in tasks if task.key in known and task.settings.functions()}
-        at_first = [replace(task, trials=1) if task.key in doubted else task for task in tasks]
-        self._complete(at_first, total, is_last=not doubted)
+        doubted = [task for task in tasks if task.key in known and task.settings.functions()]
+        others = [task for task in tasks if task.key not in known or not task.settings.functions()]
+        first_trials = [replace(task, trials=1) for task in doubted]
+        if doubted and not self._plan.has_problem_per_trial:  # or each problem would be made twice
+            self._complete(first_trials + others)
+            others = []
+        else:
+            self._complete(first_trials)
 
-        checked = [self._tasks[task.key] for task in tasks if task.key in doubted]
+        checked = [self._tasks[task.key] for task in doubted]
         checked = [task for task in checked if task.first_trial]  # it may have failed
         if changed := [task.name for task in checked if (task.key, task.first_trial) not in names]:
             log.info(
@@ -104,13 +109,13 @@ class Execution:
                 "cached one, so all trials are computed again; a function reads something that has "
                 "changed, or draws without a seed"
             )
-        self._complete(checked, total, is_last=True)
+        self._complete(checked + others, total)
 
     def _count_cached(self) -> int:
         return sum(map(len, self._cached.values()))
 
-    def _complete(self, tasks: list[Task], total: int, is_last: bool) -> None:
-        """Take the tasks' trials from the cache, and compute those that it lacks."""
+    def _complete(self, tasks: list[Task], total: int | None = None) -> None:
+        """Compute the trials that the cache lacks. With the run's `total`, say how many it has."""
         by_matrix: dict[str, list[Task]] = defaultdict(list)
         steps = 0
         for task, found in zip(tasks, self._cache.look_up(tasks), strict=True):
@@ -125,7 +130,7 @@ class Execution:
                 by_matrix[source.recipe].append(task)
             elif lacking:
                 by_matrix[source.matrix_identity].append(task)
-        if tasks and is_last and (cached := self._count_cached()):
+        if total and (cached := self._count_cached()):
             log.info(f"{self._name}: {cached} of {total} pieces of work are cached")
         if not by_matrix:
             return
@@ -164,7 +169,8 @@ class Execution:
 
     def _workloads(self, tasks: list[Task]) -> Iterator[Workload]:
         """The work that is left, on one A after another. Each is built when it is asked for."""
-        trial_sets = self._plan.trials_by_problem()
+        most_trials = max(task.trials for task in tasks)
+        trial_sets = [own for own in self._plan.trials_by_problem() if own[0] < most_trials]
         for position, trials in enumerate(trial_sets):
             yield from self._workload(tasks, trials, later=len(trial_sets) - position - 1)
 

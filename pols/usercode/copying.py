@@ -11,9 +11,12 @@ import hashlib
 import inspect
 import io
 import marshal
+import mmap
 import pickle
 import sys
+import tempfile
 import uuid
+import weakref
 from collections.abc import Callable, Set
 from contextlib import ExitStack, suppress
 from importlib import import_module
@@ -32,6 +35,7 @@ _SET_BY_IMPORT = {"__builtins__", "__cached__", "__file__", "__loader__", "__spe
 _SORTABLE = (str, bytes, int, float, tuple, type(None))
 _NOT_CODE = {"__doc__", "__firstlineno__"}  # of a class or a module
 _HAS_A_DOCSTRING = getattr(inspect, "CO_HAS_DOCSTRING", 0)  # a flag from Python 3.14 on
+_LARGE_ARRAY = 2**24  # bytes: a smaller one is copied in a few milliseconds
 _MOST_KEPT = 256  # functions in memory, so that a notebook does not grow for ever
 _NO_CODE = (lambda: None).__code__
 _CachedFunction = type(functools.cache(abs))
@@ -74,12 +78,29 @@ def uncompiled(function: Any) -> Any:
     return getattr(function, "py_func", function) if is_numbas else function
 
 
+class LargeArray:
+    """Its bytes lie in a temporary file, so that copies share their memory until they write."""
+
+    def __init__(self, content: bytes | memoryview) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as this object)
+        weakref.finalize(self, self._file.close)
+        self.nbytes = self._file.write(content)
+        self._file.flush()
+
+    def copy(self) -> mmap.mmap:
+        return mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_COPY)
+
+    def __reduce__(self) -> Recipe:
+        return LargeArray, (self.copy()[:],)
+
+
 class Copier(cloudpickle.Pickler):
     """Pickles the user's functions, classes and modules by value, and notes what it meets."""
 
     def __init__(self, write: Callable[[bytes], object], root: Any, names: Set[str] | None) -> None:
         """Of a module, only the attributes in `names` are copied, or with None all of them."""
-        super().__init__(SimpleNamespace(write=write), pickle.HIGHEST_PROTOCOL)
+        self.large: list[LargeArray] = []  # which the pickle leaves out
+        super().__init__(SimpleNamespace(write=write), pickle.HIGHEST_PROTOCOL, self._is_small)
         self.met: list[Any] = []  # all but numbers, texts and plain containers
         self.shared: dict[int, object] = {}  # what cannot be pickled, by identity
         self._root = root  # the user's function
@@ -95,6 +116,12 @@ class Copier(cloudpickle.Pickler):
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             self.dump(contents)
+
+    def _is_small(self, buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _LARGE_ARRAY:
+            return True
+        self.large.append(LargeArray(buffer.raw()))
+        return False
 
     def persistent_id(self, value: object) -> object:
         return list(self.shared).index(id(value)) if id(value) in self.shared else None
@@ -164,14 +191,14 @@ class Copier(cloudpickle.Pickler):
         return _same, (value,)
 
 
-def unpickled(pickled: bytes, shared: list[object]) -> Any:
+def unpickled(pickled: bytes, large: list[LargeArray], shared: list[object]) -> Any:
     """A new copy of what a `Copier` has written."""
 
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, number: int) -> object:
             return shared[number]
 
-    return Unpickler(io.BytesIO(pickled)).load()
+    return Unpickler(io.BytesIO(pickled), buffers=[array.copy() for array in large]).load()
 
 
 def fingerprint(contents: object, root: object) -> str:
@@ -183,6 +210,9 @@ def fingerprint(contents: object, root: object) -> str:
 
 class _Describer(Copier):
     """Writes a pickle that is only hashed, without places, docstrings and random order."""
+
+    def _is_small(self, buffer: pickle.PickleBuffer) -> bool:
+        return True
 
     def persistent_id(self, value: Any) -> object:
         if type(value) is str:  # equal strings may or may not be one object

@@ -20,7 +20,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pols.usercode.bytecode import Usage, imports_of, names_in, reads_of, variables_of
-from pols.usercode.copying import Copier, ModuleCopy, fingerprint, is_helper, uncompiled, unpickled
+from pols.usercode.copying import (
+    Copier,
+    LargeArray,
+    ModuleCopy,
+    fingerprint,
+    is_helper,
+    uncompiled,
+    unpickled,
+)
 from pols.usercode.imports import (
     SCRIPT,
     Imports,
@@ -58,6 +66,7 @@ class Loaded:
     logs: list[list[object]]
     shared: list[object]  # what cannot be pickled
     pickled: bytes  # empty if nothing can
+    large: list[LargeArray]
     fingerprint: str  # of its code and its values
     source: str  # with that of its helpers, if it was given in Python
     usage: Usage
@@ -81,7 +90,7 @@ class Loaded:
             return Instance(function, self, imports)
         if self.original is not None and (in_place or not self.pickled):
             return Instance(self.original, self, self.imports.with_modules(own_modules()))
-        copy = unpickled(self.pickled, self.shared)
+        copy = unpickled(self.pickled, self.large, self.shared)
         return Instance(copy.function, self, self.imports.with_modules(copy.modules), copy.logs)
 
 
@@ -165,7 +174,7 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
     shared = list(copier.shared.values())
     libraries = _libraries(met)
     try:
-        copy = unpickled(pickled, shared)
+        copy = unpickled(pickled, copier.large, shared)
         digest = fingerprint((copy, libraries), copy.function)
     except Exception:  # an object's own way of unpickling may fail in any manner
         pickled, digest = b"", uuid.uuid4().hex
@@ -182,6 +191,7 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
         logs=contents.logs,
         shared=shared,
         pickled=pickled,
+        large=copier.large,
         fingerprint=digest,
         source="\n\n".join(dict.fromkeys(_source_of(helpers))) if is_given else "",
         usage=Usage(helpers),

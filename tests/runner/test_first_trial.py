@@ -69,3 +69,16 @@ def test_built_in_curves_beside_it_are_not_run_again(run):
     curves = [{}, {"method": "skip"}]
     run(1, curves=curves)
     assert run(1, curves=curves).meta["timings"]["computed"] == 1
+
+
+def test_the_check_makes_no_problem_twice(run):
+    write(
+        "own.py",
+        "def make(rng, m, n):\n    open('made.txt', 'a').write('x')\n"
+        "    return rng.standard_normal((m, n)), rng.standard_normal(m)\n",
+    )
+    study = {"problem": "own.py:make", "problem_per_trial": True}
+    run(1, **study)
+    Path("made.txt").unlink()
+    assert cached(run(1, curves=[{}, {"method": "skip"}], **study)) == 2
+    assert Path("made.txt").read_text() == "xxx"

@@ -1,11 +1,13 @@
 """Trials do not see each other, wherever a function keeps its state."""
 
 import importlib
+import pickle
 import sys
 import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pols
@@ -122,6 +124,22 @@ def test_a_copy_can_call_c_code_that_imports():
 
     copy = loaded(year).loaded.instance(in_place=False).function
     assert copy() == Rebuilt(copy).function() == 2007
+
+
+def test_copies_of_a_large_array_do_not_see_each_others_writes():
+    large = np.ones(2**21 + 1)
+
+    def add_one():
+        large[-1] += 1
+        return large[-1]
+
+    here = loaded(add_one).loaded
+    assert len(here.pickled) < large.nbytes / 100
+    on_a_worker = pickle.loads(pickle.dumps(here))
+    assert [one.instance(False).function() for one in (here, here, on_a_worker)] == [2, 2, 2]
+    assert large[-1] == 1
+    large[-1] = 5
+    assert loaded(add_one).loaded.fingerprint != here.fingerprint
 
 
 def test_the_caller_can_read_a_log_of_all_trials():
