@@ -43,7 +43,7 @@ def seconds_of(*command: object, store: str = "machine-code") -> float:
 
 
 def edits() -> None:
-    """Each run computes all its trials, except that after a new comment."""
+    """Each run computes all its trials, except that after a new comment, which runs its first."""
     Path("study.yaml").write_text(str(STUDY))
     numbers = count(1)
 

@@ -131,8 +131,8 @@ class _SmallCurve(NamedTuple):
         settings = curve.settings
         ell = min(settings.ell, _MOST_IN_A_BLOCK)
         tau = _N if settings.tau == curve.source.n else min(settings.tau, _MOST_IN_A_BLOCK)
-        m = _M - (curve.source.m % settings.ell > 0)
-        n = _N - (curve.source.n % settings.tau > 0)
+        m = _M - 1 if curve.source.m % settings.ell else _M
+        n = _N - 1 if curve.source.n % settings.tau else _N
         return cls(
             method=settings.method,
             params=settings.params or (),

@@ -68,7 +68,9 @@ def _divides_by_norms(curve: Curve) -> bool:
 
     try:
         with redirect_stdout(io.StringIO()):
-            plain, doubled, mirrored = changes(1, 1), changes(2, 2), changes(1, -1)
+            plain = changes(1, 1)
+            doubled = changes(2, 2)
+            mirrored = changes(1, -1)
     except UserCodeError:  # it needs its own problem, and the trials report any real fault
         return False
     return bool(norm(doubled - plain) < _SAME * norm(mirrored - plain))

@@ -173,12 +173,14 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
 
     shared = list(copier.shared.values())
     libraries = _libraries(met)
+    uncopied = f"an object of type {type(shared[0]).__name__}" if shared else None
     try:
         copy = unpickled(pickled, copier.large, shared)
         digest = fingerprint((copy, libraries), copy.function)
     except Exception:  # an object's own way of unpickling may fail in any manner
-        pickled, digest = b"", uuid.uuid4().hex
-    uncopied = f"an object of type {type(shared[0]).__name__}" if shared else None
+        pickled = b""
+        digest = uuid.uuid4().hex
+        uncopied = "an object"
 
     has_imports = any(True for helper in helpers for _ in imports_of(helper))
     packages = set(map(package_of, libraries))
@@ -199,7 +201,7 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
         imports_as_it_runs=has_imports or not packages.isdisjoint({"importlib", "sys"}),
         may_draw=has_imports or names_random or holds_random or not packages <= _NEVER_DRAWING,
         holds_a_generator=any(generator not in _GLOBAL_GENERATORS for generator in generators),
-        uncopied=uncopied if pickled else "an object",
+        uncopied=uncopied,
     )
 
 

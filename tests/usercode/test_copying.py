@@ -163,3 +163,15 @@ def test_a_single_trial_runs_on_the_callers_own_objects():
 
     pols.run(UNCOMPILED | {"method": rule, "trials": 1})
     assert alphas == dict.fromkeys(range(8), 0.01)
+
+
+def test_a_function_that_cannot_be_pickled_at_all_runs_after_a_notice(caplog):
+    class Fragile:
+        def __reduce__(self):
+            return int, ("not a number",)
+
+        def __call__(self, x, step):
+            x[0] = 3
+
+    assert first_entries(pols.run(UNCOMPILED | {"method": Fragile()})) == {3}
+    assert "cannot be copied" in caplog.text
