@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class Observation:
     A_bits: np.ndarray
     b_seen: np.ndarray
     hides_A: bool  # if not, its bits need not be read
+
+    @classmethod
+    def of_flags(cls, A_seen: np.ndarray, b_seen: np.ndarray) -> Self:
+        """From arrays that are True where an entry of a dense A, or of b, is seen."""
+        A_bits = np.packbits(A_seen, axis=1, bitorder="little")
+        return cls(A_bits, b_seen, hides_A=not A_seen.all())
 
     def of_dense(self, rows: slice, n: int) -> np.ndarray:
         """True for each entry in these rows of a dense A that is seen."""
@@ -111,8 +117,7 @@ class OwnMask(Mask):
             raise function.fault(f"returns {kind_of(returned)}; it must return A_seen, b_seen")
         A_seen = _flags(function, "A_seen", returned[0], (problem.m, problem.n))
         b_seen = _flags(function, "b_seen", returned[1], (problem.m,))
-        bits = np.packbits(A_seen, axis=1, bitorder="little")
-        return Observation(bits, b_seen, hides_A=not A_seen.all())
+        return Observation.of_flags(A_seen, b_seen)
 
 
 def _flags(function: UserFunction, name: str, value: object, shape: tuple[int, ...]) -> np.ndarray:

@@ -30,7 +30,7 @@ from pols.rules.step import MEMORY_ROWS, Step
 from pols.runner.plan import Curve, Plan, make_plan
 from pols.runner.repeat import Config, checked_loader, read_experiment
 from pols.runner.tuning import with_its_values_named
-from pols.usercode.calls import Calls
+from pols.usercode.calls import Calls, global_states
 from pols.usercode.copying import fingerprint
 from pols.usercode.function import UserCodeError, UserFunction
 
@@ -232,8 +232,7 @@ class _Enumeration:
         p, q = self._curve.p, self._curve.q
         m, n, _, _ = self._curve.blocks
         seen = ~(np.broadcast_to(hidden, (m, n + 1)) & [*[p < 1] * n, q < 1])
-        A_bits = np.packbits(seen[:, :n], axis=1, bitorder="little")
-        observation = Observation(A_bits, b_seen=seen[:, n], hides_A=True)
+        observation = Observation.of_flags(seen[:, :n], seen[:, n])
         state, _ = set_up(setup, data_of(self._problem, observation, p, q, rng))
         return state
 
@@ -331,12 +330,12 @@ class _Enumeration:
             rng.shuffle(pairs)
             pairs = [(end, step._replace(k=rng.randrange(_LATE_STEP))) for end, step in pairs]
         with self._calls.callee(self._rule).ready() as call:
-            generators_before = _global_generators()
+            generators_before = pickle.dumps(global_states())
             for end, step in pairs:
                 returned = call(end, step, when="in the audit")
                 if returned is not None and returned is not end:
                     raise _CannotJudge("it returns a value, where it should change x in place")
-            self._has_drawn |= _global_generators() != generators_before
+            self._has_drawn |= pickle.dumps(global_states()) != generators_before
         return ends - x
 
     def _checked_changes(self, rule: UserFunction, points: np.ndarray) -> np.ndarray:
@@ -378,10 +377,6 @@ class _Enumeration:
             return False
         largest = norm(differences, axis=2).max(axis=1)
         return bool((largest <= self._rounding(points, changes)).all())
-
-
-def _global_generators() -> bytes:
-    return pickle.dumps((np.random.get_state(legacy=False), random.getstate()))  # noqa: NPY002
 
 
 def _one_for_each_mask(block: Step) -> Iterator[Step]:

@@ -81,7 +81,7 @@ class Cache:
         """Yield the finished trials of each task, by their numbers."""
         files = self._files()
         for task in tasks:
-            paths = files[task.key, task.first_trial]
+            paths = files[task.key, task.first_digest]
             stored = (result for path in paths for result in _read(path, task.key))
             yield {result.trial: result for result in stored if result.trial < task.trials}
 
@@ -106,7 +106,7 @@ class Cache:
         for name in results[0].arrays:
             arrays[name] = np.stack([result.arrays[name] for result in results])
         span = f"{min(trials)}-{max(trials)}-{len(trials)}"
-        path = self._folder / f"{key}-{task.first_trial}-{span}.npz"
+        path = self._folder / f"{key}-{task.first_digest}-{span}.npz"
         try:
             # No sync: an entry torn by a power cut fails its checksum and is computed again.
             with atomic_write(path, sync=False) as file:

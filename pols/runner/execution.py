@@ -25,7 +25,7 @@ from pols.runner.cache import Cache
 from pols.runner.collect import Collector
 from pols.runner.local import LocalThreads
 from pols.runner.plan import Plan, in_python
-from pols.runner.refusals import refuse_rules_beside
+from pols.runner.refusals import automatic_rules, unequal_steps
 from pols.runner.work import COLUMN_STEPS, Batch, Monitor, Result, Task, Workload
 from pols.trace import Trace
 
@@ -51,6 +51,7 @@ class Execution:
         name = plan.experiment.name
         self._name = f"{name} (tuning)" if plan.is_tuning else name
         self._sources = plan.sources()
+        self._automatic_rules = automatic_rules(plan)
         self._cache = cache
         self._backend = backend
         self._progress = progress
@@ -90,26 +91,28 @@ class Execution:
     def _check_and_complete(self, tasks: list[Task], total: int) -> None:
         """Collect all trials of these tasks. Cached ones wait until their first has run again."""
         self._tasks |= {task.key: task for task in tasks}
-        names = self._cache.names()
-        known = {key for key, _ in names}
-        doubted = [task for task in tasks if task.key in known and task.settings.functions()]
-        others = [task for task in tasks if task.key not in known or not task.settings.functions()]
-        first_trials = [replace(task, trials=1) for task in doubted]
-        if doubted and not self._plan.has_problem_per_trial:  # or each problem would be made twice
-            self._complete(first_trials + others)
-            others = []
-        else:
-            self._complete(first_trials)
+        with_functions = {task.key for task in tasks if task.settings.functions()}
+        names = self._cache.names() if with_functions else set()
+        to_check = with_functions.intersection(key for key, _ in names)
+        if not to_check:
+            self._complete(tasks, total)
+            return
 
-        checked = [self._tasks[task.key] for task in doubted]
-        checked = [task for task in checked if task.first_trial]  # it may have failed
-        if changed := [task.name for task in checked if (task.key, task.first_trial) not in names]:
+        first_trials = [replace(task, trials=1) for task in tasks if task.key in to_check]
+        others = [task for task in tasks if task.key not in to_check]
+        # The others need not wait, unless each trial's problem would then be made in both rounds.
+        early, late = ([], others) if self._plan.has_problem_per_trial else (others, [])
+        self._complete(first_trials + early)
+
+        checked = [self._tasks[task.key] for task in first_trials]
+        checked = [task for task in checked if task.first_digest]  # it may have failed
+        if changed := [task.name for task in checked if (task.key, task.first_digest) not in names]:
             log.info(
                 f"note: {self._name}: {listing(changed, most=1)}: the first trial differs from the "
                 "cached one, so all trials are computed again; a function reads something that has "
                 "changed, or draws without a seed"
             )
-        self._complete(checked + others, total)
+        self._complete(checked + late, total)
 
     def _count_cached(self) -> int:
         return sum(map(len, self._cached.values()))
@@ -161,9 +164,9 @@ class Execution:
             task = self._tasks[key]
             has_functions = bool(task.settings.functions())
             if has_functions and own[0].trial == 0:
-                task = self._tasks[key] = replace(task, first_trial=own[0].digest())
+                task = self._tasks[key] = replace(task, first_digest=own[0].digest())
             self._unstored[key].append(own)
-            if task.first_trial or not has_functions:
+            if task.first_digest or not has_functions:
                 for waiting in self._unstored.pop(key):
                     self._cache.put(task, waiting)
 
@@ -231,8 +234,9 @@ class Execution:
                 self._mismatches[task.key][result.trial] = result.mismatch
             else:
                 self._collector.add(task, result)
-            if COLUMN_STEPS in result.arrays:
-                refuse_rules_beside(task, self._plan)
+            problem = self._sources[task.problem].identity
+            if COLUMN_STEPS in result.arrays and problem in self._automatic_rules:
+                raise unequal_steps(self._automatic_rules[problem], built_in=task)
 
     def _for_python(self, mismatched: list[Task]) -> list[Task]:
         """Say that these tasks' machine code is wrong, and give them `compile: false` instead."""
@@ -260,4 +264,4 @@ class Execution:
 
 
 def _trials_left(task: Task) -> range:
-    return range(1 if task.first_trial else 0, task.trials)
+    return range(1 if task.first_digest else 0, task.trials)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from pols.choices.masks import observe
-from pols.errors import SettingError
+from pols.errors import InputError, SettingError
 from pols.problem.model import Problem
 from pols.runner.plan import Curve, Plan
 from pols.runner.work import Task
@@ -112,15 +112,21 @@ def _last_change(curve: Curve, seed: int, A_factor: float, b_factor: float) -> n
     return x - before
 
 
-def refuse_rules_beside(built_in: Task, plan: Plan) -> None:
-    """Refuse `alpha: auto` for a rule on the problem of a task with a step for each column."""
-    source = plan.sources()[built_in.problem]
+def automatic_rules(plan: Plan) -> dict[str, Curve]:
+    """The first curve on each problem whose rule takes its step size from `alpha: auto`."""
+    curves: dict[str, Curve] = {}
     for curve in plan.curves:
         rule = curve.settings.rule
-        is_beside = curve.settings.stages is None and curve.source.identity == source.identity
-        if is_beside and rule and rule.may_read("alpha"):
-            raise curve.written.place_of("alpha").error(
-                f"`alpha: auto` gives {built_in.name} a step size for each column, since their "
-                f"norms differ, but {rule.title} gets only one; scale A's columns to equal norms, "
-                "or set `alpha` to a number or a best_of"
-            )
+        if rule and curve.settings.stages is None and rule.may_read("alpha"):
+            curves.setdefault(curve.source.identity, curve)
+    return curves
+
+
+def unequal_steps(curve: Curve, built_in: Task) -> InputError:
+    """The error for such a curve, beside a method that has got a step size for each column."""
+    assert curve.settings.rule
+    return curve.written.place_of("alpha").error(
+        f"`alpha: auto` gives {built_in.name} a step size for each column, since their norms "
+        f"differ, but {curve.settings.rule.title} gets only one; scale A's columns to equal norms, "
+        "or set `alpha` to a number or a best_of"
+    )

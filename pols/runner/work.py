@@ -12,6 +12,7 @@ from pols.choices.masks import MASK, OwnMask
 from pols.config.settings import Settings
 from pols.errors import describe_failure
 from pols.problem.model import Problem
+from pols.readers.references import array_digest
 from pols.trace.format import array_name
 from pols.usercode.calls import Calls
 from pols.usercode.function import UserCodeError
@@ -40,7 +41,7 @@ class Task:
     curves: list[tuple[int, int]]  # the panel and the place of each curve that has these settings
     name: str  # of the first of them
     in_place: bool = False  # it is its rule's only trial, and so needs no copy of the rule
-    first_trial: int = 0  # with a user's functions, a digest of that trial once it has run
+    first_digest: int = 0  # of its first trial, if it has a user's functions and that has run
 
     @property
     def steps(self) -> int:
@@ -94,7 +95,7 @@ class Result:
 
     def digest(self) -> int:
         """A digest of all that it has recorded and read, apart from times."""
-        values = [(name, a.tobytes()) for name, a in self.arrays.items() if name not in _TIMES]
+        values = [(name, array_digest(a)) for name, a in self.arrays.items() if name not in _TIMES]
         files = [sorted(digests.values()) for digests in self.reads.values()]
         return int.from_bytes(hashlib.sha256(repr((values, files)).encode()).digest()[:16])
 

@@ -115,18 +115,19 @@ class _GlobalDraws:
         """Use this state. The program that called pols finds its generators as it left them."""
         with PROCESS_LOCK:
             outer_generator = mtrand.get_bit_generator()
-            outer_states = _get_states()
+            outer_states = global_states()
             mtrand.set_bit_generator(_TWISTER)
             _set_states(*self._states)
             try:
                 yield
             finally:
-                self._states = _get_states()
+                self._states = global_states()
                 mtrand.set_bit_generator(outer_generator)
                 _set_states(*outer_states)
 
 
-def _get_states() -> tuple[Any, Any]:
+def global_states() -> tuple[Any, Any]:
+    """The states of np.random and of `random`."""
     return mtrand.get_state(legacy=False), random.getstate()
 
 

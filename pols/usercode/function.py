@@ -54,7 +54,7 @@ class BoundParams(NamedTuple):
 
 @dataclass(frozen=True)
 class UserFunction:
-    """A function in its role. Once it is loaded, its `repr` changes whenever its results may."""
+    """A function in its role. Once it is loaded, its `repr` stands for it in the cache's keys."""
 
     name: str
     role: Role
@@ -64,7 +64,7 @@ class UserFunction:
     file_digest: str | None = field(default=None, repr=False)  # if it was named as FILE.py:NAME
     given: Callable[..., Any] | None = field(default=None, repr=False, compare=False)  # if not
 
-    # Only loading shows these.
+    # Only loading shows these. Until then, the digest is that of its file.
     digest: str | None = None  # of its code, its values, and the data that its file has read
     accepted: Accepted = field(default=None, repr=False)  # with those of its setup
     has_setup: bool = field(default=False, repr=False)

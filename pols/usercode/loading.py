@@ -49,7 +49,7 @@ _FINDING_GLOBALS = {"globals", "eval", "exec", "modules"}
 _FINDING_ATTRIBUTES = {"getattr", "hasattr", "vars", "dir", "__dict__", *_FINDING_GLOBALS}
 
 
-class _Pickled(NamedTuple):
+class _TrialCopy(NamedTuple):
     """What each trial has a copy of."""
 
     function: Any
@@ -158,7 +158,7 @@ class Loader:
 def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
     """Pickle a function, while its imports are active."""
     function = _without_numba(given)
-    contents = _Pickled(function, modules={}, namespaces=[], logs=[])
+    contents = _TrialCopy(function, modules={}, namespaces=[], logs=[])
     helpers: list[FunctionType] = []
     while True:  # each function that is met may import a module, or name more of one
         pickled, copier = _pickled(contents, helpers)
@@ -169,7 +169,7 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
             break
         searching = [ModuleCopy(item) for item in helpers if names_in(item) & _FINDING_GLOBALS]
         logs = _logs(helpers, met) if is_given else []
-        contents = _Pickled(function, _imported(helpers, imports), searching, logs)
+        contents = _TrialCopy(function, _imported(helpers, imports), searching, logs)
 
     shared = list(copier.shared.values())
     libraries = _libraries(met)
@@ -213,7 +213,7 @@ def _without_numba(function: Any) -> Any:
     return original
 
 
-def _pickled(contents: _Pickled, helpers: list[FunctionType]) -> tuple[bytes, Copier]:
+def _pickled(contents: _TrialCopy, helpers: list[FunctionType]) -> tuple[bytes, Copier]:
     """The pickle, which is empty if it fails, and the copier that knows what it has met."""
     names = {"__getattr__"}.union(*map(names_in, helpers))
     stream = io.BytesIO()
