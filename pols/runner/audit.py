@@ -448,14 +448,13 @@ class Audit:
         all_settings = [row.curve.settings for row in self._rows]
         if any(settings.mask.is_fixed for settings in all_settings):
             notes.append("the config's `mask` was not used")
-        if any(row.small.blocks[:2] != (_M, _N) for row in self._rows):
-            notes.append("where a curve has a short last block, the problem lacks a row or column")
         if any(1 in (settings.p, settings.q) for settings in all_settings):
             notes.append("a p or q of 1 hides no entry, so a slip in its correction cannot show")
         return notes
 
     def __repr__(self) -> str:
-        title = f"{self._name}: exact mean steps on a problem of {_M} × {_N}"
+        sizes = dict.fromkeys(f"{row.small.blocks.m} × {row.small.blocks.n}" for row in self._rows)
+        title = f"{self._name}: exact mean steps on a problem of {' or '.join(sizes)}"
         table = text_table(_HEADER, [row.cells() for row in self._rows], names=2)
         return "\n".join([printable(title), table, *map(printable, self.notes)])
 

@@ -79,7 +79,7 @@ class Execution:
             self._builder.shutdown(wait=False)
         if self._failures:
             message = f"{self._name}: {self._failures} of {total} pieces of work failed"
-            if self._cache.keeps:
+            if self._cache.keeps and not self._unstored:
                 message += "; the rest is cached, and the same command continues from it"
             raise PolsError(message)
 

@@ -64,11 +64,11 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     memory = max(trace_bytes(own) if is_complete else peak_bytes(own, workers) for own in plans)
     are_all_known = all(curve.source.is_known for curve in plan.curves)
     caveat = "" if are_all_known else ", beside that of your own problems"
-    may_need_less = any(curve.settings.stop or _has_own_code(curve) for curve in plan.curves)
-    at_most = "at most " if may_need_less else ""
+    at_least = "at least " if any(map(_has_own_code, plan.curves)) else ""
+    at_most = "at most " if at_least or any(curve.settings.stop for curve in plan.curves) else ""
     return (
-        f"{table}\n{plan.experiment.name}: {tally.cached} of {tally.total} pieces of work are "
-        f"cached; still needed: {at_most}{tally.steps:,} steps{of_tuning} and about "
+        f"{table}\n{plan.experiment.name}: {at_least}{tally.cached} of {tally.total} pieces of "
+        f"work are cached; still needed: {at_most}{tally.steps:,} steps{of_tuning} and about "
         f"{format_bytes(memory)} of memory{caveat}"
     )
 

@@ -2,6 +2,7 @@
 
 import io
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 import numpy as np
 from numpy.linalg import norm
@@ -38,15 +39,15 @@ def require_fitting_rules(plan: Plan) -> None:
                     "its curve `tau: n`",
                     key="tau",
                 )
-            asked = rule, settings.params, curve.source
+            asked = replace(settings, alpha=None, schedule=None), curve.source
             if settings.sampling.has_equal_chances or asked in probed:
                 continue
             probed.add(asked)
             if rule.may_read("alpha") and _divides_by_norms(curve) and _has_unequal_gains(curve):
                 raise SettingError(
-                    f"{rule.title} divides by the rows' norms, and with `sampling: "
-                    f"{settings.sampling.name}` so does step.alpha; take a fixed factor, such as "
-                    "Kaczmarz's relaxation, from `params` instead of step.alpha",
+                    f"the step of {rule.title} does not grow with a row's norm, but with "
+                    f"`sampling: {settings.sampling.name}` step.alpha is divided by that norm's "
+                    "square; take a fixed factor, such as Kaczmarz's relaxation, from `params`",
                     key="sampling",
                 )
 
@@ -61,22 +62,24 @@ def _has_unequal_gains(curve: Curve) -> bool:
 
 
 def _divides_by_norms(curve: Curve) -> bool:
-    """Whether a step follows its block's b, and yet stays the same if its A and b are doubled."""
+    """Whether a step depends on its block, and yet stays the same if A and b are doubled."""
 
-    def changes(A_factor: float, b_factor: float) -> np.ndarray:
+    def changes(A_factor: float | np.ndarray, b_factor: float) -> np.ndarray:
         return np.array([_last_change(curve, seed, A_factor, b_factor) for seed in range(_PROBES)])
 
     try:
         with redirect_stdout(io.StringIO()):
             plain = changes(1, 1)
             doubled = changes(2, 2)
-            mirrored = changes(1, -1)
+            mirrored = changes((-1.0) ** np.arange(curve.source.n), -1)
     except UserCodeError:  # it needs its own problem, and the trials report any real fault
         return False
     return bool(norm(doubled - plain) < _SAME * norm(mirrored - plain))
 
 
-def _last_change(curve: Curve, seed: int, A_factor: float, b_factor: float) -> np.ndarray:
+def _last_change(
+    curve: Curve, seed: int, A_factor: float | np.ndarray, b_factor: float
+) -> np.ndarray:
     """Take a step on each block of a small problem, whose last block is multiplied by the factors.
 
     The setup sees them too, since it may work out the rows' norms beforehand.

@@ -184,6 +184,7 @@ def test_a_short_last_block_is_kept():
     assert result["floor"] == pytest.approx(np.sum((limit - x_star) ** 2) / (x_star @ x_star))
     verdicts = [result_for(mean_of_the_columns, tau=tau)["verdict"] for tau in (10, 7)]
     assert verdicts == ["scaled", "biased"]
+    assert "problem of 11 × 4\n" in str(pols.audit(CONFIG | {"ell": 32}))
 
 
 def test_a_setup_that_learns_from_the_masks_is_checked_only_without_holes():

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import pols
+from pols.runner import work
 from support.common import write
 from support.own_rules import UNCOMPILED, cached, first_entries, with_rule
 
@@ -50,7 +51,9 @@ def test_the_user_hears_of_a_change_and_of_nothing_else(cli, monkeypatch):
         monkeypatch.setenv("SCALE", scale)
         heard.append("first trial differs" in cli("run", config, "--no-plot").stderr)
     assert heard == [False, False, True]
-    assert "at most" in cli("run", config, "--dry-run").stdout
+    preview = cli("run", config, "--dry-run").stdout
+    assert "at most" in preview
+    assert "at least 0 of 3" in preview
 
 
 def test_a_changed_file_counts_even_if_the_first_trial_does_not_show_it(cli):
@@ -82,3 +85,16 @@ def test_the_check_makes_no_problem_twice(run):
     Path("made.txt").unlink()
     assert cached(run(1, curves=[{}, {"method": "skip"}], **study)) == 2
     assert Path("made.txt").read_text() == "xxx"
+
+
+def test_without_a_first_trial_the_rest_is_not_said_to_be_cached(run, monkeypatch):
+    simulate = work._simulate
+
+    def failing(*arguments):
+        if arguments[-1] == 0:
+            raise MemoryError
+        return simulate(*arguments)
+
+    monkeypatch.setattr(work, "_simulate", failing)
+    with pytest.raises(pols.PolsError, match=r"1 of 3 pieces of work failed$"):
+        run(1)

@@ -68,6 +68,15 @@ def with_momentum(x, step):
     x += v
 
 
+def normalised(x, step):
+    g = gradient(x, step)
+    x -= step.alpha * g / np.linalg.norm(g)
+
+
+def by_signs(x, step):
+    x -= step.alpha * np.sign(gradient(x, step))
+
+
 def by_blocks(x, step):
     x -= step.alpha * np.linalg.pinv(step.A) @ (step.A @ x - step.b)
 
@@ -86,6 +95,8 @@ BY_NORM = {"data": {"A": UNEVEN}, "sampling": "norm", "iterations": 8, "alpha": 
         {"method": with_norms_from_its_setup},
         {"method": with_norms_from_its_setup, "data": {"A": UNEVEN, "sparse": True}},
         {"method": with_momentum},
+        {"method": normalised},
+        {"method": by_signs},
         {"method": by_blocks, "ell": 2},
     ],
 )
@@ -134,6 +145,9 @@ def test_and_any_rule_on_rows_of_equal_norm():
     A = np.array([[3.0, 4], [5, 0], [4, -3]])
     trace = pols.run(BY_NORM | {"data": {"A": A}, "alpha": 1, "method": relaxed})
     assert trace.error[..., -1].mean() < 0.1
+    holes = {"curves": [{}, {"mask": "fixed", "p": 0.9}]}  # which make the norms unequal
+    with pytest.raises(pols.InputError, match="from `params`"):
+        pols.run(BY_NORM | {"data": {"A": A}, "method": relaxed} | holes)
 
 
 def test_the_steps_of_that_test_reach_no_log():
