@@ -35,6 +35,7 @@ bench: $(VENV)/.dev  # the speed of the main job
 	$(BIN)/python benchmarks/edits.py
 	$(BIN)/python benchmarks/stopping.py
 	$(BIN)/python benchmarks/tuning.py
+	$(BIN)/python benchmarks/intervals.py
 
 bench-steps: $(VENV)/.dev  # the automatic step against its limit and the best constant step
 	$(BIN)/python benchmarks/auto_step.py

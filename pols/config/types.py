@@ -305,7 +305,7 @@ _FIGURE_ENTRIES = {
     "x": _NAME,
     "y": _NAME,
     "log_x": FLAG,
-    "band": word("range", "ci", "none"),
+    "band": word("range", "ci", "quartiles", "none"),
     "xlabel": LABEL,
     "ylabel": LABEL,
     "xlim": _LIMITS,

@@ -18,7 +18,7 @@ from pols.figure.fonts import with_true_glyphs
 from pols.figure.panels import ChartRequest
 from pols.figure.style import POINTS_AN_INCH
 from pols.trace.curves import CurveView
-from pols.trace.outcomes import mean_interval, outcome
+from pols.trace.outcomes import outcome
 
 _FLOOR = 1e-36  # of the theory's curves, which fall on where rounding stops every trial
 # The ratio that the values of an own metric must span for a log axis. With zeros among them it
@@ -95,13 +95,6 @@ def _suit_a_log_axis(values: np.ndarray) -> bool:
         return False
     span = _LOG_SPAN if values.min() > 0 else _LOG_SPAN_WITH_ZEROS
     return bool(positive.max() >= span * positive.min())
-
-
-def band_of(trials: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """The edges of the band around the mean of the trials, which are the first axis."""
-    if kind == "none" or len(trials) == 1:
-        return None
-    return mean_interval(trials) if kind == "ci" else (trials.min(axis=0), trials.max(axis=0))
 
 
 def seconds_label(views: list[CurveView]) -> str:

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from pols.arithmetic import ceil_div
 from pols.config.axes import RUN_AXES
 from pols.errors import InputError
-from pols.figure.axes import YAxis, band_of, seconds_label, y_axis_of
+from pols.figure.axes import YAxis, seconds_label, y_axis_of
+from pols.figure.bands import band_of, centre_of, draw_band
 from pols.figure.panels import (
-    BAND,
     DIVERGED,
     EXPECTED,
     ZERO,
@@ -24,7 +24,6 @@ from pols.figure.panels import (
     as_one,
 )
 from pols.trace.curves import CurveView, failures_of
-from pols.trace.outcomes import mean_of
 
 _BOUND: LineStyle = {"linewidth": 0.9, "marker": "v", "markersize": 4, "markevery": 0.12}
 _UNLISTED: LineStyle = {"label": None}
@@ -36,7 +35,7 @@ _JUST_ABOVE = 1.01  # so that the highest of those is not cut off
 class _Line(NamedTuple):
     view: CurveView
     x: np.ndarray
-    mean: np.ndarray
+    centre: np.ndarray  # the trials' mean or median
     diverges: bool
 
 
@@ -61,7 +60,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     subplots = []
     all_lines = []
     for panel in panels:
-        lines = [_line(curve.view, request.x, y_axis) for curve in panel.curves]
+        lines = [_line(curve.view, request, y_axis) for curve in panel.curves]
         labels = [curve.full_label for curve in panel.curves]
         all_lines += lines
         draw = partial(_draw, lines, y_axis, request)
@@ -74,20 +73,20 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
         marks.append((_BOUND, "Theorem 3's bound"))
     if failures := failures_of(views):
         marks.append((DIVERGED, failures))
-    if any(y_axis.are_off_the_scale(line.mean).any() for line in all_lines):
+    if any(y_axis.are_off_the_scale(line.centre).any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
     x_label = seconds_label(views) if request.x == "seconds" else RUN_AXES[request.x]
     return Chart(subplots, x_label=x_label, y_label=y_axis.label, marks=marks)
 
 
-def _line(view: CurveView, axis: str, y_axis: YAxis) -> _Line:
+def _line(view: CurveView, request: ChartRequest, y_axis: YAxis) -> _Line:
     """A curve up to the first record by which all its trials have stopped."""
     end = view.steps.max() if view.has_stopped.all() else view.iteration[-1]
     steps = np.minimum(view.iteration, end)
     count = len(steps) if end == view.iteration[-1] else np.searchsorted(steps, end) + 1
-    x = _x_values(view, axis, steps)
-    mean = mean_of(view.measured(y_axis.name))
-    return _Line(view, x[:count], mean[:count], diverges=view.divergence is not None)
+    x = _x_values(view, request.x, steps)
+    centre = centre_of(view.measured(y_axis.name), request.band)
+    return _Line(view, x[:count], centre[:count], diverges=view.divergence is not None)
 
 
 def _x_values(view: CurveView, axis: str, steps: np.ndarray) -> np.ndarray:
@@ -116,7 +115,7 @@ def _draw(
         axes.set_xscale("log", nonpositive="mask")  # which leaves out step 0
     window = _log_window(lines, y_axis) if y_axis.is_log else _linear_window(lines)
     for line, style in zip(lines, styles, strict=True):
-        x, y = window.cut(line.x, line.mean) if line.diverges else (line.x, line.mean)
+        x, y = window.cut(line.x, line.centre) if line.diverges else (line.x, line.centre)
         axes.plot(x, y, **style)
         if line.diverges:
             axes.plot(x[-1], y[-1], color=style["color"], zorder=4, **DIVERGED)
@@ -124,9 +123,8 @@ def _draw(
         trials = line.view.measured(y_axis.name)[:, : len(x)]
         if line.diverges:
             trials = trials.clip(*window)
-        if bands and (band := band_of(trials, request.band)):
-            is_drawn = x > 0 if log_x else np.full(len(x), True)
-            axes.fill_between(x, *band, is_drawn, color=style["color"], **BAND)
+        if bands:
+            draw_band(axes, x, band_of(trials, request.band), style["color"])
         if (expected := y_axis.theory(line.view, "expected")) is not None:
             axes.plot(*window.cut(line.x, expected[: len(line.x)]), **EXPECTED)
         if (bound := y_axis.theory(line.view, "bound")) is not None:
@@ -167,6 +165,6 @@ def _linear_window(lines: list[_Line]) -> _Window:
 
 def _values_to_show(lines: list[_Line]) -> np.ndarray:
     """The finite values of all curves, but only the first of one that diverges."""
-    values = np.concatenate([line.mean[:1] if line.diverges else line.mean for line in lines])
+    values = np.concatenate([line.centre[:1] if line.diverges else line.centre for line in lines])
     is_finite = np.isfinite(values)
     return values[is_finite] if is_finite.any() else np.ones(1)

@@ -25,7 +25,6 @@ EXPECTED: LineStyle = {"color": "black", "linewidth": 0.7, "linestyle": "-", "zo
 DIVERGED: LineStyle = {"marker": "X", "markersize": 8, "linestyle": "", "clip_on": False}
 ZERO: LineStyle = {"marker": "$0$", "markersize": 6, "markeredgewidth": 0.3, "linestyle": ""}
 ZERO_HEIGHT = 0.03  # of the axes: a logarithmic one has no place for 0
-BAND: LineStyle = {"alpha": 0.18, "linewidth": 0}
 
 
 class PanelCurve(NamedTuple):

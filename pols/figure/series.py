@@ -13,6 +13,7 @@ from pols.config.axes import MISSING_RATES, entry_by_entry, is_number, swept_val
 from pols.config.best_of import with_values
 from pols.config.labels import TUNED, comparable, describe, differing, symbol_of
 from pols.config.phrases import Label
+from pols.figure.bands import centre_name
 from pols.figure.panels import NO_LABEL, PanelCurve, joined
 from pols.trace.curves import CurveView
 
@@ -31,7 +32,7 @@ class _Swept(NamedTuple):
     others: dict[str, Any]  # its other settings, entry by entry
 
 
-def series_of(curves: list[PanelCurve], key: str) -> list[Series]:
+def series_of(curves: list[PanelCurve], key: str, band: str) -> list[Series]:
     swept_key = MISSING_RATES.get(key, key)
     points = []
     baselines = []
@@ -51,7 +52,7 @@ def series_of(curves: list[PanelCurve], key: str) -> list[Series]:
     lines = [sorted(line, key=attrgetter("value")) for line in _lines(points, entries, swept_key)]
     given = [_given_label(line) for line in lines]
     uses = Counter((line[0].curve.origin, name) for line, name in zip(lines, given, strict=True))
-    if_nameless = Label("mean of the trials")
+    if_nameless = Label(f"{centre_name(band)} of the trials")
     if baselines:
         if_nameless = joined([Label.of_words("varying"), symbol_of(swept_key)], " ")
 

@@ -10,9 +10,16 @@ from matplotlib.axes import Axes
 from pols.config.axes import MISSING_RATES, axis_fault, swept_value, swept_values
 from pols.config.settings import KEYS
 from pols.errors import InputError
-from pols.figure.axes import LOG_SPAN, YAxis, as_text, band_of, final_values, set_ticks, y_axis_of
+from pols.figure.axes import (
+    LOG_SPAN,
+    YAxis,
+    as_text,
+    final_values,
+    set_ticks,
+    y_axis_of,
+)
+from pols.figure.bands import Band, band_of, centre_of, draw_band
 from pols.figure.panels import (
-    BAND,
     DIVERGED,
     EXPECTED,
     ZERO,
@@ -26,7 +33,6 @@ from pols.figure.panels import (
 )
 from pols.figure.series import Series, series_of
 from pols.trace.curves import CurveView, failures_of
-from pols.trace.outcomes import mean_of
 
 _MARKERS = "os^Dvp<>"  # which tell the lines apart in grayscale, also under the exact horizon
 _MARKER_SIZE = 4
@@ -58,9 +64,8 @@ _LEAST_DRIFT_IN_NOISES = 5
 class _Ends(NamedTuple):
     """How the curves of one line end. The numbers are NaN where a curve diverges or is at 0."""
 
-    mean: np.ndarray
-    low: np.ndarray  # of the band; also NaN where there is none
-    high: np.ndarray
+    centre: np.ndarray  # the trials' mean or median
+    band: Band
     exact: np.ndarray  # also NaN where the theory says nothing
     diverges: np.ndarray  # or, for the cost of stopping, has a trial that never stops
     is_moving: np.ndarray
@@ -91,7 +96,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     subplots = []
     all_lines = []
     for panel in panels:
-        all_series = series_of(panel.curves, key)
+        all_series = series_of(panel.curves, key, request.band)
         labels = [series.label for series in all_series]
         lines = [_SweepLine(s.values, _ends_of(s, y_axis, request.band)) for s in all_series]
         draw = partial(_draw, lines, y_axis, log_x)
@@ -153,13 +158,14 @@ def _ends_of(series: Series, y_axis: YAxis, band: str) -> _Ends:
     diverges = np.array([view.divergence is not None for view in views])
     if y_axis.is_a_cost:
         diverges = np.array([np.isnan(final).any() for final in finals])
-    by_curve = [(mean_of(final), *(band_of(final, band) or (np.nan, np.nan))) for final in finals]
-    is_zero = y_axis.are_off_the_scale(np.array([mean for mean, _, _ in by_curve])) & ~diverges
-    mean, low, high = np.where(diverges | is_zero, np.nan, np.transpose(by_curve))
+    centres = np.array([centre_of(final, band) for final in finals])
+    edges = [*np.transpose([band_of(final, band) for final in finals])]
+    is_zero = y_axis.are_off_the_scale(centres) & ~diverges
+    centres, *edges = np.where(diverges | is_zero, np.nan, [centres, *edges])
     predictions = np.array([_prediction(view, y_axis) for view in views], float)
     exact = np.where(np.isfinite(predictions) & ~diverges, predictions, np.nan)
     is_moving = np.array([_is_moving(view, y_axis) for view in views]) & ~diverges
-    return _Ends(mean, low, high, exact, diverges, is_moving, is_zero)
+    return _Ends(centres, Band(*edges), exact, diverges, is_moving, is_zero)
 
 
 def _is_moving(view: CurveView, y_axis: YAxis) -> bool:
@@ -193,10 +199,10 @@ def _draw(
         if line.x is None:
             _draw_baseline(axes, line.ends, style, cross_height)
         else:
-            _draw_points(axes, np.array(line.x, float), line.ends, style, cross_height)
+            x = np.array(line.x, float)
+            _draw_points(axes, x, line.ends, style, cross_height)
             if bands:
-                colour = style["color"]
-                axes.fill_between(line.x, line.ends.low, line.ends.high, color=colour, **BAND)
+                draw_band(axes, x, line.ends.band, style["color"])
 
     if not np.isfinite(axes.dataLim.intervaly).all():
         axes.set_ylim(_EMPTY_RANGE)
@@ -219,10 +225,10 @@ def _fix_y_limits(axes: Axes, headroom: float) -> None:
 def _draw_points(
     axes: Axes, x: np.ndarray, ends: _Ends, style: LineStyle, cross_height: float
 ) -> None:
-    axes.plot(x, ends.mean, **style)
+    axes.plot(x, ends.centre, **style)
     if ends.is_moving.any():
         hollow = _MOVING | {"marker": style["marker"], "color": style["color"]}
-        axes.plot(x[ends.is_moving], ends.mean[ends.is_moving], **hollow)
+        axes.plot(x[ends.is_moving], ends.centre[ends.is_moving], **hollow)
     if ends.diverges.any():
         heights = np.where(ends.diverges, cross_height, np.nan)
         axes.plot(x, heights, transform=axes.get_xaxis_transform(), **_crosses(style))
@@ -248,9 +254,9 @@ def _draw_baseline(axes: Axes, ends: _Ends, style: LineStyle, cross_height: floa
         zeros = style | ZERO | {"linestyle": style.get("linestyle", "-")}
         axes.plot(_BASELINE_MARKS, heights, transform=axes.transAxes, **zeros)
         return
-    axes.axhline(ends.mean[0], **style)
+    axes.axhline(ends.centre[0], **style)
     if ends.is_moving[0]:
-        heights = [ends.mean[0]] * len(_BASELINE_MARKS)
+        heights = [ends.centre[0]] * len(_BASELINE_MARKS)
         across = axes.get_yaxis_transform()
         axes.plot(_BASELINE_MARKS, heights, color=colour, transform=across, **_MOVING)
 

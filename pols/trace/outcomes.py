@@ -1,4 +1,4 @@
-"""What each trial of a curve came to, and the statistics of that. Tables and sweeps share them.
+"""What each trial of a curve came to. Tables and sweeps share that.
 
 A quantity is a metric's last value, or the steps or the seconds until the end. It has a value for
 each trial, which is NaN if the trial never got there.
@@ -14,9 +14,6 @@ from pols.choices.methods import METHODS
 from pols.choices.metrics import ERROR, STEPS, is_a_cost
 from pols.errors import listing
 from pols.trace.curves import CurveView
-
-CONFIDENCE = 0.95
-_ROUNDING = 1e-9  # relative: two forms of one method may end this far apart
 
 _TIMING_NOTES = {
     "estimated": "the seconds of {} are estimated from a sample of the steps",
@@ -53,58 +50,6 @@ def reach_of(curve: CurveView, error: float) -> Reach:
     steps = curve.steps[first_records]
     seconds = np.full(len(steps), np.nan) if elapsed is None else elapsed[first_records]
     return Reach(*np.where(is_there.any(axis=1), [steps, seconds], np.nan))
-
-
-def mean_of(values: np.ndarray) -> np.ndarray:
-    """The mean over the trials, which are the first axis."""
-    with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
-        return values.mean(axis=0)
-
-
-def standard_error(values: np.ndarray) -> np.ndarray:
-    """That of the mean over the trials. It is NaN for a single one."""
-    if len(values) < 2:
-        return np.full(values.shape[1:], np.nan)
-    with np.errstate(all="ignore"):
-        return values.std(axis=0, ddof=1) / np.sqrt(len(values))
-
-
-def mean_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Student's confidence interval for the mean over the trials."""
-    from scipy.special import stdtrit  # the quantile of `stats.t`, which is slow to import
-
-    half_width = stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * standard_error(values)
-    mean = mean_of(values)
-    with np.errstate(all="ignore"):
-        return mean - half_width, mean + half_width
-
-
-class Gain(NamedTuple):
-    """The baseline's mean over a curve's, with its interval. They are NaN where it has no sense."""
-
-    ratio: float
-    low: float
-    high: float
-    wins: int  # the trials in which the curve's value is the lower one
-
-
-def gain_over(baseline: np.ndarray, own: np.ndarray) -> Gain:
-    """Compare paired trials. One that never got there loses against one that did.
-
-    To first order, the logarithm of the ratio has the error of the mean of baseline/mean(baseline)
-    − own/mean(own). So its interval is that of a paired t-test on those.
-    """
-    is_lower = own < np.where(np.isnan(baseline), np.inf, baseline)
-    is_a_tie = np.isclose(own, baseline, rtol=_ROUNDING, atol=0)
-    wins = int(np.count_nonzero(is_lower & ~is_a_tie))
-    above = float(mean_of(baseline))
-    below = float(mean_of(own))
-    if not (0 < above < np.inf and 0 < below < np.inf):
-        return Gain(np.nan, np.nan, np.nan, wins)
-    ratio = above / below
-    with np.errstate(over="ignore"):
-        low, high = ratio * np.exp(mean_interval(baseline / above - own / below))
-    return Gain(ratio, low, high, wins)
 
 
 def describe_trials(curves: Sequence[CurveView]) -> str:

@@ -19,18 +19,14 @@ from pols.errors import InputError, suggest
 from pols.trace.curves import CurveView, curves_of, oracle_mark
 from pols.trace.format import GivenTraces, Trace, distinct_names, traces_of
 from pols.trace.outcomes import (
-    CONFIDENCE,
-    Gain,
     describe_trials,
-    gain_over,
-    mean_of,
     notes_on_seconds,
     notes_on_stops,
     notes_on_tuning,
     outcome,
-    standard_error,
     tuned_names,
 )
+from pols.trace.statistics import CONFIDENCE, Gain, gain_over, mean_of, standard_error
 
 _DIGITS = 3  # of a mean that has no standard error
 _MOST_DIGITS = 6  # of one whose standard error is tiny
@@ -195,8 +191,8 @@ class ResultTable:
         notes += notes_on_stops(self._curves) + notes_on_tuning(self._curves)
         if self._baseline is not None:
             notes.append(
-                f"gain is the mean of {self._baseline!r} over the curve's, with a {CONFIDENCE:.0%} "
-                "interval; a trial wins if its value is the lower one"
+                f"gain: geometric mean of {self._baseline!r} over the curve, with its "
+                f"{CONFIDENCE:.0%} interval"
             )
         if SECONDS in self._quantities:
             notes += notes_on_seconds(self._curves)

@@ -1,14 +1,16 @@
 """Bands, labels and limits from the `figure` block, and figures of trials that stop."""
 
+import io
+import statistics
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy import stats
 
 import pols
+from pols.trace.statistics import mean_interval
 from support.common import SMALL, SMALL_YAML, write
 from support.figures import extent_at, legend_of, lines_with_points
 
@@ -21,11 +23,27 @@ def with_figure(trace, **block):
 
 @pytest.mark.parametrize(("x", "at"), [("iterations", 400), ("alpha", 0.03)])
 def test_bands(x, at, sweep):
+    def drawn(band):
+        axes = pols.plot(with_figure(sweep, band=band), x=x).axes[0]
+        line = dict(axes.lines[0].get_xydata())
+        return line[at], [extent_at(band, at) for band in axes.collections[:1]]
+
     finals = sweep.error[0, 0, :, -1]
-    band = pols.plot(with_figure(sweep, band="ci"), x=x).axes[0].collections[0]
-    assert extent_at(band, at) == pytest.approx(stats.ttest_1samp(finals, 0).confidence_interval())
-    others = pols.plot(with_figure(sweep, band="none"), x=x).axes[0].collections
-    assert not any(band.get_paths() for band in others)
+    assert drawn("none") == (pytest.approx(finals.mean()), [])
+    assert drawn("ci") == (pytest.approx(finals.mean()), [pytest.approx(mean_interval(finals))])
+    lower, median, upper = statistics.quantiles(finals, method="inclusive")
+    assert drawn("quartiles") == (pytest.approx(median), [pytest.approx((lower, upper))])
+
+
+@pytest.mark.parametrize("x", ["iterations", "alpha"])
+def test_a_vast_interval_stays_above_0_and_flattens_no_curve(x):
+    trace = pols.run(SMALL | {"trials": 2, "curves": {"alpha": [0.01, 0.02]}})
+    trace.error[..., 1, :] *= 1e-9
+    figure = pols.plot(with_figure(trace, band="ci"), x=x)
+    figure.savefig(io.BytesIO())
+    (axes,) = figure.axes
+    assert all(band.get_paths()[0].vertices[:, 1].min() > 0 for band in axes.collections)
+    assert 1e-14 < axes.get_ylim()[0] < axes.get_ylim()[1] < 1e3
 
 
 def test_labels_are_text_and_limits_hold_only_for_their_quantities():
@@ -119,7 +137,7 @@ def test_math_stands_beside_a_label_at_every_level():
         (r'math: "\alpha"', "single quotes"),
         (r"math: 'step $\alpha$'", "without dollar signs"),
         (r"math: '\text{\input{x}}'", "LaTeX cannot print"),
-        ("figure: {band: wide}", "'range', 'ci' or 'none'"),
+        ("figure: {band: wide}", "'range', 'ci', 'quartiles' or 'none'"),
         ("figure: {xlim: 5}", "xlim"),
         ("figure: {xlim: [1, 1]}", "two different numbers"),
         ("figure: {ylim: [1, top]}", "must be a number"),

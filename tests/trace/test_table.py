@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import pols
-from pols.trace.outcomes import gain_over, mean_interval
 from pols.trace.table import _with_error
 from support.common import ROOT, SMALL
 
@@ -40,22 +39,16 @@ def test_the_numbers(path, cli):
     assert (baseline["gain"], baseline["wins"], seconds["mean"]) == (1, 0, pytest.approx(0.72))
 
     theirs, ours = np.array(STEPS[0])
-    paired = stats.ttest_rel(theirs / 720, ours / ours.mean()).confidence_interval()
-    gain = 720 / ours.mean()
+    paired = stats.ttest_rel(np.log(theirs), np.log(ours)).confidence_interval()
+    gain = stats.gmean(theirs / ours)
     names = {"trace": "t", "panel": "m = 40", "curve": "=G_K", "quantity": "steps"}
     numbers = {"mean": ours.mean(), "standard_error": stats.sem(ours), "trials": 3, "reached": 3}
-    numbers |= {"gain": gain, "gain_low": gain * np.exp(paired.low), "wins": 2}
-    assert greedy == pytest.approx(names | numbers | {"gain_high": gain * np.exp(paired.high)})
+    numbers |= {"gain": gain, "gain_low": np.exp(paired.low), "wins": 2}
+    assert greedy == pytest.approx(names | numbers | {"gain_high": np.exp(paired.high)})
 
     for result in (short, short_seconds):
         assert [result[key] for key in ("mean", "standard_error", "gain")] == [None] * 3
         assert (result["reached"], result["wins"]) == (2, 2)
-
-
-def test_rounding_wins_no_trial():
-    baseline = np.array([0.3, 0.3, 0.3, -0.3])
-    own = baseline - [1e-15, 1e-6, 0, 1e-15]
-    assert gain_over(baseline, own).wins == 1
 
 
 def test_the_text(by_hand):
@@ -65,7 +58,7 @@ def test_the_text(by_hand):
         ["RK", "steps", "720", "±", "12", "610", "±", "6"],
         ["=G_K", "steps", "323", "±", "238", "2", "of", "3", "stopped"],
     ]
-    assert lines[3].split()[:2] == ["gain", "2.23"]
+    assert lines[3].split()[:2] == ["gain", "4.02"]
     assert lines[5:7] == [
         "mean ± standard error of 3 trials, all on one problem",
         "trials stop at or below 0.5 in error",
@@ -199,19 +192,3 @@ def test_a_baseline_must_be_one_curve():
 )
 def test_a_mean_has_the_digits_that_its_error_allows(mean, error, is_plain, text):
     assert _with_error(mean, error, is_plain)[0] == text
-
-
-@pytest.mark.parametrize("trials", [3, 10, 50])
-@pytest.mark.parametrize("correlation", [0, 0.9])
-def test_intervals_cover_the_truth_95_times_in_100(trials, correlation):
-    """Steps to a tolerance are skewed, and paired trials correlated."""
-    covariance = np.array([[0.3**2, correlation * 0.06], [correlation * 0.06, 0.2**2]])
-    logarithms = np.random.default_rng(0).multivariate_normal([2, 0], covariance, (2000, trials))
-    true_means = np.exp([2, 0] + covariance.diagonal() / 2)
-    true_gain = true_means[0] / true_means[1]
-    gains = [gain_over(*pair.T) for pair in np.exp(logarithms)]
-    assert np.mean([gain.low < true_gain < gain.high for gain in gains]) == pytest.approx(
-        0.95, abs=0.02
-    )
-    low, high = mean_interval(np.exp(logarithms[..., 1].T))
-    assert np.mean((low < true_means[1]) & (true_means[1] < high)) == pytest.approx(0.95, abs=0.02)
