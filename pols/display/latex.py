@@ -3,13 +3,14 @@
 import logging
 import math
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cache
 
 from pols.display import latex_commands
 from pols.display.mathematics import latex_fault
-from pols.display.text import number_as_typed, printable
+from pols.display.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,7 @@ _COMBINING |= {"\u0300": r"\grave", "\u0301": r"\acute", "\u0308": r"\ddot", "\u
 _LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=')(?=')")
 _WITH_ITS_ACCENT = re.compile(f".[{''.join(_COMBINING)}]?")
 _COMMAND = re.compile(r"\\([A-Za-z]+)")
+_LEAST_NOTE_WIDTH = 55  # characters, which fit a journal's column
 
 
 def latex_text(text: str) -> str:
@@ -92,29 +94,31 @@ def latex_number(number: float) -> str:
     return rf"${mantissa}{{\times}}10^{{{int(exponent)}}}$"
 
 
-def latex_setting(number: float) -> str:
-    _, formula = number_as_typed(number)
-    return f"${formula}$"
-
-
 def latex_table(
     header: Sequence[str],
     groups: Iterable[tuple[str, list[list[str]]]],
     comments: Iterable[str] = (),
     names: int = 1,
+    notes: Iterable[str] = (),
+    width: int = 0,
 ) -> str:
     """Lay out cells that are LaTeX already, with the first `names` columns to the left.
 
-    A group of rows may have a title across them.
+    A group of rows may have a title across them. `notes` stand under the table, in lines of about
+    `width` characters, since a `tabular` cannot break them.
     """
     alignment = "l" * names + "r" * (len(header) - names)
-    lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", _row(header)]
+    parts = [[_row(header)]] if any(header) else []
     for title, rows in groups:
-        lines.append(r"\midrule")
-        if title:
-            lines.append(_row([rf"\multicolumn{{{len(header)}}}{{@{{}}l}}{{\emph{{{title}}}}}"]))
-        lines += map(_row, rows)
-    table = "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+        titles = [_across(len(header), rf"\emph{{{title}}}")] if title else []
+        parts.append([*titles, *map(_row, rows)])
+    body = "\n\\midrule\n".join("\n".join(part) for part in parts)
+    lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", body, r"\bottomrule"]
+    for note in notes:
+        first, *others = map(latex_text, textwrap.wrap(note, max(width, _LEAST_NOTE_WIDTH)))
+        for line in (first, *(rf"\quad {other}" for other in others)):
+            lines.append(_across(len(header), rf"\footnotesize {line}"))
+    table = "\n".join([*lines, r"\end{tabular}"])
     if unknown := re.search(r"\[U\+(\w+)\]", table):
         character = chr(int(unknown[1], 16))
         log.warning(f"pdfLaTeX lacks characters such as {character!r}; the table has {unknown[0]}")
@@ -122,6 +126,10 @@ def latex_table(
     packages = "amsmath,amssymb,booktabs" if needs_ams else "booktabs"
     remarks = [*comments, rf"It needs \usepackage{{{packages}}}."]
     return "\n".join([*(f"% {printable(remark)}" for remark in remarks), table])
+
+
+def _across(columns: int, latex: str) -> str:
+    return _row([rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{{latex}}}"])
 
 
 def _row(cells: Sequence[str]) -> str:

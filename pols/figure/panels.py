@@ -10,9 +10,8 @@ from pols.config.phrases import Label
 from pols.display.text import number_as_typed
 from pols.errors import InputError
 from pols.trace import Trace
-from pols.trace.curves import CurveView, oracle_mark
+from pols.trace.curves import CurveView, oracle_mark, tuned_names
 from pols.trace.format import distinct_names
-from pols.trace.outcomes import tuned_names
 
 NO_LABEL = Label("")
 

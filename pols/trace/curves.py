@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pols.arithmetic import ceil_div
+from pols.choices.methods import METHODS
 from pols.choices.samplings import ByNorm
 from pols.display.text import plain_number
 from pols.errors import InputError
@@ -125,13 +126,24 @@ class CurveView:
                 edge = "smallest" if value == min(candidates) else "largest"
                 yield (
                     f"the best {name} is {plain_number(value)}, the {edge} candidate; a better one "
-                    "may lie beyond that edge of the range"
+                    "may lie beyond it"
                 )
 
     @property
     def stop(self) -> dict[str, float]:
         """The entries of its `stop`, or none."""
         return self.settings.get("stop", {})
+
+    @property
+    def stop_phrase(self) -> str:
+        """What ends its trials, in words that follow "trials"."""
+        if not self.stop:
+            return "have no stop, and take all their steps"
+        entries = dict(self.stop)
+        every = entries.pop("every", 1)
+        ((metric, tolerance),) = entries.items()
+        tested = f", which is tested every {every:,.0f} steps" if every > 1 else ""
+        return f"stop at or below {tolerance:g} in {metric}{tested}"
 
     @property
     def has_stopped(self) -> np.ndarray:
@@ -162,6 +174,20 @@ class CurveView:
     def timing(self) -> str:
         """How the times were found: "measured", "estimated", "python", or by an "earlier" pols."""
         return self.meta.get("timing", "earlier")
+
+    @property
+    def kind_of_code(self) -> str:
+        """What took its steps. One method can differ tenfold in speed between these."""
+        if self.settings["method"] in METHODS:
+            return "a built-in method"
+        is_in_python = self.timing == "python" or self.settings.get("compile") is False
+        return "a rule in Python" if is_in_python else "a compiled rule"
+
+    @property
+    def trials_without_limit(self) -> int | None:
+        """How many fixed masks leave the method no limit point, or None if that is not known."""
+        limits = self.optional("limit")
+        return None if limits is None else int(np.isinf(limits).sum())
 
     def rows_read(self, steps: np.ndarray) -> np.ndarray:
         """The mean number of rows read in so many steps. The last block of rows may be short."""
@@ -224,6 +250,11 @@ def failures_of(curves: Iterable[CurveView]) -> str:
     """A legend's words for those of the curves that have a `divergence`."""
     failed = (curve for curve in curves if curve.divergence)
     return " or ".join(sorted({"breaks down" if c.has_broken_down else "diverges" for c in failed}))
+
+
+def tuned_names(curves: Iterable[CurveView]) -> list[str]:
+    """The settings that `best_of` has chosen for any of these curves."""
+    return list(dict.fromkeys(name for curve in curves for name in curve.chosen))
 
 
 def oracle_mark(curves: Iterable[CurveView]) -> str:

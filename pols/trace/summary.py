@@ -1,47 +1,32 @@
 """A trace's final numbers as a table, for the terminal or for a paper."""
 
 from collections.abc import Callable, Sequence
-from decimal import Decimal
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from pols.choices.metrics import SECONDS, STEPS
-from pols.display.latex import latex_label, latex_number, latex_setting, latex_table, latex_text
-from pols.display.text import once_each, plain_number, text_table
-from pols.errors import listing
-from pols.trace.curves import PREDICTIONS, CurveView, curves_of, oracle_mark
+from pols.display.latex import latex_label, latex_number, latex_table, latex_text
+from pols.display.notation import BLANK, Words, as_set, need_powers, rounded
+from pols.display.text import once_each, text_table
+from pols.trace.curves import PREDICTIONS, CurveView, curves_of, oracle_mark, tuned_names
 from pols.trace.format import Trace
-from pols.trace.outcomes import (
-    describe_trials,
-    notes_on_seconds,
-    notes_on_stops,
-    notes_on_tuning,
-    outcome,
-    reach_of,
-    tuned_names,
-)
-
-_MOST_LIMITS = 20  # listed in a summary
+from pols.trace.notes import describe_trials, notes_on_seconds, notes_on_stops, notes_on_tuning
+from pols.trace.outcomes import outcome, reach_of
 
 
-class _Notations(NamedTuple):
-    """How a number is written as text and as LaTeX."""
-
-    text: Callable[[float], str]
-    latex: Callable[[float], str]
+def _count(count: float) -> Words:
+    return Words(f"{count:.0f}", f"{count:,.0f}")
 
 
-def _plain(number: float) -> str:
-    """Write a number with three digits, and without a power of ten."""
-    return format(Decimal(f"{number:.2e}"), "f")
+def _seconds(seconds: float) -> Words:
+    return rounded(seconds, has_power=False)
 
 
-_COUNT = _Notations(lambda count: f"{count:.0f}", lambda count: f"{count:,.0f}")
-_SECONDS = _Notations(_plain, _plain)
-_MEASURE = _Notations(lambda number: f"{number:.2e}", latex_number)
-_CHOSEN = _Notations(plain_number, latex_setting)
+def _measure(number: float) -> Words:
+    return Words(f"{number:.2e}", latex_number(number))
 
 
 class _SummaryColumn(NamedTuple):
@@ -49,14 +34,11 @@ class _SummaryColumn(NamedTuple):
 
     title: str
     numbers: list[float | None]  # one for each curve
-    notations: _Notations = _MEASURE
+    write: Callable[[float], Words] = _measure
     if_none: str = ""
 
-    def as_text(self) -> list[str]:
-        return [self.if_none if n is None else self.notations.text(n) for n in self.numbers]
-
-    def as_latex(self) -> list[str]:
-        return [self.if_none if n is None else self.notations.latex(n) for n in self.numbers]
+    def cells(self) -> list[Words]:
+        return [Words.of(self.if_none) if n is None else self.write(n) for n in self.numbers]
 
 
 def summary(trace: Trace, reach: float | None = None, warns: bool = True) -> str:
@@ -64,8 +46,10 @@ def summary(trace: Trace, reach: float | None = None, warns: bool = True) -> str
     curves = list(curves_of(trace))
     columns = _columns(trace, curves, reach)
     header = ["panel", "curve", *(column.title for column in columns)]
-    cells = zip(curves, *(column.as_text() for column in columns), strict=True)
-    rows = [[c.panel_label, c.label + oracle_mark([c]), *numbers] for c, *numbers in cells]
+    rows = []
+    for curve, *cells in zip(curves, *(column.cells() for column in columns), strict=True):
+        names = curve.panel_label, curve.label + oracle_mark([curve])
+        rows.append([*names, *(cell.text for cell in cells)])
     table = text_table(header, rows, names=2)
     return "\n".join([_title(trace, reach), table, *_remarks(curves, reach, warns)])
 
@@ -73,15 +57,15 @@ def summary(trace: Trace, reach: float | None = None, warns: bool = True) -> str
 def latex_summary(trace: Trace, reach: float | None = None) -> str:
     """A booktabs `tabular`, with the title and the remarks as comments."""
     curves = list(curves_of(trace))
-    columns = [column for column in _columns(trace, curves, reach) if any(column.as_text())]
+    columns = [c for c in _columns(trace, curves, reach) if set(c.cells()) != {BLANK}]
     header = ["curve", *(latex_text(column.title) for column in columns)]
-    cells = zip(curves, *(column.as_latex() for column in columns), strict=True)
+    lines = zip(curves, *(column.cells() for column in columns), strict=True)
     groups = []
-    for panel, in_panel in groupby(cells, key=lambda row: row[0].index[0]):
-        rows = [[_latex_name(curve), *numbers] for curve, *numbers in in_panel]
+    for panel, in_panel in groupby(lines, key=lambda line: line[0].index[0]):
+        rows = [[_latex_name(c), *(cell.latex for cell in cells)] for c, *cells in in_panel]
         title = trace.meta["panels"][panel]
         groups.append((latex_label(title["label"], title["math"]), rows))
-    return latex_table(header, groups, [_title(trace, reach), *_remarks(curves, reach)])
+    return latex_table(header, groups, comments=[_title(trace, reach), *_remarks(curves, reach)])
 
 
 def _latex_name(curve: CurveView) -> str:
@@ -97,11 +81,11 @@ def _title(trace: Trace, reach: float | None) -> str:
 
 
 def _columns(trace: Trace, curves: list[CurveView], reach: float | None) -> list[_SummaryColumn]:
-    columns = [_SummaryColumn(STEPS, [curve.iteration[-1] for curve in curves], _COUNT)]
+    columns = [_SummaryColumn(STEPS, [curve.iteration[-1] for curve in curves], _count)]
     if any(curve.stop for curve in curves):
         columns = [
-            _means(STEPS, [outcome(curve, STEPS) for curve in curves], _COUNT),
-            _means(SECONDS, [outcome(curve, SECONDS) for curve in curves], _SECONDS),
+            _means(STEPS, [outcome(curve, STEPS) for curve in curves], _count),
+            _means(SECONDS, [outcome(curve, SECONDS) for curve in curves], _seconds),
         ]
     columns += [
         _SummaryColumn("mean", [curve.final("error") for curve in curves]),
@@ -113,19 +97,23 @@ def _columns(trace: Trace, curves: list[CurveView], reach: float | None) -> list
     for name in trace.metrics:
         columns.append(_SummaryColumn(name, [curve.final(name) for curve in curves]))
     for name in tuned_names(curves):
-        columns.append(_SummaryColumn(name, [curve.chosen.get(name) for curve in curves], _CHOSEN))
+        chosen = [curve.chosen.get(name) for curve in curves]
+        write = partial(as_set, has_power=need_powers(filter(None, chosen)))
+        columns.append(_SummaryColumn(name, chosen, write))
     if reach is not None:
         reaches = [reach_of(curve, reach) for curve in curves]
-        columns.append(_means("reach steps", [r.steps for r in reaches], _COUNT))
+        columns.append(_means("reach steps", [r.steps for r in reaches], _count))
         if trace.seconds is not None:
-            columns.append(_means("reach seconds", [r.seconds for r in reaches], _SECONDS))
+            columns.append(_means("reach seconds", [r.seconds for r in reaches], _seconds))
     return columns
 
 
-def _means(title: str, costs: Sequence[np.ndarray | None], notations: _Notations) -> _SummaryColumn:
+def _means(
+    title: str, costs: Sequence[np.ndarray | None], write: Callable[[float], Words]
+) -> _SummaryColumn:
     """A column of mean steps or seconds, which has none where a trial never got there."""
     means = [None if own is None or np.isnan(own).any() else own.mean() for own in costs]
-    return _SummaryColumn(title, means, notations, if_none="never")
+    return _SummaryColumn(title, means, write, if_none="never")
 
 
 def _remarks(curves: list[CurveView], reach: float | None, warns: bool = True) -> list[str]:
@@ -150,7 +138,11 @@ def _describe_limits(curve: CurveView) -> str | None:
     limits = curve.optional("limit")
     if limits is None:
         return None
-    if np.isinf(limits).all():
-        return "no trial has a limit point: the masked normal matrix is not positive definite"
-    errors = (f"{error:.2g}" if np.isfinite(error) else "none" for error in limits)
-    return f"error of each trial's limit point: {listing(errors, most=_MOST_LIMITS)}"
+    finite = limits[np.isfinite(limits)]
+    count = f"{curve.trials_without_limit} of {len(limits)} trials have no limit point"
+    if not len(finite):
+        return count
+    median = f"a median error of {np.median(finite):.2g}"
+    if not curve.trials_without_limit:
+        return f"every trial has a limit point, with {median}"
+    return f"{count}, and those of the others have {median}"

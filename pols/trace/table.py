@@ -4,33 +4,26 @@ import csv
 import io
 import json
 import math
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from decimal import Decimal
-from itertools import product
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pols.choices.metrics import ERROR, SECONDS, STEPS, is_a_cost, metric_fault
-from pols.display.latex import latex_label, latex_number, latex_setting, latex_table, latex_text
-from pols.display.text import inert, json_numbers, once_each, plain_number, printable, text_table
+from pols.choices.metrics import ERROR, SECONDS, STEPS, metric_fault
+from pols.display.latex import latex_label, latex_table
+from pols.display.notation import BLANK, Words, as_set, need_powers, with_ends, with_error
+from pols.display.text import inert, json_numbers, once_each, printable, text_table
 from pols.errors import InputError, suggest
-from pols.trace.curves import CurveView, curves_of, oracle_mark
+from pols.trace.curves import CurveView, curves_of, oracle_mark, tuned_names
 from pols.trace.format import GivenTraces, Trace, distinct_names, traces_of
-from pols.trace.outcomes import (
-    describe_trials,
-    notes_on_seconds,
-    notes_on_stops,
-    notes_on_tuning,
-    outcome,
-    tuned_names,
-)
-from pols.trace.statistics import CONFIDENCE, Gain, gain_over, mean_of, standard_error
+from pols.trace.notes import describe_trials, notes_on_seconds, notes_on_stops, notes_on_tuning
+from pols.trace.outcomes import outcome
+from pols.trace.ranking import Cell, ranked
+from pols.trace.statistics import CONFIDENCE, Gain, median_of, standard_error
 
-_DIGITS = 3  # of a mean that has no standard error
-_MOST_DIGITS = 6  # of one whose standard error is tiny
-_PLAIN_POWERS = range(-2, 4)  # of ten: a metric of such a size is written without one
+_ALPHA = Words("alpha", r"$\alpha$")
 
 
 def table(
@@ -47,8 +40,8 @@ def table(
         The quantities: "steps", "seconds", or a metric at the end. The default is the first two if
         a curve has `stop`, and otherwise the metric of the config's figure.
     baseline : str, optional
-        A curve's label. It adds the gain, which is that curve's mean over each other's, with a 95%
-        interval from the paired trials, and the number of trials won.
+        A curve's label. It adds the gain, which is the geometric mean of that curve's value over
+        each other's in the same trial, with a 95% interval and the number of trials won.
 
     Returns
     -------
@@ -82,39 +75,9 @@ def _quantities(of: str | Sequence[str] | None, traces: list[Trace]) -> list[str
     for quantity in quantities:
         if fault := metric_fault(quantity, recorded):
             raise InputError(f"of: {owner} {fault}")
-        if all(outcome(CurveView(trace, (0, 0)), quantity) is None for trace in traces):
+        if all(outcome(curve, quantity) is None for t in traces for curve in curves_of(t)):
             raise InputError(f"of: {owner} has no times; run it again")
     return quantities
-
-
-class _Words(NamedTuple):
-    text: str
-    latex: str
-
-    @classmethod
-    def of(cls, text: str) -> "_Words":
-        return cls(text, latex_text(text))
-
-
-_BLANK = _Words("", "")
-_ALPHA = _Words("alpha", r"$\alpha$")
-
-
-class _Cell(NamedTuple):
-    """One quantity of one curve in one panel."""
-
-    trace_name: str
-    curve: CurveView
-    quantity: str
-    values: np.ndarray  # by trial
-    competes: bool  # the cost of a whole run does not, beside costs to a tolerance
-    gain: Gain | None = None  # if the panel has the baseline
-    is_baseline: bool = False
-    is_best: bool = False  # no competing cell of its column and quantity has a lower mean
-
-    @property
-    def mean(self) -> float:
-        return float(mean_of(self.values))
 
 
 Name = tuple[str, str | None]  # a label as text, and perhaps as mathematics
@@ -122,25 +85,18 @@ Row = tuple[str, int]  # a curve's label, and how many earlier curves of its tra
 
 
 class _PanelColumn(NamedTuple):
-    """A panel's title, its curves, and its cells by row and quantity."""
-
+    trace_name: str
     title: list[Name]  # of its trace, if there are several, and its own
     curves: dict[Row, CurveView]
-    cells: dict[tuple[Row, str], _Cell]
 
 
 class ResultTable:
     """The result of `pols.table`."""
 
     def __init__(self, traces: list[Trace], quantities: list[str], baseline: str | None) -> None:
-        self._quantities = quantities
         self._baseline = baseline
         self._curves = [curve for trace in traces for curve in curves_of(trace)]
         self._tuned = tuned_names(self._curves)
-        labels = [curve.label for curve in self._curves]
-        if baseline is not None and baseline not in labels:
-            raise InputError(f"baseline: no curve is {baseline!r}; {suggest(baseline, labels)}")
-
         self._rows: dict[Row, list[Name]] = {}
         self._columns = []
         for trace, name in zip(traces, distinct_names(traces), strict=True):
@@ -151,76 +107,60 @@ class ResultTable:
                 if len(traces) > 1:
                     title.insert(0, (name, None))
                 curves = {row: CurveView(trace, (i, j)) for j, row in enumerate(rows)}
-                self._columns.append(_PanelColumn(title, curves, self._cells_of(name, curves)))
+                self._columns.append(_PanelColumn(name, title, curves))
 
-    def _cells_of(
-        self, trace_name: str, curves: dict[Row, CurveView]
-    ) -> dict[tuple[Row, str], _Cell]:
-        some_stop = any(curve.stop for curve in curves.values())
-        cells = {}
-        for (row, curve), quantity in product(curves.items(), self._quantities):
-            if (values := outcome(curve, quantity)) is not None:
-                is_a_budget = is_a_cost(quantity, curve.trace.metrics) and not curve.stop
-                competes = not (is_a_budget and some_stop)
-                cells[row, quantity] = _Cell(trace_name, curve, quantity, values, competes)
-
-        baselines = [row for row, curve in curves.items() if curve.label == self._baseline]
-        if len(baselines) > 1:
-            raise InputError(
-                f"baseline: {len(baselines)} curves are {self._baseline!r}; give each its own label"
-            )
-        for (row, quantity), cell in cells.items():
-            baseline = cells[baselines[0], quantity] if baselines else None
-            if baseline and baseline.competes and cell.competes:
-                gain = gain_over(baseline.values, cell.values)
-                cells[row, quantity] = cell._replace(gain=gain, is_baseline=row in baselines)
-        return _with_the_best_marked(cells)
+        self._panels = [list(column.curves.values()) for column in self._columns]
+        if baseline is not None:
+            _require_one_curve(baseline, self._panels)
+        self._cells: dict[str, dict[CurveView, Cell]] = {}  # by quantity
+        for quantity in quantities:
+            cells = (cell for panel in self._panels for cell in ranked(panel, quantity, baseline))
+            self._cells[quantity] = {cell.curve: cell for cell in cells}
 
     @property
     def results(self) -> list[dict[str, Any]]:
-        cells = (cell for column in self._columns for cell in column.cells.values())
-        has_baseline = self._baseline is not None
-        return [_result(cell, has_baseline, self._tuned) for cell in cells]
+        results = []
+        for column in self._columns:
+            for curve, cells in product(column.curves.values(), self._cells.values()):
+                if curve in cells:
+                    results.append(self._result(column.trace_name, cells[curve]))
+        return results
 
     @property
     def notes(self) -> list[str]:
-        trials = describe_trials(self._curves)
-        notes = [f"mean ± standard error of {trials}"]
-        if all(len(curve.error) == 1 for curve in self._curves):
-            notes = [f"{trials}, which gives no standard error"]
-        notes += notes_on_stops(self._curves) + notes_on_tuning(self._curves)
-        if self._baseline is not None:
+        curves = self._curves
+        notes = [self._note_on_the_cells(), *notes_on_stops(curves)]
+        if any(len({curve.stop_phrase for curve in panel}) > 1 for panel in self._panels):
+            notes.append("curves that stop differently are not ranked against each other")
+        notes += notes_on_tuning(curves)
+        if any(map(self._gains_in, self._cells)):
             notes.append(
                 f"gain: geometric mean of {self._baseline!r} over the curve, with its "
                 f"{CONFIDENCE:.0%} interval"
             )
-        if SECONDS in self._quantities:
-            notes += notes_on_seconds(self._curves)
-        notes += once_each((c.name, warning) for c in self._curves for warning in c.warnings)
-        for curve in self._curves:
+        if any(curve.trials_without_limit for curve in curves):
+            notes.append("no limit: masks without a limit point, on which a longer run may diverge")
+        if SECONDS in self._cells:
+            notes += notes_on_seconds(curves)
+        notes += once_each((c.name, warning) for c in curves for warning in c.warnings)
+        for curve in curves:
             remarks = [curve.divergence, *curve.choices_at_an_edge()]
             notes += [f"{curve.name}: {remark}" for remark in remarks if remark]
         return notes
 
     def __repr__(self) -> str:
-        header = ["", "", *(_as_text(column.title, ": ") for column in self._columns)]
-        lines = []
-        for row, names in self._rows.items():
-            own = [["", *(words.text for words in line)] for line in self._lines(row)]
-            own[0][0] = _as_text(names, " / ") + self._mark_of(row)
-            lines += own
-        laid_out = text_table(header, lines, names=2).removeprefix("\n")
-        return "\n".join([laid_out, *map(printable, self.notes)])
+        return "\n".join([self._without_notes(), *map(printable, self.notes)])
 
     def to_latex(self) -> str:
-        """A `tabular` for the package booktabs, with the lowest mean of each column in bold."""
-        header = ["", "", *(_as_latex(column.title, ": ") or "mean" for column in self._columns)]
+        """A `tabular` for the package booktabs, with the best in bold and the notes below."""
+        header = ["", "", *(_as_latex(column.title, ": ") for column in self._columns)]
         groups = []
-        for row, names in self._rows.items():
-            own = [["", *(words.latex for words in line)] for line in self._lines(row)]
-            own[0][0] = _as_latex(names, " / ") + self._mark_of(row)
+        for row, lines in self._lines().items():
+            own = [["", *(words.latex for words in line)] for line in lines]
+            own[0][0] = _as_latex(self._rows[row], " / ") + self._mark_of(row)
             groups.append(("", own))
-        return latex_table(header, groups, self.notes, names=2)
+        width = max(map(len, self._without_notes().splitlines()))
+        return latex_table(header, groups, names=2, notes=self.notes, width=width)
 
     def to_csv(self) -> str:
         """A header, and a line for each of `results`."""
@@ -236,25 +176,87 @@ class ResultTable:
         """An object with `results` and `notes`."""
         return json.dumps({"results": self.results, "notes": self.notes}, indent=2, allow_nan=False)
 
+    def _result(self, trace_name: str, cell: Cell) -> dict[str, Any]:
+        curve = cell.curve
+        result = {
+            "trace": trace_name,
+            "panel": curve.panel_label,
+            "curve": curve.label,
+            "quantity": cell.quantity,
+            "mean": json_numbers(cell.mean),
+            "standard_error": json_numbers(standard_error(cell.values)),
+            "trials": len(cell.values),
+            "reached": int(curve.has_stopped.sum()) if curve.stop else None,
+        }
+        if self._baseline is not None:
+            gain = cell.gain
+            result["gain"] = gain and json_numbers(gain.ratio)
+            result["gain_low"] = gain and json_numbers(gain.low)
+            result["gain_high"] = gain and json_numbers(gain.high)
+            result["wins"] = gain and gain.wins
+        result |= {name: curve.chosen.get(name) for name in self._tuned}
+        result["median"] = json_numbers(median_of(cell.values))
+        result["no_limit"] = curve.trials_without_limit
+        return result
+
+    def _note_on_the_cells(self) -> str:
+        trials = describe_trials(self._curves)
+        if all(len(curve.error) == 1 for curve in self._curves):
+            return f"{trials}, which gives no standard error"
+        are_medians = [cell.is_a_median for own in self._cells.values() for cell in own.values()]
+        if all(are_medians):
+            return f"median (least to most) of {trials}, since one trial makes most of a mean"
+        others = "; median (least to most) where one trial makes most of a mean"
+        return f"mean ± standard error of {trials}{others if any(are_medians) else ''}"
+
+    def _without_notes(self) -> str:
+        header = ["", "", *(_as_text(column.title, ": ") for column in self._columns)]
+        body = []
+        for row, lines in self._lines().items():
+            own = [["", *(words.text for words in line)] for line in lines]
+            own[0][0] = _as_text(self._rows[row], " / ") + self._mark_of(row)
+            body += own
+        return text_table(header, body, names=2).removeprefix("\n")
+
     def _mark_of(self, row: Row) -> str:
         return oracle_mark(column.curves[row] for column in self._columns if row in column.curves)
 
-    def _lines(self, row: Row) -> list[list[_Words]]:
-        """A curve's lines: each quantity with its gain and its wins, and any chosen numbers."""
-        lines = []
-        for quantity in self._quantities:
-            cells = [column.cells.get((row, quantity)) for column in self._columns]
-            means = [_mean_words(cell) if cell else _BLANK for cell in cells]
-            lines.append([_Words.of(quantity), *means])
-            if any(cell and cell.gain and not cell.is_baseline for cell in cells):
-                lines.append([_Words.of("gain"), *map(_gain_words, cells)])
-                lines.append([_Words.of("wins"), *map(_wins_words, cells)])
+    def _lines(self) -> dict[Row, list[list[Words]]]:
+        """Each row's lines. All but its first are left out if they are empty."""
+        lines: dict[Row, list[list[Words]]] = {row: [] for row in self._rows}
+        for title, by_curve in self._kinds_of_line():
+            for row, own in lines.items():
+                curves = [column.curves.get(row) for column in self._columns]
+                cells = [by_curve.get(curve, BLANK) if curve else BLANK for curve in curves]
+                if not own or set(cells) != {BLANK}:
+                    own.append([title, *cells])
+        return lines
+
+    def _kinds_of_line(self) -> Iterator[tuple[Words, dict[CurveView, Words]]]:
+        """The title of each line that a row may have, and each curve's words in it."""
+        for quantity, cells in self._cells.items():
+            gains = self._gains_in(quantity)
+            yield Words.of(quantity), _outcome_words(cells.values())
+            yield Words.of("gain"), _gain_words(gains)
+            yield Words.of("wins"), {c: _of_the_trials(gain.wins, c) for c, gain in gains.items()}
+        counts = {curve: curve.trials_without_limit for curve in self._curves}
+        yield Words.of("no limit"), {c: _of_the_trials(n, c) for c, n in counts.items() if n}
         for name in self._tuned:
-            numbers = [_chosen_words(column.curves.get(row), name) for column in self._columns]
-            title = _ALPHA if name == _ALPHA.text else _Words.of(name.removeprefix("params."))
-            lines.append([title, *numbers])
-        first, *others = lines
-        return [first, *(line for line in others if any(words.text for words in line[1:]))]
+            title = _ALPHA if name == _ALPHA.text else Words.of(name.removeprefix("params."))
+            yield title, _chosen_words(self._curves, name)
+
+    def _gains_in(self, quantity: str) -> dict[CurveView, Gain]:
+        cells = self._cells[quantity].items()
+        return {c: cell.gain for c, cell in cells if cell.gain and c.label != self._baseline}
+
+
+def _require_one_curve(baseline: str, panels: list[list[CurveView]]) -> None:
+    labels = [[curve.label for curve in panel] for panel in panels]
+    count = max(own.count(baseline) for own in labels)
+    if not count:
+        raise InputError(f"baseline: no curve is {baseline!r}; {suggest(baseline, chain(*labels))}")
+    if count > 1:
+        raise InputError(f"baseline: {count} curves are {baseline!r}; give each its own label")
 
 
 def _rows_of(trace: Trace) -> dict[Row, list[Name]]:
@@ -277,109 +279,43 @@ def _as_latex(names: list[Name], separator: str) -> str:
     return separator.join(latex_label(*name) for name in dict.fromkeys(names) if any(name))
 
 
-def _result(cell: _Cell, has_baseline: bool, tuned: list[str]) -> dict[str, Any]:
-    result = {
-        "trace": cell.trace_name,
-        "panel": cell.curve.panel_label,
-        "curve": cell.curve.label,
-        "quantity": cell.quantity,
-        "mean": json_numbers(cell.mean),
-        "standard_error": json_numbers(standard_error(cell.values)),
-        "trials": len(cell.values),
-        "reached": int(cell.curve.has_stopped.sum()) if cell.curve.stop else None,
-    }
-    if has_baseline:
-        gain = cell.gain
-        result["gain"] = gain and json_numbers(gain.ratio)
-        result["gain_low"] = gain and json_numbers(gain.low)
-        result["gain_high"] = gain and json_numbers(gain.high)
-        result["wins"] = gain and gain.wins
-    return result | {name: cell.curve.chosen.get(name) for name in tuned}
+def _of_the_trials(count: int, curve: CurveView) -> Words:
+    return Words.of(f"{count} of {len(curve.error)}")
 
 
-def _with_the_best_marked(cells: dict[tuple[Row, str], _Cell]) -> dict[tuple[Row, str], _Cell]:
-    lowest = defaultdict[str, float](lambda: math.inf)  # by quantity
-    for cell in cells.values():
-        if cell.competes and cell.mean < lowest[cell.quantity]:
-            lowest[cell.quantity] = cell.mean
-    return {
-        place: cell._replace(is_best=cell.competes and cell.mean == lowest[cell.quantity])
-        for place, cell in cells.items()
-    }
+def _outcome_words(cells: Collection[Cell]) -> dict[CurveView, Words]:
+    measures = [number for cell in cells if not cell.is_a_cost for number in cell.shown]
+    has_powers = need_powers(measures)
+    return {cell.curve: _cell_words(cell, has_powers) for cell in cells}
 
 
-def _mean_words(cell: _Cell) -> _Words:
+def _cell_words(cell: Cell, has_power: bool) -> Words:
     curve = cell.curve
     trials = len(cell.values)
     shortfall = ""
     if curve.stop and not curve.has_stopped.all():
         shortfall = f"{curve.has_stopped.sum()} of {trials} stopped"
-    if not math.isfinite(cell.mean):
+    if not cell.shown:
         lost = np.isinf(curve.error[:, -1]).sum()
         fate = "broke down" if curve.has_broken_down else "diverged"
-        return _Words.of(shortfall or (f"{lost} of {trials} {fate}" if lost else str(cell.mean)))
+        return Words.of(shortfall or (f"{lost} of {trials} {fate}" if lost else str(cell.mean)))
 
-    is_plain = is_a_cost(cell.quantity, curve.trace.metrics)
-    text, math_text = _with_error(cell.mean, float(standard_error(cell.values)), is_plain)
-    latex = rf"$\mathbf{{{math_text}}}$" if cell.is_best else f"${math_text}$"
-    remark = f", {shortfall}" if shortfall else ""
-    return _Words(text + remark, latex + remark)
-
-
-def _with_error(mean: float, error: float, is_plain: bool) -> tuple[str, str]:
-    """Write the mean down to the first digit of its error, as text and as mathematics."""
-    size = max(abs(mean), error)  # which passes over an error that is NaN
-    if size == 0:
-        return "0", "0"
-    power = _power_of(size)
-    last_digit = power - _DIGITS + 1
-    has_error = error > 10.0 ** (power - _MOST_DIGITS + 1)
-    if has_error:
-        last_digit = min(_power_of(error, digits=1), power - 1)
-    elif is_plain and mean.is_integer():
-        last_digit = 0
-    unit = 0 if is_plain or power in _PLAIN_POWERS else power
-    decimals = max(unit - last_digit, 0)
-    numbers = [mean, error] if has_error else [mean]
-    written = [f"{Decimal(number).scaleb(-unit):.{decimals}f}" for number in numbers]
-    text = " ± ".join(written)
-    math_text = r" \pm ".join(written)
-    if unit == 0:
-        return text, math_text
-    if has_error:
-        text, math_text = f"({text})", f"({math_text})"
-    return f"{text}e{unit:+03}", rf"{math_text}{{\times}}10^{{{unit}}}"
+    if cell.is_a_median:
+        words = with_ends(cell.shown, has_power)
+    else:
+        words = with_error(cell.mean, float(standard_error(cell.values)), has_power)
+    if cell.is_best:
+        words = words.in_bold()
+    return words.then(f", {shortfall}") if shortfall else words
 
 
-def _power_of(number: float, digits: int = _MOST_DIGITS) -> int:
-    """The power of ten of a positive number's first digit, once it is rounded to these digits."""
-    _, _, exponent = f"{number:.{digits - 1}e}".partition("e")
-    return int(exponent)
+def _gain_words(gains: dict[CurveView, Gain]) -> dict[CurveView, Words]:
+    numbers = {c: (g.ratio, g.low, g.high) for c, g in gains.items() if math.isfinite(g.ratio)}
+    has_powers = need_powers(chain(*numbers.values()))
+    return {curve: with_ends(own, has_powers) for curve, own in numbers.items()}
 
 
-def _gain_words(cell: _Cell | None) -> _Words:
-    if not (cell and cell.gain and math.isfinite(cell.gain.ratio)):
-        return _BLANK
-    ratio, low, high = map(_factor_words, (cell.gain.ratio, cell.gain.low, cell.gain.high))
-    if not math.isfinite(cell.gain.high):
-        return ratio
-    return _Words(
-        text=f"{ratio.text} ({low.text} to {high.text})",
-        latex=f"{ratio.latex} ({low.latex} to {high.latex})",
-    )
-
-
-def _factor_words(factor: float) -> _Words:
-    text = f"{factor:#.{_DIGITS}g}".removesuffix(".")
-    return _Words(text, latex_number(factor) if "e" in text else text)
-
-
-def _chosen_words(curve: CurveView | None, name: str) -> _Words:
-    if curve is None or name not in curve.chosen:
-        return _BLANK
-    number = curve.chosen[name]
-    return _Words(plain_number(number), latex_setting(number))
-
-
-def _wins_words(cell: _Cell | None) -> _Words:
-    return _Words.of(f"{cell.gain.wins} of {len(cell.values)}") if cell and cell.gain else _BLANK
+def _chosen_words(curves: list[CurveView], name: str) -> dict[CurveView, Words]:
+    chosen = {curve: curve.chosen[name] for curve in curves if name in curve.chosen}
+    has_powers = need_powers(chosen.values())
+    return {curve: as_set(number, has_powers) for curve, number in chosen.items()}

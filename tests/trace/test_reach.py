@@ -38,7 +38,7 @@ def test_the_tables_show_them(by_hand, cli):
     first, second = (line.split()[-2:] for line in text.splitlines()[2:4])
     assert (first, second) == (["150", "2.50"], ["never", "never"])
     assert "only 1 of 2 trials get to 0.1" in text
-    assert r"& 150 & 2.50 \\" in cli("show", by_hand, "--reach", "0.1", "--latex").stdout
+    assert r"& 150 & $2.50$ \\" in cli("show", by_hand, "--reach", "0.1", "--latex").stdout
 
 
 def test_a_trace_without_times(cli):

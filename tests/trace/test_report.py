@@ -13,7 +13,7 @@ from support.figures import LABELS
 def test_show(trace, saved, cli):
     text = cli("show", saved).stdout
     assert f"numpy {np.__version__}" in text
-    assert "each trial's limit point" in text
+    assert "every trial has a limit point" in text
     results = json.loads(cli("show", saved, "--json").stdout)["results"]
     assert [r["error"] for r in results] == pytest.approx(trace.error[0, :, :, -1].mean(axis=1))
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,6 @@ import pytest
 from scipy import stats
 
 import pols
-from pols.trace.table import _with_error
 from support.common import ROOT, SMALL
 
 NAN = np.nan
@@ -44,6 +44,7 @@ def test_the_numbers(path, cli):
     names = {"trace": "t", "panel": "m = 40", "curve": "=G_K", "quantity": "steps"}
     numbers = {"mean": ours.mean(), "standard_error": stats.sem(ours), "trials": 3, "reached": 3}
     numbers |= {"gain": gain, "gain_low": np.exp(paired.low), "wins": 2}
+    numbers |= {"median": 90, "no_limit": None}
     assert greedy == pytest.approx(names | numbers | {"gain_high": np.exp(paired.high)})
 
     for result in (short, short_seconds):
@@ -55,20 +56,18 @@ def test_the_text(by_hand):
     lines = str(pols.table(by_hand, of="steps", baseline="RK")).splitlines()
     assert [line.split() for line in lines[:3]] == [
         ["m", "=", "40", "m", "=", "50"],
-        ["RK", "steps", "720", "±", "12", "610", "±", "6"],
-        ["=G_K", "steps", "323", "±", "238", "2", "of", "3", "stopped"],
+        ["RK", "steps", "720", "(700", "to", "740)", "610", "±", "6"],
+        ["=G_K", "steps", "90.0", "(80.0", "to", "800)", "2", "of", "3", "stopped"],
     ]
     assert lines[3].split()[:2] == ["gain", "4.02"]
-    assert lines[5:7] == [
-        "mean ± standard error of 3 trials, all on one problem",
-        "trials stop at or below 0.5 in error",
-    ]
+    assert "3 trials, all on one problem; median (least to most) where one trial" in lines[5]
+    assert "0.5 in error" in lines[6]
 
 
 def test_latex_has_mathematics_and_the_best_of_each_column_in_bold(path, cli):
     latex = cli("table", path, "--latex", "--of", "steps").stdout
-    assert r"RK & steps & $720 \pm 12$ & $\mathbf{610 \pm 6}$ \\" in latex
-    assert r"$\alpha_k$ & steps & $\mathbf{323 \pm 238}$ & 2 of 3 stopped \\" in latex
+    assert r"RK & steps & $720$ ($700$ to $740$) & $\mathbf{610 \pm 6}$ \\" in latex
+    assert r"$\alpha_k$ & steps & $\mathbf{90.0}$ ($80.0$ to $800$) & 2 of 3 stopped \\" in latex
     assert r"$\alpha_k$ & 323 &" in cli("show", path, "--latex").stdout
 
 
@@ -117,25 +116,78 @@ def test_without_stop_it_shows_the_figures_metric():
     assert "3 of 3 diverged" in str(made).splitlines()[1]
 
 
-def test_notes_say_which_seconds_cannot_be_compared():
-    stop = {"stop": {"error": 0.2}}
-    curves = [{"label": "a"}, {"label": "b", **stop}, {"label": "c", "method": RULE, **stop}]
-    trace = pols.run(SMALL | {"curves": [*curves, curves[2] | {"label": "d", "compile": False}]})
-    notes = "\n".join(pols.table(trace).notes)
-    assert "trials of 'a' have no stop" in notes
-    assert "the seconds of 'a' are estimated" in notes
-    assert "\n'd' ran in Python" in notes
-    assert "\n'a', 'b' ran on a tuned kernel" in notes
-    assert "kernel" not in str(pols.table(trace, of="steps"))
-    assert len(pols.table(pols.run(SMALL | stop)).notes) == 2
+def ranks_of(made):
+    """The labels with a gain, and the numbers of the LaTeX's groups of lines that have bold."""
+    gaining = [result["curve"] for result in made.results if result["wins"] is not None]
+    groups = made.to_latex().split(r"\midrule")
+    return gaining, [j for j, group in enumerate(groups) if r"\mathbf" in group]
 
 
-def test_the_cost_of_a_whole_run_is_no_rival_of_one_to_a_tolerance():
-    curves = [{"label": "a", "stop": {"error": 0.2}}, {"label": "b", "iterations": 5}]
-    made = pols.table(pols.run(SMALL | {"curves": curves}), of="steps", baseline="a")
-    assert (made.results[1]["mean"], made.results[1]["gain"]) == (5, None)
-    assert r"a & steps & $\mathbf" in made.to_latex()
-    assert "b & steps & $5$" in made.to_latex()
+def printed_notes(made):
+    """What LaTeX prints under the table, on one line."""
+    _, _, below = made.to_latex().partition(r"\bottomrule")
+    return " ".join(re.findall(r"\\footnotesize (?:\\quad )?(.*)\} \\\\", below))
+
+
+@pytest.mark.parametrize("quantity", ["steps", "seconds", "error"])
+@pytest.mark.parametrize(
+    "other", [{"error": 0.5}, {"risk": 0.2}, {"error": 0.2, "every": 50}, False], ids=str
+)
+def test_curves_that_stop_differently_are_not_ranked(other, quantity):
+    curves = [{"label": "a"}, {"label": "b", "stop": other}, {"label": "c", "alpha": 0.02}]
+    trace = pols.run(SMALL | {"stop": {"error": 0.2}, "metrics": ["risk"], "curves": curves})
+    made = pols.table(trace, of=quantity, baseline="a")
+    gaining, bold = ranks_of(made)
+    assert gaining == ["a", "c"]
+    assert bold in ([0], [2])
+    assert "stop differently are not ranked" in printed_notes(made)
+
+
+def test_seconds_are_ranked_only_within_a_kind_of_code():
+    curves = [{"label": "a"}, {"label": "b", "method": RULE}]
+    curves += [{"label": "c", "method": RULE, "compile": False}]
+    curves += [{"label": "d", "method": RULE, "alpha": 0.02}]
+    trace = pols.run(SMALL | {"stop": {"error": 0.2}, "curves": curves})
+    made = pols.table(trace, of="seconds", baseline="b")
+    gaining, bold = ranks_of(made)
+    assert gaining == ["b", "d"]
+    assert bold in ([1], [3])
+    kinds = "a built-in method ('a'), a compiled rule ('b', 'd') and a rule in Python ('c')"
+    assert kinds in printed_notes(made)
+
+    steps = pols.table(trace, of="steps", baseline="b")
+    assert ranks_of(steps) == (["a", "b", "c", "d"], [3])
+    assert "ranked" not in str(steps)
+
+
+def test_masks_without_a_limit_point_are_counted(cli):
+    trace = pols.run(
+        SMALL | {"mask": "fixed", "trials": 5, "curves": {"method": ["naive", "skip"]}}
+    )
+    trace.limit[0] = [[1, 2, 3, 4, 50], [np.inf, 0.1, np.inf, 0.2, 7]]
+    made = pols.table(trace)
+    assert [result["no_limit"] for result in made.results] == [0, 2]
+    assert [line.split() for line in str(made).splitlines()][2] == ["no", "limit", "2", "of", "5"]
+    assert r" & no limit & 2 of 5 \\" in made.to_latex()
+    trace.save("t.npz")
+    shown = cli("show", "t.npz").stdout
+    assert re.search("'naive': every trial .* median error of 3\n", shown)
+    assert re.search("'skip': 2 of 5 trials have no limit point.* median error of 0.2\n", shown)
+
+
+@pytest.mark.parametrize(
+    ("small", "cells"),
+    [
+        (0.0097, ["0.0150", "0.00970", "1.55", "0.01", "0.0097"]),
+        (9.7e-9, ["1.50e-02", "9.70e-09", "1.55e+06", "1e-02", "9.7e-09"]),
+    ],
+)
+def test_the_numbers_of_one_kind_share_their_notation(small, cells):
+    curves = [{"label": "a", "alpha": {"best_of": [0.01]}}, {"alpha": {"best_of": [small]}}]
+    trace = pols.run(SMALL | {"trials": 1, "curves": curves})
+    trace.error[0, :, 0, -1] = 0.015, small
+    lines = str(pols.table(trace, baseline="a")).splitlines()
+    assert [lines[j].split()[-1] for j in (0, 2, 3, 1, 5)] == cells
 
 
 @pytest.mark.parametrize("name", ["format1", "rule-1.1.0", "sparse-1.1.0", "study-57b4ecc"])
@@ -150,7 +202,7 @@ def test_traces_from_before_times_were_recorded(name, cli):
         made = pols.table(file, of="steps, seconds")
         assert made.results[0]["mean"] == trace.iteration[0, 0, -1]
         assert made.results[1]["mean"] == pytest.approx(trace.seconds[0, 0].mean())
-        assert "of an earlier release" in made.to_latex()
+        assert "of an earlier release" in printed_notes(made)
 
 
 @pytest.mark.parametrize(
@@ -172,23 +224,3 @@ def test_a_baseline_must_be_one_curve():
     assert len(pols.table(trace).results) == 2
     with pytest.raises(pols.InputError, match="2 curves are 'a'"):
         pols.table(trace, baseline="a")
-
-
-@pytest.mark.parametrize(
-    ("mean", "error", "is_plain", "text"),
-    [
-        (89.24, 0.51, True, "89.2 ± 0.5"),
-        (89.24, 0.96, True, "89 ± 1"),
-        (7.51e-5, 3.1e-6, True, "0.000075 ± 0.000003"),
-        (7.51e-5, 3.1e-7, False, "(7.51 ± 0.03)e-05"),
-        (-0.25, 0.3, False, "-0.25 ± 0.30"),
-        (123456.0, 0, True, "123456"),
-        (21.0, 0, True, "21"),
-        (1 / 3, 1e-17, False, "0.333"),
-        (2.5e-9, NAN, False, "2.50e-09"),
-        (0, 0, False, "0"),
-        (5e-324, 0, False, "4.94e-324"),
-    ],
-)
-def test_a_mean_has_the_digits_that_its_error_allows(mean, error, is_plain, text):
-    assert _with_error(mean, error, is_plain)[0] == text
