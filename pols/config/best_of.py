@@ -1,4 +1,4 @@
-"""`{best_of: ...}`, which stands for `alpha` or an entry of `params` until tuning has chosen."""
+"""`{best_of: ...}`, which stands for a number until tuning has chosen it."""
 
 import copy
 import math
@@ -6,30 +6,50 @@ from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any, TypeVar
 
-from pols.config.grid import choices_of, require_few_curves
+from pols.config.grid import checked_range, choices_of, require_few_curves, values_of
 from pols.config.load import Section
-from pols.config.types import BEST_OF, UNKNOWN, is_tuned
+from pols.config.settings import type_of
+from pols.config.types import BEST_OF, is_tuned
+
+TUNABLE_KEYS = ("alpha", "decay", "average", "params")  # the first itself, and the others' entries
 
 Candidates = dict[str, list[float]]  # by a name such as "alpha" or "params.beta"
 Keys = TypeVar("Keys", bound=dict[str, Any])
 
+_AROUND_A_WINNER = 3  # values of each number, all of whose combinations a search may try at once
+
 
 def _tuned_values(written: Mapping[str, Any]) -> dict[str, Any]:
-    values = {"alpha": written.get("alpha")}
-    if isinstance(params := written.get("params"), Mapping):
-        values |= {f"params.{name}": value for name, value in params.items()}
+    alpha, *others = TUNABLE_KEYS
+    values = {alpha: written.get(alpha)}
+    for key in others:
+        if isinstance(entries := written.get(key), Mapping):
+            values |= {f"{key}.{name}": value for name, value in entries.items()}
     return {name: value for name, value in values.items() if is_tuned(value)}
 
 
-def write_out_ranges(section: Section) -> None:
-    """Turn each range of candidates into a list, before the section is checked."""
-    for value in _tuned_values(section).values():
-        if isinstance(value[BEST_OF], Section | list):
-            value[BEST_OF] = choices_of(UNKNOWN, value[BEST_OF])
+def read_ranges(section: Section) -> None:
+    """Check each range of candidates, and write out those within a list."""
+    for name, value in _tuned_values(section).items():
+        if isinstance(value[BEST_OF], Section):
+            value[BEST_OF] = checked_range(value[BEST_OF])
+        elif isinstance(value[BEST_OF], list):
+            value[BEST_OF] = choices_of(type_of(name), value[BEST_OF])
 
 
 def candidates_in(written: Mapping[str, Any]) -> Candidates:
-    return {name: value[BEST_OF] for name, value in _tuned_values(written).items()}
+    """The values of each list, and the grid of each range."""
+    candidates = {name: value[BEST_OF] for name, value in _tuned_values(written).items()}
+    for name in ranges_in(written):
+        grid = values_of(candidates[name], type_of(name).is_whole)
+        candidates[name] = list(dict.fromkeys(grid))
+    return candidates
+
+
+def ranges_in(written: Mapping[str, Any]) -> list[str]:
+    """The names whose candidates are a range, and so are searched."""
+    tuned = _tuned_values(written).items()
+    return [name for name, value in tuned if isinstance(value[BEST_OF], Mapping)]
 
 
 def combinations(candidates: Candidates) -> list[dict[str, float]]:
@@ -49,6 +69,7 @@ def require_few_candidates(curves: Iterable[Section]) -> None:
     total = 0
     for written in curves:
         if candidates := candidates_in(written):
-            total += math.prod(map(len, candidates.values()))
+            grid = math.prod(map(len, candidates.values()))
+            total += max(grid, _AROUND_A_WINNER ** len(ranges_in(written)))
             key, _, _ = next(iter(candidates)).partition(".")
             require_few_curves(total, written.places[key])

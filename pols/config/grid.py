@@ -1,9 +1,9 @@
 """Grids: a mapping from keys to their choices, which stands for every combination of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
-from typing import TypeGuard, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def choices_of(value_type: ValueType, value: object) -> list[object]:
     if isinstance(value, Section) and value_type.is_mapping and "from" not in value:
         return list(expand(value, value_type))
     if _is_a_range(value) and not value_type.is_list:
-        return list(_range(value, value_type.is_whole))
+        return list(values_of(checked_range(value), value_type.is_whole))
     if not isinstance(value, list):
         return [value]
     if value_type.is_list:
@@ -50,7 +50,7 @@ def choices_of(value_type: ValueType, value: object) -> list[object]:
         return value
     choices: list[object] = []
     for item in value:  # a list may mix values and ranges
-        choices += _range(item, value_type.is_whole) if _is_a_range(item) else [item]
+        choices += choices_of(value_type, item) if _is_a_range(item) else [item]
     return choices
 
 
@@ -58,8 +58,8 @@ def _is_a_range(value: object) -> TypeGuard[Section]:
     return isinstance(value, Section) and not is_tuned(value)
 
 
-def _range(section: Section, is_whole: bool) -> list[float]:
-    """The values of {from: A, to: B, count: N}, evenly spaced on a linear or a log `scale`."""
+def checked_range(section: Section) -> dict[str, Any]:
+    """The four entries of {from: A, to: B, count: N}, whose `scale` is linear by default."""
     for key in section:
         if key not in _RANGE_KEYS:
             message = f"unknown key {key!r} in a range; {suggest(key, _RANGE_KEYS)}"
@@ -75,7 +75,12 @@ def _range(section: Section, is_whole: bool) -> list[float]:
             "a range needs a count of 2 or more, and on a log scale positive ends"
         )
     require_few_curves(count, section.place)
+    return dict(zip(_RANGE_KEYS, (start, stop, count, scale), strict=True))
 
+
+def values_of(checked: Mapping[str, Any], is_whole: bool) -> list[float]:
+    """The values of a range, evenly spaced on its scale."""
+    start, stop, count, scale = (checked[key] for key in _RANGE_KEYS)
     if scale == "log":
         values = np.geomspace(float(start), float(stop), count)
     else:

@@ -25,7 +25,15 @@ def comparable(written: Written) -> dict[str, Any]:
             shown |= {f"{name}.{entry}": value for entry, value in written[name].items()}
         else:
             shown[name] = written[name]
-    return {name: TUNED if is_tuned(value) else value for name, value in shown.items()}
+    return _with_tuned_marked(shown)
+
+
+def _with_tuned_marked(value: Any) -> Any:
+    if is_tuned(value):
+        return TUNED
+    if isinstance(value, Mapping):
+        return {name: _with_tuned_marked(entry) for name, entry in value.items()}
+    return value
 
 
 def differing(curves: Sequence[Written]) -> set[str]:

@@ -56,14 +56,18 @@ def start(reference: str) -> Label:
     return Label(f"x0 = {short_name(reference)}")
 
 
-def decay(entries: Mapping[str, float]) -> Label:
-    base = f"(1 + k/{entries['after']:.6g})"
-    power = f"-{entries['power']:.6g}"
-    return Label(f"decay {base}^{power}", f"decay ${base}^{{{power}}}$")
+def decay(entries: Mapping[str, float | str]) -> Label:
+    """A number that is tuned has a letter in its place."""
+    after, power = (
+        letter if isinstance(entries[name], str) else f"{entries[name]:.6g}"
+        for name, letter in (("after", "K"), ("power", "r"))
+    )
+    base = f"(1 + k/{after})"
+    return Label(f"decay {base}^-{power}", f"decay ${base}^{{-{power}}}$")
 
 
-def average(value: bool | Mapping[str, int]) -> Label:
-    if isinstance(value, Mapping):
+def average(value: bool | Mapping[str, int | str]) -> Label:
+    if isinstance(value, Mapping) and not isinstance(value["after"], str):
         return Label.of_words(f"averaged after step {value['after']}")
     return Label.of_words("averaged" if value else "last iterate")
 

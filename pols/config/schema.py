@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from pols.config.settings import CURVE_KEYS, KEYS, SPELLINGS, Key
@@ -29,7 +30,8 @@ def json_schema() -> Schema:
     definitions |= {name: top[name] for name in CURVE_KEYS}
     definitions["Range"] = _range()
     definitions["BestOf"] = _best_of()
-    for number in (top["alpha"], top["params"]["additionalProperties"]):
+    entries = (definitions[title]["properties"].values() for title in ("Decay", "Average"))
+    for number in chain([top["alpha"], top["params"]["additionalProperties"]], *entries):
         number["anyOf"].append(_reference("BestOf"))
     definitions["Overrides"] = _overrides(layer)
     for name in ("panels", "curves"):

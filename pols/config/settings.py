@@ -244,6 +244,8 @@ class Settings:
         top_level_only=True,
     )
 
+    is_tuning: bool = False  # its trials only choose a candidate, and need no times or limit points
+
     # From `alpha` or `schedule`. They add up to `iterations`, and are None for `alpha: auto`.
     # A rule may have neither key, and then its step size is NaN.
     stages: tuple[Stage, ...] | None = field(init=False)
@@ -286,6 +288,7 @@ class Settings:
             metrics=None,
             seed=0,
             keep_x=False,
+            is_tuning=False,
         )
 
     def functions(self) -> list[UserFunction]:
@@ -394,7 +397,7 @@ _OUTPUT_KEYS = {
     ),
 }
 
-_SETTING_KEYS: dict[str, Key] = {f.name: f.metadata["key"] for f in fields(Settings) if f.init}
+_SETTING_KEYS: dict[str, Key] = {f.name: f.metadata["key"] for f in fields(Settings) if f.metadata}
 KEYS = _PROBLEM_KEYS | _SETTING_KEYS | _OUTPUT_KEYS
 CURVE_KEYS = {name: key for name, key in KEYS.items() if not key.top_level_only}
 FUNCTION_KEYS = {name: key for name, key in KEYS.items() if key.value_type.role}

@@ -83,6 +83,20 @@ def _step(value: object) -> float:
     return float(alpha)
 
 
+def _positive(value: object) -> float:
+    number = parse_number(value)
+    if number <= 0:
+        raise ValueError("it must be greater than 0")
+    return float(number)
+
+
+def _step_number(value: object) -> int:
+    k = parse_whole(value)
+    if not 0 <= k <= _MAX_COUNT:
+        raise ValueError("it must be from 0 to 1e15")
+    return k
+
+
 def _size(value: object) -> int:
     size = parse_whole(value)
     if size < 1:
@@ -146,7 +160,7 @@ def is_tuned(value: object) -> bool:
 
 
 def _or_best_of(annotation: object, parse: Callable[[object], float]) -> Any:
-    """Accept {best_of: LIST} too. Any range in it has been written out by now."""
+    """Accept {best_of: CANDIDATES} too, whose ranges `read_ranges` has read by now."""
 
     def candidate(item: object) -> float:
         try:
@@ -158,8 +172,10 @@ def _or_best_of(annotation: object, parse: Callable[[object], float]) -> Any:
         if not isinstance(value, Mapping):
             return validate_one(value)
         items = value.get(BEST_OF)
-        if len(value) > 1 or not (items and isinstance(items, list)):
+        if len(value) > 1 or not (items and isinstance(items, list | Mapping)):
             raise ValueError(f"it must be a number; to tune it, write {TUNING_EXAMPLE}")
+        if isinstance(items, Mapping):
+            return {BEST_OF: {**items, **{end: candidate(items[end]) for end in ("from", "to")}}}
         return {BEST_OF: list(dict.fromkeys(map(candidate, items)))}
 
     return Annotated[annotation, WrapValidator(validate)]
@@ -210,9 +226,6 @@ FLAG = ValueType(bool)
 LABEL = ValueType(Annotated[str, Field(max_length=_LONGEST_LABEL)], is_text=True)
 MATH = replace(LABEL, annotation=Annotated[LABEL.annotation, AfterValidator(_without_dollars)])
 COUNT = whole(least=1)
-_POSITIVE = ValueType(
-    Annotated[float, Field(gt=0), *_numeric(parse_number, type="number", exclusiveMinimum=0)]
-)
 SHARE = ValueType(Annotated[float, *_numeric(_share, type="number", exclusiveMinimum=0, maximum=1)])
 STEP = ValueType(Annotated[float, *_numeric(_step, type="number", exclusiveMinimum=0)])
 STEP_OR_AUTO = ValueType(_or_best_of(_number_or("auto", _step), _step))
@@ -276,12 +289,16 @@ SCHEDULE = ValueType(
     is_list=True,
     entries=_STAGE.entries,
 )
+_POSITIVE = Annotated[float, *_numeric(_positive, type="number", exclusiveMinimum=0)]
+_OF_DECAY = ValueType(_or_best_of(_POSITIVE, _positive))
 DECAY = replace(
-    mapping("Decay", {"after": _POSITIVE, "power": _POSITIVE}, power=1.0),
+    mapping("Decay", {"after": _OF_DECAY, "power": _OF_DECAY}, power=1.0),
     resolve=lambda entries, scope: Decay(**entries),
     example="`decay: {after: 1e4, power: 1}`",
 )
-_AVERAGE_ENTRIES = mapping("Average", {"after": whole(least=0)})
+_STEP_NUMBER = Annotated[int, *_numeric(_step_number, type="integer", minimum=0)]
+_BURN_IN = ValueType(_or_best_of(_STEP_NUMBER, _step_number), is_whole=True)
+_AVERAGE_ENTRIES = mapping("Average", {"after": _BURN_IN})
 AVERAGE = replace(
     _AVERAGE_ENTRIES,
     annotation=_flag_or(_AVERAGE_ENTRIES),

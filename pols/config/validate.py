@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, Field, ValidationError, create_model
 from pydantic_core import ErrorDetails
 
-from pols.config.best_of import write_out_ranges
+from pols.config.best_of import TUNABLE_KEYS, read_ranges
 from pols.config.load import Location, Section
 from pols.config.settings import (
     CURVE_KEYS,
@@ -43,7 +43,7 @@ def checked(given: Section, document: Section) -> Section:
     """The keys that this section of the document sets, as typed values, with absolute paths."""
     is_top_level = given is document
     given = _nested(given)
-    write_out_ranges(given)
+    read_ranges(given)
     try:
         valid = model_for(is_top_level).model_validate(given)
     except ValidationError as failure:
@@ -119,8 +119,8 @@ def _explain(error: ErrorDetails, section: Section, document: Section) -> InputE
     fault = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if example and not is_entry:
         fault = f"write {example}"
-    if is_tuned(value) and key not in ("alpha", "params"):
-        fault = "best_of can stand only for `alpha`, or for an entry of `params`"
+    if is_tuned(value) and key not in TUNABLE_KEYS:
+        fault = "best_of can stand only for `alpha`, or for an entry of decay, average or params"
     if values := _several_values(path, value, accepts=_accepts):
         fault = _advice_for(".".join(path), value, values, place)
     if name == BEST_OF:

@@ -106,7 +106,7 @@ def audit(config: Config, *, overrides: Mapping[str, Any] | None = None) -> "Aud
 def _curves_of(plan: Plan) -> Iterator[Curve]:
     """The curves, with one for each candidate of tuned params. The audit has its own alpha."""
     for curve in plan.curves:
-        tuned = {name: values for name, values in curve.tuned.items() if name != "alpha"}
+        tuned = {name: values for name, values in curve.tuned.items() if name.startswith("params.")}
         if not tuned:
             yield curve
             continue

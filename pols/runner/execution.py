@@ -133,7 +133,7 @@ class Execution:
                 by_matrix[source.recipe].append(task)
             elif lacking:
                 by_matrix[source.matrix_identity].append(task)
-        if total and (cached := self._count_cached()):
+        if total and not self._plan.is_tuning and (cached := self._count_cached()):
             log.info(f"{self._name}: {cached} of {total} pieces of work are cached")
         if not by_matrix:
             return

@@ -75,7 +75,7 @@ class Plan:
     experiment: Experiment
     inputs: Inputs
     curves: list[Curve]
-    # Of each curve that is yet to be tuned. Until then, the first of them stands for it.
+    # The next to try, of each curve that is yet to be tuned. Until then, one of them stands for it.
     candidates: dict[tuple[int, int], list[Curve]] = field(default_factory=dict)
     is_tuning: bool = False  # its curves are the candidates of another plan
 
@@ -93,6 +93,11 @@ class Plan:
     @property
     def has_problem_per_trial(self) -> bool:
         return self.experiment.config.get("problem_per_trial", False)
+
+    def candidate(self, curve: Curve, values: Mapping[str, float]) -> Curve:
+        """The curve with other values for the numbers that it tunes."""
+        written = with_values(curve.written, values)
+        return _curve_of(self.experiment, self.inputs, curve.index, written, curve.tuned)
 
     def trials_by_problem(self) -> list[range]:
         """The trials, in sets that share their problem."""
@@ -151,50 +156,67 @@ def in_python(task: Task) -> Task:
 def make_plan(experiment: Experiment, load: Load | None = None) -> Plan:
     """Read every file that the experiment names. Only `load` may run the user's code."""
     inputs = Inputs(load)
-    shared = {name: value for name, value in experiment.config.items() if KEYS[name].top_level_only}
     functions = _read_functions(experiment, inputs)  # a mistake there should not wait for a matrix
-
-    def curve_of(i: int, j: int, written: Section, tuned: Candidates) -> Curve:
-        source = inputs.source(source_for(written), written, shared["seed"])
-        in_trials = [function for function in functions[i, j] if function != source.function]
-        with written.placing_errors():
-            if shared.get("problem_per_trial"):
-                source.require_random()
-            scope = Scope(source.m, source.n, inputs, is_sparse=source.nonzeros is not None)
-            own = {"params": _taken_by(in_trials, written.get("params", {}))}
-            settings = Settings.of(written | shared | own, scope)
-            _require_a_step_size_if_read(settings)
-        curve = Curve(
-            index=(i, j),
-            panel_label=experiment.panel_labels[i],
-            label=experiment.curve_labels[i][j],
-            written=written,
-            source=source,
-            settings=settings,
-            tuned=tuned,
-        )
-        if curve.needs_theory:
-            curve.require_tractable()
-        return curve
-
     curves = []
     candidates = {}
     for i, j in functions:
         written = _without_idle_tuning(experiment.written[i][j], functions[i, j])
         tuned = candidates_in(written)
-        own = [curve_of(i, j, with_values(written, one), tuned) for one in combinations(tuned)]
+        own = [
+            _curve_of(experiment, inputs, (i, j), with_values(written, values), tuned)
+            for values in combinations(tuned)
+        ]
         curves.append(own[0])
         if tuned:
             candidates[i, j] = own
     return Plan(experiment, inputs, curves, candidates)
 
 
+def _curve_of(
+    experiment: Experiment,
+    inputs: Inputs,
+    index: tuple[int, int],
+    written: Section,
+    tuned: Candidates,
+) -> Curve:
+    shared = {name: value for name, value in experiment.config.items() if KEYS[name].top_level_only}
+    source = inputs.source(source_for(written), written, shared["seed"])
+    in_trials = [own for own in _functions_in(written, inputs) if own != source.function]
+    with written.placing_errors():
+        if shared.get("problem_per_trial"):
+            source.require_random()
+        scope = Scope(source.m, source.n, inputs, is_sparse=source.nonzeros is not None)
+        own_params = {"params": _taken_by(in_trials, written.get("params", {}))}
+        settings = Settings.of(written | shared | own_params, scope)
+        _require_a_step_size_if_read(settings)
+    i, j = index
+    curve = Curve(
+        index=index,
+        panel_label=experiment.panel_labels[i],
+        label=experiment.curve_labels[i][j],
+        written=written,
+        source=source,
+        settings=settings,
+        tuned=tuned,
+    )
+    if curve.needs_theory:
+        curve.require_tractable()
+    return curve
+
+
+def _functions_in(written: Section, inputs: Inputs) -> list[UserFunction]:
+    named = named_inputs(written)
+    return [inputs.function(item.reference, item.role) for item in named if item.role]
+
+
 def _without_idle_tuning(written: Section, functions: list[UserFunction]) -> Section:
-    """Drop the `best_of` of params that are meant for other curves, and of an unread alpha."""
+    """Drop the `best_of` of params that are meant for other curves, and of an unread step size."""
     rules = [function for function in functions if function.role == RULE]
-    if is_tuned(written.get("alpha")) and any(not rule.may_read("alpha") for rule in rules):
+    if any(not rule.may_read("alpha") for rule in rules):
+        tuned_keys = {name.partition(".")[0] for name in candidates_in(written)}
         written = copy.copy(written)
-        del written["alpha"]
+        for key in tuned_keys & {"alpha", "decay"}:
+            del written[key]
     params = written.get("params", {})
     taken = _taken_by(functions, params)
     kept = {name: value for name, value in params.items() if name in taken or not is_tuned(value)}
@@ -216,8 +238,7 @@ def _read_functions(
     uses = []
     for i, panel in enumerate(experiment.written):
         for j, written in enumerate(panel):
-            named = named_inputs(written)
-            functions = [inputs.function(item.reference, item.role) for item in named if item.role]
+            functions = _functions_in(written, inputs)
             inputs.warn_of_sharing(functions)
             by_curve[i, j] = functions
             uses.append((written.get("params", {}), functions))

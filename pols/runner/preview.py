@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from typing import Any
 
+from pols.config.best_of import ranges_in
 from pols.display.text import text_table
 from pols.host.machine import format_bytes, interruptibly
 from pols.readers.references import short_name
@@ -14,9 +16,10 @@ from pols.runner.collect import Collector
 from pols.runner.memory import peak_bytes, trace_bytes
 from pols.runner.plan import Curve, Plan, make_plan
 from pols.runner.repeat import Config, read_experiment
-from pols.runner.tuning import choices_in, sweep_of, with_choices, with_its_values_named
+from pols.runner.tuning import sweep_of, tune, with_choices, with_its_values_named
 from pols.runner.work import Result, Task
 from pols.trace.curves import curve_name
+from pols.trace.format import Trace
 
 _COLUMNS = ("m", "n", "rhs", "ell", "tau", "p", "q", "alpha", "iterations", "mask", "method")
 _NAMED_IF_SET = ("average", "theory", "bound", "decay", "x0", "stop")
@@ -49,7 +52,7 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     of_tuning = ""
     if plan.candidates:
         plans.append(sweep_of(plan))
-        plan = _tuned_from_the_cache(plan, cache, tally)
+        plan = with_choices(plan, tune(plan, partial(_cached_sweep, cache, tally)))
         of_tuning = f", of which {tally.steps:,} are for tuning,"
     for task, found in _cached_results(plan, cache):
         is_undecided = all(index in plan.candidates for index in task.curves)
@@ -64,6 +67,9 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     memory = max(trace_bytes(own) if is_complete else peak_bytes(own, workers) for own in plans)
     are_all_known = all(curve.source.is_known for curve in plan.curves)
     caveat = "" if are_all_known else ", beside that of your own problems"
+    written = plan.experiment.written
+    if any(ranges_in(written[i][j]) for i, j in plan.candidates):
+        caveat += "; the search in a range then tries about 8 more values of each number"
     at_least = "at least " if any(map(_has_own_code, plan.curves)) else ""
     at_most = "at most " if at_least or any(curve.settings.stop for curve in plan.curves) else ""
     return (
@@ -84,8 +90,9 @@ def _cached_results(plan: Plan, cache: Cache) -> Iterator[tuple[Task, list[Resul
         yield task, list(found.values())
 
 
-def _tuned_from_the_cache(plan: Plan, cache: Cache, tally: _Tally) -> Plan:
-    """Count the work of tuning, and choose for the curves whose tuning trials are all cached."""
+def _cached_sweep(cache: Cache, tally: _Tally, plan: Plan) -> Trace | None:
+    """Count the work of one round of tuning, and collect what is cached of it."""
+    cached_before = tally.cached
     sweep = sweep_of(plan)
     owners = [index for index, candidates in plan.candidates.items() for _ in candidates]
     collector = Collector(sweep)
@@ -93,9 +100,7 @@ def _tuned_from_the_cache(plan: Plan, cache: Cache, tally: _Tally) -> Plan:
         tally.add(task, len(found), {owners[place] for _, place in task.curves})
         for result in found:
             collector.add(task, result)
-    if not tally.cached:
-        return plan
-    return with_choices(plan, list(choices_in(collector.trace(timings={}), plan)))
+    return collector.trace(timings={}) if tally.cached > cached_before else None
 
 
 def _describe(curve: Curve) -> list[str]:

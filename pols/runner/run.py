@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -17,7 +18,7 @@ from pols.runner.memory import require_room
 from pols.runner.plan import Plan, make_plan, require_fitting_figure
 from pols.runner.refusals import require_fitting_rules
 from pols.runner.repeat import Config, checked_loader, read_experiment
-from pols.runner.tuning import choices_in, doubt_about, require_stable, sweep_of, with_choices
+from pols.runner.tuning import doubt_about, require_stable, sweep_of, tune, with_choices
 from pols.runner.verdicts import warnings_about
 from pols.trace import Trace
 
@@ -134,19 +135,24 @@ class Study:
         def trace_of(plan: Plan) -> Trace:
             return Execution(plan, self.cache, backend, progress, notices).trace()
 
-        tuning_timings = {}
-        if plan.candidates:
+        of_tuning = Counter[str]()
+
+        def tuning_trace_of(plan: Plan) -> Trace:
             sweep = trace_of(sweep_of(plan))
-            tuning_timings = sweep.meta["timings"]
-            choices = list(choices_in(sweep, plan))
-            del sweep  # it may be far larger than the reported trace
-            for choice in choices:
-                require_stable(choice, name)
-            _warn(name, [doubt for doubt in map(doubt_about, choices) if doubt])
-            plan = with_choices(plan, choices)
+            of_tuning.update(sweep.meta["timings"])
+            return sweep
+
+        choices = tune(plan, tuning_trace_of)
+        if cached := of_tuning["cached"]:
+            total = cached + of_tuning["computed"]
+            log.info(f"{name} (tuning): {cached} of {total} pieces of work were cached")
+        for choice in choices:
+            require_stable(choice, name)
+        _warn(name, [doubt for doubt in map(doubt_about, choices) if doubt])
+        plan = with_choices(plan, choices)
 
         trace = trace_of(plan)
-        for key, amount in tuning_timings.items():
+        for key, amount in of_tuning.items():
             trace.meta["timings"][key] += amount
         _warn(name, warnings_about(plan, trace))
         return trace

@@ -1,20 +1,22 @@
-"""Choosing among the candidates of `best_of`. They run as an ordinary sweep, from another seed."""
+"""Choosing among the candidates of `best_of`. They run as ordinary sweeps, from another seed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from pols.choices.metrics import ERROR, METRICS, STEPS
-from pols.config.best_of import with_values
+from pols.config.axes import entry_by_entry
+from pols.config.best_of import ranges_in, with_values
 from pols.config.labels import comparable, describe
 from pols.config.phrases import Label
 from pols.errors import PolsError
 from pols.runner.plan import Curve, Plan
+from pols.runner.search import Point, next_points
 from pols.trace.compare import ATOL
-from pols.trace.curves import CurveView
+from pols.trace.curves import CurveView, curves_of
 from pols.trace.format import Trace
 
 # Added to the seed, so that tuning shares no random number with any count of reported trials.
@@ -28,7 +30,7 @@ class Rank:
 
     diverges: bool = False
     unstopped: int = 0  # trials
-    mean: float = np.inf
+    mean: float  # if it diverges, its alpha, so that the search goes on downwards
     quantity: str = ""  # of that mean
     breakdown: str | None = field(default=None, compare=False)  # if that is how it diverges
 
@@ -48,7 +50,7 @@ def sweep_of(plan: Plan) -> Plan:
                 with_its_values_named(candidate),
                 index=(0, len(curves)),
                 written=with_values(candidate.written, {"theory": False, "bound": False}),
-                settings=replace(candidate.settings, seed=seed, keep_x=False),
+                settings=replace(candidate.settings, seed=seed, keep_x=False, is_tuning=True),
             )
             curves.append(in_the_sweep)
     return Plan(plan.experiment, plan.inputs, curves, is_tuning=True)
@@ -59,26 +61,70 @@ def with_its_values_named(candidate: Curve) -> Curve:
 
 
 def _values_of(candidate: Curve) -> str:
-    return describe(comparable(candidate.written), set(candidate.tuned)).text
+    return describe(entry_by_entry(comparable(candidate.written)), set(candidate.tuned)).text
 
 
-def choices_in(sweep: Trace, plan: Plan) -> Iterator[Choice]:
-    """The best candidate of each curve whose tuning trials are all there. The first wins a tie."""
-    figures_metric = plan.experiment.config.get("figure", {}).get("y")
-    metric = figures_metric if figures_metric in sweep.metrics else ERROR.name
-    places = count()
-    for candidates in plan.candidates.values():
-        views = [CurveView(sweep, (0, next(places))) for _ in candidates]
-        if not any(np.isnan(view.error).any() for view in views):
-            ranks = [_rank_of(*pair, metric) for pair in zip(candidates, views, strict=True)]
-            best = min(ranks)
-            yield Choice(candidates[ranks.index(best)], best)
+def tune(plan: Plan, trace_of: Callable[[Plan], Trace | None]) -> list[Choice]:
+    """Choose for each curve, in rounds. `trace_of` runs the `sweep_of` a plan's candidates.
+
+    A dry run has only what is cached. A curve that lacks a trial then gets no choice.
+    """
+    searches = {index: _Search(plan, own[0]) for index, own in plan.candidates.items()}
+    choices = []
+    while plan.candidates and (sweep := trace_of(plan)):
+        views = curves_of(sweep)
+        next_round = {}
+        for index, candidates in plan.candidates.items():
+            own = list(islice(views, len(candidates)))
+            if any(np.isnan(view.error).any() for view in own):
+                continue
+            if further := searches[index].after(candidates, own):
+                next_round[index] = further
+            else:
+                choices.append(searches[index].choice())
+        plan = replace(plan, candidates=next_round)
+    return choices
+
+
+class _Search:
+    """The candidates of one curve that have been tried so far."""
+
+    def __init__(self, plan: Plan, curve: Curve) -> None:
+        i, j = curve.index
+        self._plan = plan
+        self._curve = curve
+        self._ranges = ranges_in(plan.experiment.written[i][j])
+        self._tried: dict[Point, Choice] = {}
+
+    def after(self, candidates: list[Curve], views: list[CurveView]) -> list[Curve]:
+        """Rank these candidates by their tuning trials, and return those to try next."""
+        grids = self._curve.tuned
+        metric = self._plan.experiment.config.get("figure", {}).get("y")
+        for candidate, view in zip(candidates, views, strict=True):
+            rank = _rank_of(candidate, view, metric if metric in view.metrics else ERROR.name)
+            values = entry_by_entry(candidate.written)
+            self._tried[tuple(values[name] for name in grids)] = Choice(candidate, rank)
+        points = next_points(self._winner(), self._tried, grids, self._ranges)
+        by_name = (dict(zip(grids, point, strict=True)) for point in points)
+        return [self._plan.candidate(self._curve, values) for values in by_name]
+
+    def choice(self) -> Choice:
+        """The winner, with all values that were tried."""
+        curve, rank = self._tried[self._winner()]
+        columns = (list(dict.fromkeys(values)) for values in zip(*self._tried, strict=True))
+        return Choice(replace(curve, tuned=dict(zip(curve.tuned, columns, strict=True))), rank)
+
+    def _winner(self) -> Point:
+        """The first wins a tie."""
+        return min(self._tried, key=lambda point: self._tried[point].rank)
 
 
 def _rank_of(candidate: Curve, view: CurveView, metric: str) -> Rank:
     stop = candidate.settings.stop
     if view.divergence:
-        return Rank(diverges=True, breakdown=view.divergence if view.has_broken_down else None)
+        alpha = candidate.written["alpha"] if "alpha" in candidate.tuned else 0.0
+        breakdown = view.divergence if view.has_broken_down else None
+        return Rank(diverges=True, mean=alpha, breakdown=breakdown)
     if not stop:
         return Rank(mean=view.final(metric), quantity=metric)
     if view.has_stopped.all():

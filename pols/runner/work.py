@@ -188,7 +188,7 @@ def _simulate(
             if callee := caller.callees.get(function):
                 result.reads[function.title] = callee.instance.late_reads()
         results.append(result)
-    if first.settings.mask.is_fixed:
+    if first.settings.mask.is_fixed and not first.settings.is_tuning:
         _add_limits(results, simulation, trial, monitor)
     return results
 

@@ -114,9 +114,11 @@ class CurveView:
     @property
     def chosen(self) -> dict[str, float]:
         """The numbers that `best_of` has chosen, by names such as "alpha" and "params.beta"."""
-        params = {f"params.{name}": v for name, v in self.settings.get("params", {}).items()}
-        values = self.settings | params
-        return {name: values[name] for name in self.meta.get("tuned", ())}
+        chosen = {}
+        for name in self.meta.get("tuned", ()):
+            key, _, entry = name.partition(".")
+            chosen[name] = self.settings[key][entry] if entry else self.settings[key]
+        return chosen
 
     def choices_at_an_edge(self) -> Iterator[str]:
         """A phrase for each chosen number that no candidate lies beyond."""

@@ -33,6 +33,7 @@ def test_the_schema_agrees_with_the_configs(which):
     validator.validate({"ℓ": "m", "α": "auto"})
     tuned = {"best_of": [0.5, {"from": 1, "to": 2, "count": 3}]}
     validator.validate({"alpha": tuned, "curves": [{"params": {"beta": tuned}}]})
+    validator.validate({"decay": {"after": tuned, "power": tuned}, "average": {"after": tuned}})
     assert not validator.is_valid({"p": tuned})
     for wrong in ({"p": 90}, {"trails": 1}, {"curves": [{"seed": 1}]}, {"mask": "old"}):
         assert not validator.is_valid(wrong)

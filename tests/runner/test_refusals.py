@@ -180,8 +180,9 @@ def test_with_auto_a_rule_has_the_built_in_curve_or_is_refused(tmp_path):
 
 def test_an_alpha_that_a_rule_never_reads_is_not_tuned(caplog):
     methods = [with_a_param, through_an_alias]
-    trace = pols.run(SHORT | {"alpha": {"best_of": [0.01, 0.02]}, "curves": {"method": methods}})
+    tuned = {"alpha": {"best_of": [0.01, 0.02]}, "decay.after": {"best_of": [5]}}
+    trace = pols.run(SHORT | tuned | {"curves": {"method": methods}})
     idle, reading = trace.meta["panels"][0]["curves"]
-    assert (list(idle["tuned"]), list(reading["tuned"])) == ([], ["alpha"])
+    assert (list(idle["tuned"]), list(reading["tuned"])) == ([], ["alpha", "decay.after"])
     assert "alpha" not in idle["settings"]
     assert "with_a_param': the best" not in caplog.text

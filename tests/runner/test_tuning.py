@@ -12,30 +12,11 @@ from support.common import SMALL, write
 from support.configs import BASE, curves, labels
 from support.figures import legend_of
 from support.runs import computed
+from support.tuning import pull, scripted, settings_of
 
 ALPHAS = [0.001, 0.003, 0.01, 0.03, 0.1, 3.0]
 TUNED = SMALL | {"alpha": {"best_of": ALPHAS}}
 TUNED_YAML = f"m: 40\nn: 6\np: 0.8\niterations: 400\ntrials: 3\nalpha: {{best_of: {ALPHAS}}}\n"
-
-
-def settings_of(trace):
-    return [curve["settings"] for panel in trace.meta["panels"] for curve in panel["curves"]]
-
-
-def pull(x, step, size=1.0, target=0.0):
-    x[0] += size * (target - x[0])
-
-
-def first_weight(x, A, b, solution):
-    return abs(x[0] - 3)
-
-
-def scripted(params, **more):
-    """A config whose figure's metric ends at |size · target − 3|."""
-    config = {"data": {"A": np.eye(2), "b": [3, 1]}, "method": pull}
-    config |= {"iterations": 1, "trials": 1, "tuning_trials": 1}
-    config |= {"metrics": [first_weight], "figure": {"y": "first_weight"}}
-    return config | {"params": params} | more
 
 
 @pytest.mark.parametrize("stop", [False, {"error": 0.05}], ids=str)
@@ -213,12 +194,12 @@ def test_pols_theory_lists_the_candidates():
 def test_ways_to_write_it():
     tuned = {"best_of": {"from": 0.01, "to": 1, "count": 3, "scale": "log"}}
     listed = {"best_of": [0.01, 0.1, 1]}
-    assert curves(SMALL | {"alpha": tuned})[0]["alpha"] == listed
-    assert curves(SMALL | {"curves": {"alpha": tuned}})[0]["alpha"] == listed
+    assert curves(SMALL | {"alpha": tuned})[0]["alpha"] == tuned
+    assert curves(SMALL | {"curves": {"alpha": tuned}})[0]["alpha"] == tuned
     assert curves(SMALL, alpha={"best_of": np.array([0.01, 0.1, 1, 1])})[0]["alpha"] == listed
     assert curves(SMALL, alpha={"best_of": ["1/100", tuned["best_of"]]})[0]["alpha"] == listed
     grid = SMALL | {"method": pull, "curves": {"params": {"size": [0.5, tuned]}}}
-    assert [curve["params"]["size"] for curve in curves(grid)] == [0.5, listed]
+    assert [curve["params"]["size"] for curve in curves(grid)] == [0.5, tuned]
     assert labels(SMALL | {"curves": {"alpha": ["auto", tuned]}}) == ["alpha = auto", "tuned"]
     methods = [{"alpha": tuned}, {"alpha": {"best_of": [2]}, "method": "skip"}]
     assert labels(SMALL | {"curves": methods}) == ["debiased", "skip"]
@@ -235,7 +216,10 @@ def test_ways_to_write_it():
         ("alpha: {best_of: [auto, 1]}", "the candidate auto: it must be a number"),
         ("alpha: {best_of: {from: 1, to: 2}}", "the range lacks 'count'"),
         ("p: {best_of: [0.5, 1]}", "best_of can stand only for `alpha`, or for an entry"),
-        ("decay.after: {best_of: [1, 2]}", "best_of can stand only for"),
+        ("alpha: {best_of: {from: 0, to: 2, count: 3}}", "the candidate 0: it must be positive"),
+        ("decay.after: {best_of: [1, 0]}", "the candidate 0: it must be greater than 0"),
+        ("average.after: {best_of: [1, 2.5]}", "the candidate 2.5: it must be a whole number"),
+        ("stop.error: {best_of: [1, 2]}", "best_of can stand only for"),
         ("params: {best_of: [1, 2]}", "name the entry to tune"),
         ("schedule: [{alpha: {best_of: [1]}, iterations: 5}]", "best_of can stand only for"),
     ],
