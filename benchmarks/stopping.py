@@ -27,6 +27,7 @@ RK, GRK = (f"{CONFIGS}/greedy_kaczmarz.py:{name}" for name in ("randomized", "gr
 PAPERS = {"m": 1000, "n": 200, "ell": 2, "p": 0.9, "q": 0.9, "alpha": 1e-4}
 KACZMARZ = {"m": 1000, "n": 50, "sampling": "norm", "alpha": 0.02}
 ALLOWED = 0.25  # the difference between a time in a trace and the outside stopwatch
+ROUNDS = 21
 
 Config = dict[str, Any]
 
@@ -130,17 +131,21 @@ def inside_step(config: Config, jobs: int = 1) -> Timer:
 def stopwatch() -> None:
     """Divide each time in a trace by an outside stopwatch's, and fail if one is far off.
 
-    Two busy cores may slow each other down. The last column shows that on the stopwatch itself.
+    Each ratio is the median over the rounds. Two busy cores may slow each other down, so with two
+    jobs the stopwatch has two as well.
     """
     stop = {"stop": {"error": 1e-6}, "iterations": 10**5}
     on_residual = stop | {"stop": {"residual": 1e-6}, "metrics": ["residual"]}
     long = {"stop": {"error": 2e-3}, "iterations": 10**7, "trials": 2}
     slow = PAPERS | {"alpha": 1e-5}
+    large = {"data": {"A": np.random.default_rng(0).standard_normal((100_000, 100))}, "alpha": 1e-3}
     direct = {"m": 4000, "n": 300, "method": solved, "alpha": 1}
     cases = {  # with the steps of the outside stopwatch
         "built-in, 700 steps": (KACZMARZ, stop, 10**6),
         "built-in, 3·10⁵ steps": (slow, long, 3 * 10**5),
         "built-in, without `stop`": (PAPERS, {"iterations": 10**4}, 3 * 10**5),
+        "the same, averaged": (PAPERS | {"average": True}, {"iterations": 10**4}, 3 * 10**5),
+        "the same, where A has 80 MB": (large, {"iterations": 10**4, "trials": 4}, 10**5),
         "built-in, sparse": (sparse_problem(), long, 10**6),
         "RK as a rule, 700 steps": (KACZMARZ | {"method": RK}, stop, 10**6),
         "the same, on `residual`": (KACZMARZ | {"method": RK}, on_residual, 10**6),
@@ -150,6 +155,7 @@ def stopwatch() -> None:
         "the same, without `stop`": (slow | {"method": IN_LOOPS}, {"iterations": 500}, 3 * 10**5),
         "a rule that solves in its setup": (direct, stop | {"trials": 4}, 0),
     }
+    peers = {"alone": "outside", "cap": "outside", "curves": "outside", "jobs": "busy"}
     are_close = []
 
     def rows() -> Iterator[list[str]]:
@@ -157,20 +163,19 @@ def stopwatch() -> None:
             config = method | stopping
             others = [{}, *({"alpha": share * method["alpha"]} for share in (1.1, 1.2, 1.3))]
             timers = {
-                "outside": outside_step(method, steps) if steps else outside_setup(method),
                 "alone": inside_step(config),
                 "cap": inside_step(config | {"iterations": 10 * config["iterations"]}),
+                "outside": outside_step(method, steps) if steps else outside_setup(method),
                 "curves": inside_step(config | {"curves": others}),
                 "jobs": inside_step(config, jobs=2),
                 "busy": outside_step(method, steps, 2) if steps else outside_setup(method, 2),
             }
-            outside, *inside = interleaved(timers, 13).values()
-            ratios = [np.median(times / outside) for times in inside]
-            are_close.extend(abs(value - 1) <= ALLOWED for value in ratios[:-1])
-            yield [name, duration(outside), *(f"{value:.2f}" for value in ratios)]
+            times = interleaved(timers, ROUNDS)
+            ratios = [np.median(times[key] / times[peer]) for key, peer in peers.items()]
+            are_close.extend(abs(value - 1) <= ALLOWED for value in ratios)
+            yield [name, duration(times["outside"]), *(f"{value:.2f}" for value in ratios)]
 
-    columns = ["stopwatch", "alone", "10× the cap", "4 curves", "2 jobs", "stopwatch, 2 jobs"]
-    print_table(["one step", *columns], rows())
+    print_table(["one step", "stopwatch", "alone", "10× the cap", "4 curves", "2 jobs"], rows())
     if not all(are_close):
         sys.exit(f"a time differs from the stopwatch's by over {ALLOWED:.0%}; is the machine idle?")
 

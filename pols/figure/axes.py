@@ -17,7 +17,7 @@ from pols.errors import InputError
 from pols.figure.fonts import with_true_glyphs
 from pols.figure.panels import ChartRequest
 from pols.figure.style import POINTS_AN_INCH
-from pols.trace.curves import CurveView
+from pols.trace.curves import THREADS_NOTE, CurveView
 from pols.trace.outcomes import outcome
 
 _FLOOR = 1e-36  # of the theory's curves, which fall on where rounding stops every trial
@@ -98,6 +98,13 @@ def _suit_a_log_axis(values: np.ndarray) -> bool:
 
 
 def seconds_label(views: list[CurveView]) -> str:
+    """The label of an axis of seconds, which every curve must have."""
+    for view in views:
+        name = view.trace.meta["name"]
+        if view.timing == "threads":
+            raise InputError(f"{name}: {THREADS_NOTE.format(view.name)}; draw the steps instead")
+        if view.optional("seconds") is None:
+            raise InputError(f"{name}: this trace has no times; run it again")
     is_estimate = [view.timing in ("estimated", "earlier") for view in views]
     if not any(is_estimate):
         return "seconds"

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from pols.arithmetic import ceil_div
 from pols.config.axes import RUN_AXES
-from pols.errors import InputError
 from pols.figure.axes import YAxis, seconds_label, y_axis_of
 from pols.figure.bands import band_of, centre_of, draw_band
 from pols.figure.panels import (
@@ -56,6 +55,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     if request.all_in_one:
         panels = as_one(panels)
     views = [curve.view for panel in panels for curve in panel.curves]
+    x_label = seconds_label(views) if request.x == "seconds" else RUN_AXES[request.x]
     y_axis = y_axis_of(request, views)
     subplots = []
     all_lines = []
@@ -75,7 +75,6 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
         marks.append((DIVERGED, failures))
     if any(y_axis.are_off_the_scale(line.centre).any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
-    x_label = seconds_label(views) if request.x == "seconds" else RUN_AXES[request.x]
     return Chart(subplots, x_label=x_label, y_label=y_axis.label, marks=marks)
 
 
@@ -95,8 +94,7 @@ def _x_values(view: CurveView, axis: str, steps: np.ndarray) -> np.ndarray:
     if axis == "rows":
         return view.rows_read(steps)
     elapsed = view.elapsed
-    if elapsed is None:
-        raise InputError(f"{view.trace.meta['name']}: this trace has no times; run it again")
+    assert elapsed is not None
     return elapsed.mean(axis=0)
 
 

@@ -32,7 +32,7 @@ from pols.usercode.imports import PROCESS_LOCK
 # a mistake better.
 _PYTHON_STEPS = 8
 _CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
-_TIMED_AGAIN = 0.005  # seconds at the start: in a longer trial, the disturbances hardly count
+_DISTURBED_START = 0.005  # seconds of machine code, after which the checks hardly count
 _MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
 _QUICK_STEP = 4e-5  # seconds in Python: below it threads take turns, or they fight for the GIL
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
@@ -62,6 +62,9 @@ def run_rule(
     constants = TrialConstants(settings.p, settings.q, memory, rng, state)
     make_descent = partial(RuleDescent, settings, trial, constants, notify, on_compiling)
     record = simulation.run_alone(trial, on_steps, make_descent)
+    if calls.callee(settings.rule).instance.loaded.may_use_threads:
+        unknown = np.full_like(record.seconds, np.nan)
+        return record._replace(seconds=unknown, setup_seconds=np.nan, timing="threads")
     return record._replace(setup_seconds=record.setup_seconds + setup_seconds)
 
 
@@ -100,27 +103,32 @@ class RuleDescent(SingleDescent):
         self._may_compile = settings.compile is not False and settings.iterations > _PYTHON_STEPS
         self._start = self._stepper.save() if self._may_compile else None
         self._python_seconds = 0.0  # of the first steps
-        self._timed_again = 0, 0.0  # until this step, which came after so many seconds
+        self._disturbed = 0, 0.0  # until this step, which came after so many seconds
 
     def run_chunk(self, history: History, until: int) -> None:
         super().run_chunk(history, until)
         if self.k <= _PYTHON_STEPS:
             self._python_seconds = self.seconds
-        if self.seconds < self._python_seconds + _TIMED_AGAIN:
-            self._timed_again = self.k, self.seconds
+        if self._settings.stop or self.seconds < self._python_seconds + _DISTURBED_START:
+            self._disturbed = self.k, self.seconds
 
-    def times(self, steps: np.ndarray, seconds: np.ndarray) -> Times:
-        """Time the start of a compiled trial again, without Python, comparisons or tests."""
-        if self._may_compile and steps[-1] > 0:  # it has ended within its first steps
+    def times(
+        self, steps: np.ndarray, seconds: np.ndarray, between_chunks: Callable[[], object]
+    ) -> Times:
+        """Take again those steps of machine code that Python's checks or tests have disturbed."""
+        if self._settings.is_tuning or steps[-1] == 0:
+            return Times(seconds, "measured")
+        if self._may_compile:  # it has ended within its first steps
             self._compile()
         if not (self._loop and self._start):
-            return Times(seconds, "python" if steps[-1] > 0 else "measured")
-        end, first_seconds = min(self._timed_again, (steps[-1], seconds[-1]))
+            return Times(seconds, "python")
+        end, at_the_end = min(self._disturbed, (steps[-1], seconds[-1]))
         is_early = steps < end
-        again = self._loop.time_again(self._start, np.append(steps[is_early], end))
+        stops = np.append(steps[is_early], end)
+        again = self._loop.time_again(self._start, stops, self._length, between_chunks)
         if again is None:
             return Times(seconds, "measured")
-        later = seconds[~is_early] - first_seconds + again[-1]
+        later = seconds[~is_early] - at_the_end + again[-1]
         return Times(np.concatenate([again[:-1], later]), "measured")
 
     def breakdown(self, solution: np.ndarray) -> str:

@@ -5,6 +5,7 @@ for any other. A step that fails or diverges is compared too, since only Python 
 """
 
 import random
+from collections.abc import Callable
 from types import FunctionType
 
 import numpy as np
@@ -72,18 +73,28 @@ class VerifiedLoop:
                 raise failure  # it does not repeat, as a lack of memory may not
             stepper.give_up(records.stops[-1])
 
-    def time_again(self, start: Saved, stops: np.ndarray) -> np.ndarray | None:
-        """The seconds until each stop, when nothing but machine code runs. No result changes.
+    def time_again(
+        self, start: Saved, stops: np.ndarray, length: int, between_chunks: Callable[[], object]
+    ) -> np.ndarray | None:
+        """The seconds until each stop, in chunks of this length. No result changes.
 
         They are None for a rule that prints, which would print twice, and for one that fails.
         """
         if any("print" in code.co_names for code in self._in_python.codes):
             return None
-        records = Records.untested(stops, len(self._stepper.x))
+        chunk_ends = np.arange(length, stops[-1], length)
+        all_stops = np.union1d(stops, chunk_ends)
+        parts = np.split(all_stops, np.searchsorted(all_stops, chunk_ends, side="right"))
+        chunks = [Records.untested(part, len(self._stepper.x)) for part in parts]
 
         def time_once() -> np.ndarray:
             self._stepper.restore(start)
-            return np.full(len(stops), np.nan) if self._run(records) else records.seconds.cumsum()
+            for chunk in chunks:
+                between_chunks()
+                if self._run(chunk):
+                    return np.full(len(stops), np.nan)
+            seconds = np.concatenate([chunk.seconds for chunk in chunks]).cumsum()
+            return seconds[np.searchsorted(all_stops, stops)]
 
         end = self._stepper.save()
         seconds = median_if_short(time_once)

@@ -1,6 +1,7 @@
 """The Python side of a curve that runs by itself: with a user's rule, or on a sparse A."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -67,9 +68,14 @@ class SingleDescent(ABC):
         """The tail average after k steps once it has begun, and before that the iterate."""
         return estimate_of(self._iterate, k)[: self._n]
 
-    def times(self, steps: np.ndarray, seconds: np.ndarray) -> Times:
-        """The times of the finished trial, given those that it has noted at these steps."""
-        return Times(seconds, "measured")
+    def times(
+        self, steps: np.ndarray, seconds: np.ndarray, between_chunks: Callable[[], object]
+    ) -> Times | None:
+        """The times of the finished trial, or None if a sample of its steps can stand for all.
+
+        It has noted `seconds` at these steps.
+        """
+        return None
 
     def breakdown(self, solution: np.ndarray) -> str:
         """If the trial was lost in one step and not to a divergence, a phrase that says so."""

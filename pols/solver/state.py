@@ -141,7 +141,8 @@ class Records(NamedTuple):
         return int(has_arrived.argmax()) if has_arrived.any() else None
 
 
-Timing = Literal["measured", "estimated", "python"]  # the last is measured, on a rule in Python
+# Of a compiled rule, a built-in method, a rule in Python, and one that gets no seconds.
+Timing = Literal["measured", "estimated", "python", "threads"]
 
 
 class Times(NamedTuple):

@@ -14,6 +14,7 @@ from pols.choices.samplings import BlockChances, Order
 from pols.compilation.clock import seconds_since, start_timer
 from pols.config.settings import Settings
 from pols.problem.model import Problem
+from pols.solver.cost import rows_cost
 from pols.solver.dense import DenseDescent, kernel_for, preload
 from pols.solver.group import CurveParameters, Group
 from pols.solver.history import make_recorders
@@ -29,7 +30,7 @@ from pols.solver.schedule import NO_DECAY, StepPlan
 from pols.solver.single import SingleDescent
 from pols.solver.sparse import SparseDescent
 from pols.solver.state import BlockTable, Sampler, SharedSystem, SparseRows, System, Times, Timing
-from pols.solver.timing import Stopwatch, time_again
+from pols.solver.timing import MakeDescent, sampled_seconds
 from pols.usercode.function import UserCodeError
 
 if TYPE_CHECKING:
@@ -73,7 +74,6 @@ class _Workspace(NamedTuple):
     system: SharedSystem
     group: Group
     sampler: Sampler
-    stopwatch: Stopwatch
     curves: list[CurveParameters]
     table: BlockTable
 
@@ -118,24 +118,21 @@ class Simulation:
         workspace = self._workspace or self._make_workspace(self._rows, trial)
         if trial.observation is None:
             self._workspace = workspace
-        system, group, sampler, stopwatch, curves, table = workspace
+        system, group, sampler, curves, table = workspace
 
         group.restart()
         seed = kernel_seed(self._settings.seed, trial.number)
         descent = DenseDescent(system, group, reseeded(sampler, seed))
-        self._descend(descent, trial, on_steps, after_chunk=stopwatch.tick)
-        records = []
-        for j, (_, settings) in enumerate(self.curves):
-            curve = curves[j]
-            steps = self._recorders[j].steps
-            if settings.stop:
-                own_sampler = self._samplers(trial, table)(seed, q=curve.q)
-                alone = DenseDescent(system, Group.of([curve], system.ell), own_sampler)
-                times = time_again(alone, curve, steps, partial(on_steps, 0))
-            else:
-                times = stopwatch.times(j, steps)
-            records.append(self._record_of(j, descent, times, curve, table))
-        return records
+        self._descend(descent, trial, on_steps)
+
+        def alone(curve: CurveParameters) -> DenseDescent:
+            own_sampler = self._sampler(trial, table, curve.q)
+            return DenseDescent(system, Group.of([curve], system.ell), own_sampler)
+
+        return [
+            self._record_of(j, descent, self._times(j, curve, alone, on_steps), curve, table)
+            for j, curve in enumerate(curves)
+        ]
 
     def run_alone(
         self,
@@ -156,16 +153,15 @@ class Simulation:
             correction=curve.weights.correction,
             skip=curve.skips_rows,
         )
-        seed = kernel_seed(self._settings.seed, trial.number)
-        make_sampler = partial(self._samplers(trial, table), seed, q=curve.q)
-        descent = make_descent(system, curve, make_sampler())
+
+        def alone(curve: CurveParameters) -> SingleDescent:
+            return make_descent(system, curve, self._sampler(trial, table, curve.q))
+
+        descent = alone(curve)
         self._descend(descent, trial, on_steps)
         (recorder,) = self._recorders
-        if self._settings.stop and not self._settings.rule:
-            again = make_descent(system, curve, make_sampler())
-            times = time_again(again, curve, recorder.steps, partial(on_steps, 0))
-        else:
-            times = descent.times(recorder.steps, recorder.seconds)
+        times = descent.times(recorder.steps, recorder.seconds, partial(on_steps, 0))
+        times = times or self._times(0, curve, alone, on_steps)
         record = self._record_of(0, descent, times, curve, table)
         breakdown = descent.breakdown(self._problem.x_star) if recorder.has_diverged else ""
         return record._replace(breakdown=breakdown)
@@ -175,13 +171,10 @@ class Simulation:
         b = np.column_stack([problem.b for problem in self._problems])
         system = SharedSystem(A, b, self._problem.n, settings.ell, settings.tau)
         parameters, table = self._prepare(trial)
-        make = self._samplers(trial, table)
-        estimated = {j: parameters[j] for j, (_, own) in enumerate(self.curves) if not own.stop}
-        stopwatch = Stopwatch(self._problem, settings, system, estimated, make, trial.observation)
         lowest_q = min(curve.q for curve in parameters)
-        sampler = make(kernel_seed(settings.seed, trial.number), q=lowest_q)
+        sampler = self._sampler(trial, table, lowest_q)
         group = Group.of(parameters, settings.ell)
-        return _Workspace(system, group, sampler, stopwatch, parameters, table)
+        return _Workspace(system, group, sampler, parameters, table)
 
     def _prepare(self, trial: Trial) -> tuple[list[CurveParameters], BlockTable]:
         plans, table = prepare(self.curves, trial.observation)
@@ -198,25 +191,32 @@ class Simulation:
             parameters.append(curve)
         return parameters, table
 
-    def _samplers(self, trial: Trial, table: BlockTable) -> Callable[..., Sampler]:
-        """A function from a seed and q to a sampler. Holding `self` would keep A in memory."""
+    def _sampler(self, trial: Trial, table: BlockTable, q: float) -> Sampler:
         settings = self._settings
-        return partial(
-            make_sampler,
+        return make_sampler(
+            kernel_seed(settings.seed, trial.number),
             row_length=self._longest_row,
             p=settings.p,
+            q=q,
             fixed=trial.observation,
             table=table,
             order=settings.sampling.order,
             s=settings.blocks(self._problem.m, self._problem.n).s,
         )
 
+    def _times(
+        self, j: int, curve: CurveParameters, alone: MakeDescent, on_steps: OnSteps
+    ) -> Times:
+        """Time built-in method j, which has just ended its trial."""
+        steps = self._recorders[j].steps
+        if self._settings.is_tuning:
+            return Times(np.zeros(len(steps)), "estimated")
+        step_cost = rows_cost(self._settings.ell, self._problem.stored_A.size // self._problem.m)
+        seconds = sampled_seconds(alone, curve, steps, step_cost, partial(on_steps, 0))
+        return Times(seconds, "estimated")
+
     def _descend(
-        self,
-        descent: DenseDescent | SingleDescent,
-        trial: Trial,
-        on_steps: OnSteps,
-        after_chunk: Callable[[int], object] = lambda steps: None,
+        self, descent: DenseDescent | SingleDescent, trial: Trial, on_steps: OnSteps
     ) -> None:
         history = self._history
         for recorder, calls in zip(self._recorders, trial.calls, strict=True):
@@ -232,7 +232,6 @@ class Simulation:
                     raise
                 break
             done = sum(min(descent.k, length) for length in self._lengths)
-            after_chunk(done - reported)
             on_steps(done - reported)
             reported = done
             for recorder in running:

@@ -16,6 +16,7 @@ from pols.trace.format import Trace
 
 PREDICTIONS = ("expected", "bound")  # the theory's arrays, with a number for each point
 MAX_PANELS = 64  # eight by eight, which is already the size of a poster
+THREADS_NOTE = "no seconds for {}, whose work on other threads or processes cannot be timed"
 
 # A high but level horizon is no divergence, and its mean wanders by less than these.
 _RISING = 1.3  # the ratio of the run's last quarter to the one before
@@ -165,7 +166,7 @@ class CurveView:
 
     @property
     def elapsed(self) -> np.ndarray | None:
-        """The seconds of each trial until each record, if the trace has times."""
+        """The seconds of each trial until each record, if it has times."""
         if (elapsed := self.optional("elapsed")) is not None:
             return elapsed
         seconds = self.optional("seconds")  # all that earlier releases stored
@@ -174,7 +175,7 @@ class CurveView:
 
     @property
     def timing(self) -> str:
-        """How the times were found: "measured", "estimated", "python", or by an "earlier" pols."""
+        """How the times were found, as docs/traces.md lists, or else by an "earlier" pols."""
         return self.meta.get("timing", "earlier")
 
     @property

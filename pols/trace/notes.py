@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from pols.errors import listing
-from pols.trace.curves import CurveView, tuned_names
+from pols.trace.curves import THREADS_NOTE, CurveView, tuned_names
 
 _TIMING_NOTES = {
     "estimated": "the seconds of {} are estimated from a sample of the steps",
     "earlier": "the seconds of {} are estimates of an earlier release, without any setup",
+    "threads": THREADS_NOTE,
 }
 
 
@@ -35,7 +36,9 @@ def notes_on_seconds(curves: Sequence[CurveView]) -> list[str]:
     timed = [curve for curve in curves if curve.trace.seconds is not None]
     by_timing = _names_by(lambda curve: curve.timing, timed)
     notes = [note.format(by_timing[key]) for key, note in _TIMING_NOTES.items() if key in by_timing]
-    by_code = _names_by(lambda curve: curve.kind_of_code, timed)
+    by_code = _names_by(
+        lambda curve: curve.kind_of_code, [c for c in timed if c.timing != "threads"]
+    )
     if len(by_code) > 1:
         *others, last = (f"{kind} ({names})" for kind, names in by_code.items())
         notes.append(f"seconds cannot be ranked between {', '.join(others)} and {last}")

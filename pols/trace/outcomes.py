@@ -26,13 +26,15 @@ class Reach(NamedTuple):
     """Each trial's steps and seconds until its first record at or below some error."""
 
     steps: np.ndarray
-    seconds: np.ndarray  # all NaN if the trace has no times
+    seconds: np.ndarray | None  # if the curve has times
 
 
 def reach_of(curve: CurveView, error: float) -> Reach:
     is_there = curve.error <= error
     first_records = np.arange(len(is_there)), is_there.argmax(axis=1)
+
+    def until_there(costs: np.ndarray) -> np.ndarray:
+        return np.where(is_there.any(axis=1), costs[first_records], np.nan)
+
     elapsed = curve.elapsed
-    steps = curve.steps[first_records]
-    seconds = np.full(len(steps), np.nan) if elapsed is None else elapsed[first_records]
-    return Reach(*np.where(is_there.any(axis=1), [steps, seconds], np.nan))
+    return Reach(until_there(curve.steps), None if elapsed is None else until_there(elapsed))

@@ -54,9 +54,9 @@ def _outcome(curve: CurveView, reach: float | None) -> dict[str, Any]:
         for name in ("stop_steps", "stop_seconds"):
             outcome[name] = json_numbers(getattr(curve.trace, name)[curve.index])
     if reach is not None:
-        reached = reach_of(curve, reach)
-        outcome["reach_steps"] = json_numbers(reached.steps.mean())
-        outcome["reach_seconds"] = json_numbers(reached.seconds.mean())
+        steps, seconds = reach_of(curve, reach)
+        outcome["reach_steps"] = json_numbers(steps.mean())
+        outcome["reach_seconds"] = None if seconds is None else json_numbers(seconds.mean())
     return outcome
 
 

@@ -16,6 +16,8 @@ from pols.trace.format import Trace
 from pols.trace.notes import describe_trials, notes_on_seconds, notes_on_stops, notes_on_tuning
 from pols.trace.outcomes import outcome, reach_of
 
+_NEVER = Words("never", "never")
+
 
 def _count(count: float) -> Words:
     return Words(f"{count:.0f}", f"{count:,.0f}")
@@ -35,10 +37,9 @@ class _SummaryColumn(NamedTuple):
     title: str
     numbers: list[float | None]  # one for each curve
     write: Callable[[float], Words] = _measure
-    if_none: str = ""
 
     def cells(self) -> list[Words]:
-        return [Words.of(self.if_none) if n is None else self.write(n) for n in self.numbers]
+        return [BLANK if n is None else self.write(n) for n in self.numbers]
 
 
 def summary(trace: Trace, reach: float | None = None, warns: bool = True) -> str:
@@ -103,8 +104,7 @@ def _columns(trace: Trace, curves: list[CurveView], reach: float | None) -> list
     if reach is not None:
         reaches = [reach_of(curve, reach) for curve in curves]
         columns.append(_means("reach steps", [r.steps for r in reaches], _count))
-        if trace.seconds is not None:
-            columns.append(_means("reach seconds", [r.seconds for r in reaches], _seconds))
+        columns.append(_means("reach seconds", [r.seconds for r in reaches], _seconds))
     return columns
 
 
@@ -112,8 +112,8 @@ def _means(
     title: str, costs: Sequence[np.ndarray | None], write: Callable[[float], Words]
 ) -> _SummaryColumn:
     """A column of mean steps or seconds, which has none where a trial never got there."""
-    means = [None if own is None or np.isnan(own).any() else own.mean() for own in costs]
-    return _SummaryColumn(title, means, write, if_none="never")
+    means = [None if own is None else own.mean() for own in costs]
+    return _SummaryColumn(title, means, lambda mean: _NEVER if np.isnan(mean) else write(mean))
 
 
 def _remarks(curves: list[CurveView], reach: float | None, warns: bool = True) -> list[str]:

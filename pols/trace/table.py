@@ -62,8 +62,9 @@ def table(
 
 
 def _quantities(of: str | Sequence[str] | None, traces: list[Trace]) -> list[str]:
+    curves = [curve for trace in traces for curve in curves_of(trace)]
     if of is None:
-        if any(curve.stop for trace in traces for curve in curves_of(trace)):
+        if any(curve.stop for curve in curves):
             return [STEPS, SECONDS]
         of = [trace.meta["config"].get("figure", {}).get("y", ERROR.name) for trace in traces]
     names = of.split(",") if isinstance(of, str) else of
@@ -75,8 +76,9 @@ def _quantities(of: str | Sequence[str] | None, traces: list[Trace]) -> list[str
     for quantity in quantities:
         if fault := metric_fault(quantity, recorded):
             raise InputError(f"of: {owner} {fault}")
-        if all(outcome(curve, quantity) is None for t in traces for curve in curves_of(t)):
-            raise InputError(f"of: {owner} has no times; run it again")
+        if all(outcome(curve, quantity) is None for curve in curves):
+            reasons = notes_on_seconds(curves) or [f"{owner} has no times; run it again"]
+            raise InputError(f"of: {reasons[0]}")
     return quantities
 
 

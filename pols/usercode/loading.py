@@ -43,6 +43,7 @@ from pols.usercode.reads import digests_of, noting_reads
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
 _NEVER_DRAWING = {"numpy", "numba", "pols", "cloudpickle", *sys.stdlib_module_names}
+_PARALLEL = {"threading", "queue", "concurrent", "multiprocessing", "subprocess", "joblib", "dask"}
 
 # These look a name up by its text, so that a copy needs the whole namespace.
 _FINDING_GLOBALS = {"globals", "eval", "exec", "modules"}
@@ -73,6 +74,7 @@ class Loaded:
     imports: Imports
     imports_as_it_runs: bool
     may_draw: bool  # from np.random or `random`, also inside a library
+    may_use_threads: bool  # or processes, whose work the clock of its own thread would miss
     holds_a_generator: bool
     uncopied: str | None  # what is shared, as a phrase
     name_in_script: str | None = None  # if its file runs again for each trial
@@ -182,7 +184,8 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
         digest = uuid.uuid4().hex
         uncopied = "an object"
 
-    has_imports = any(True for helper in helpers for _ in imports_of(helper))
+    imported = {package_of(module) for helper in helpers for module, _, _ in imports_of(helper)}
+    has_imports = bool(imported)
     packages = set(map(package_of, libraries))
     reads = {read for helper in helpers for read in reads_of(helper)}
     names_random = any(name == "random" and owner != "rng" for owner, name in reads)
@@ -200,6 +203,7 @@ def _load(given: Any, imports: Imports, is_given: bool) -> Loaded:
         imports=imports.with_modules({}),
         imports_as_it_runs=has_imports or not packages.isdisjoint({"importlib", "sys"}),
         may_draw=has_imports or names_random or holds_random or not packages <= _NEVER_DRAWING,
+        may_use_threads=not _PARALLEL.isdisjoint(packages | imported),
         holds_a_generator=any(generator not in _GLOBAL_GENERATORS for generator in generators),
         uncopied=uncopied,
     )

@@ -1,15 +1,18 @@
 """What a rule's time is charged for. The rules here burn a known time, or differ a hundredfold."""
 
+import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import pols
 from pols.compilation import clock
-from pols.rules import verify
+from pols.rules import driver, verify
 from pols.rules.stepper import Stepper
-from support.common import SMALL
+from support.common import SMALL, write
 
 PAUSE = 0.02
 ONE_TRIAL = SMALL | {"trials": 1, "iterations": 100, "points": 11, "spacing": "linear"}
@@ -97,3 +100,73 @@ def test_times_begin_at_the_setups_and_never_fall():
     trace = pols.run(SMALL | {"method": spike, "points": 401})
     assert (trace.elapsed[..., 0] == 0).all()
     assert (np.diff(trace.elapsed) >= 0).all()
+
+
+@pytest.mark.parametrize("stop", [False, {"error": 0}], ids=str)
+def test_a_compiled_trial_takes_again_its_start_or_with_tests_all_steps(stop, monkeypatch):
+    chunks = []
+    run = verify.VerifiedLoop._run
+
+    def one_second_a_step(loop, records):
+        first = loop._stepper.k
+        failure = run(loop, records)
+        is_again = not records.target.any()
+        chunks.append(records.stops[-1] - first)
+        records.seconds[:] = np.diff(records.stops, prepend=first) * (1 if is_again else 2)
+        return failure
+
+    monkeypatch.setattr(verify.VerifiedLoop, "_run", one_second_a_step)
+    monkeypatch.setattr(driver, "sampled_steps", lambda *arguments: {30})
+    monkeypatch.setattr(driver, "_DISTURBED_START", 45)
+    monkeypatch.setattr(driver, "_CHUNK_SECONDS", 1e-9)  # so that every chunk is one step
+    trace = pols.run(ONE_TRIAL | {"method": spike, "stop": stop})
+    steps = trace.iteration.ravel()
+    disturbed = 100 if stop else 31  # 8 in Python, 22 at 2 s each, and the compared one
+    assert max(chunks) == 1
+    np.testing.assert_allclose(trace.elapsed.ravel(), steps + np.maximum(steps - disturbed, 0))
+
+
+def late(x, step):
+    if step.k == 50:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(sum, ()).result()
+
+
+def importing(x, step):
+    from threading import Thread as Helper
+
+    Helper().start()
+
+
+def with_setup(x, step):
+    x[0] += step.state
+
+
+with_setup.setup = lambda data: subprocess.run([sys.executable, "-S", "-c", ""]).returncode
+POOLED = """
+from concurrent.futures import ThreadPoolExecutor
+
+pool = ThreadPoolExecutor(1)
+pool.submit(sum, ()).result()
+
+def pooled(x, step):
+    x[0] += pool.submit(float, 0.01).result()
+"""
+
+
+@pytest.mark.parametrize("rule", [late, importing, with_setup, "pool.py:pooled"])
+def test_a_rule_that_hands_work_to_another_thread_gets_no_seconds(rule, cli):
+    write("pool.py", POOLED)
+    curves = [{"label": "here"}, {"label": "elsewhere", "method": rule, "stop": {"error": 0}}]
+    config = SMALL | {"iterations": 60, "trials": 2, "stop": {"error": 0.9}, "curves": curves}
+    trace = pols.run(config | {"compile": False, "panels": {"p": [0.8, 0.9]}})
+    for times in (trace.elapsed, trace.seconds, trace.setup_seconds):
+        assert np.isfinite(times[:, 0]).all()
+        assert np.isnan(times[:, 1]).all()
+
+    trace.save("t.npz")
+    reason = "no seconds for 'elsewhere'"
+    assert reason in cli("table", "t.npz", "--baseline", "elsewhere").stdout
+    assert reason in cli("show", "t.npz", "--reach", "1").stdout
+    for axes in (["--x", "seconds"], ["--x", "p", "--y", "seconds"]):
+        assert "no seconds for curve 'elsewhere'" in cli("plot", "t.npz", *axes, status=2).stderr

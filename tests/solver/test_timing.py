@@ -14,7 +14,7 @@ STEPS = 10_000
 
 @pytest.fixture
 def clock(monkeypatch):
-    """It may hold a delay that hits the next sample."""
+    """It lists the samples' steps, and may hold a delay that hits the next one."""
     state = {}
     run_chunk = DenseDescent.run_chunk
 
@@ -25,8 +25,8 @@ def clock(monkeypatch):
         step += AVERAGING * (group.first_tail_start <= before)
         step += DECAYING * group.some_decay + SKIPPING * group.some_skip
         descent.seconds = seconds + step * (descent.k - before)
-        is_a_sample = history.stops.max() > 3 * STEPS and before > 0
-        if is_a_sample:
+        if history.stops.max() > 3 * STEPS:  # a sample
+            state.setdefault("samples", []).append(range(before, descent.k))
             descent.seconds += state.pop("delay", 0.0)
 
     monkeypatch.setattr(DenseDescent, "run_chunk", timed)
@@ -39,9 +39,7 @@ def seconds_of(*curves):
     return pols.run(config, jobs=1).seconds[0]
 
 
-@pytest.mark.parametrize("delay", [0.0, 1.0], ids=["undisturbed", "interrupted"])
-def test_a_curve_has_the_time_that_it_takes_alone(clock, delay):
-    clock["delay"] = delay
+def test_a_curve_has_the_time_that_it_takes_alone(clock):
     lone = (DRAWING + MASKING + MOVING) * STEPS
     expected = [
         ({}, lone),
@@ -58,14 +56,17 @@ def test_a_curve_has_the_time_that_it_takes_alone(clock, delay):
         np.testing.assert_allclose(seconds_of(curve), seconds, rtol=1e-6)
 
 
-def test_a_long_run_is_sampled_throughout_and_seldom(clock, monkeypatch):
-    samples = []
-    sample = timing._Probe._sample
-    monkeypatch.setattr(timing, "_SAMPLE_COST", 1000)  # nine steps
-    monkeypatch.setattr(timing._Probe, "_sample", lambda self: samples.append(sample(self)))
-    pols.run(SMALL | {"iterations": 1000, "trials": 90}, jobs=1)
-    early = timing._EARLY_SAMPLES
-    assert 24 <= len(samples) - early <= 30  # one in every third of the later trials
+def test_a_short_sample_is_repeated_on_new_rows(clock, monkeypatch):
+    monkeypatch.setattr(timing, "_LEAST_SAMPLE_COST", 1)
+    clock["delay"] = 1e-4
+    trace = pols.run(SMALL | {"iterations": STEPS, "trials": 1})
+    assert trace.seconds.item() == pytest.approx((DRAWING + MASKING + MOVING) * STEPS)
+    assert clock["samples"] == [range(STEPS + k, STEPS + k + 100) for k in (0, 100, 200)]
+
+
+def test_tuning_trials_are_not_timed(clock):
+    pols.run(SMALL | {"iterations": STEPS, "trials": 1, "alpha": {"best_of": [0.01, 0.02]}})
+    assert len(clock["samples"]) <= 3
 
 
 def test_an_own_mask_counts_with_the_share_of_b_that_it_shows(monkeypatch):
@@ -75,7 +76,8 @@ def test_an_own_mask_counts_with_the_share_of_b_that_it_shows(monkeypatch):
     def timed(descent, history, until):
         before, seconds = descent.k, descent.seconds
         run_chunk(descent, history, until)
-        descent.seconds = seconds + descent._sampler.q * (descent.k - before)
+        share = descent._sampler.b_seen.mean()
+        descent.seconds = seconds + share * (descent.k - before)
 
     run_chunk = DenseDescent.run_chunk
     monkeypatch.setattr(DenseDescent, "run_chunk", timed)
@@ -94,8 +96,6 @@ def test_a_trial_that_stops_is_timed_by_itself(is_long, clock, monkeypatch):
     expected[1] += AVERAGING * np.maximum(steps[1] - 20, 0)
     np.testing.assert_allclose(trace.elapsed[0], expected, rtol=1e-9)
     np.testing.assert_array_equal(trace.stop_seconds, trace.elapsed[..., -1])
-    timings = {curve["timing"] for curve in trace.meta["panels"][0]["curves"]}
-    assert timings == {"estimated" if is_long else "measured"}
 
 
 def test_every_trial_pays_for_planning_the_automatic_step(monkeypatch):
