@@ -14,7 +14,7 @@ import numpy_greedy
 from edits import HERE, seconds_of
 from measure import POLS, Timer, duration, interleaved, print_table, ratio, run_parts, timed
 from scipy import sparse
-from scipy.stats import sem
+from scipy.stats import binomtest, sem
 
 import pols
 from pols.problem.gaussian import gaussian_problem
@@ -27,7 +27,8 @@ RK, GRK = (f"{CONFIGS}/greedy_kaczmarz.py:{name}" for name in ("randomized", "gr
 PAPERS = {"m": 1000, "n": 200, "ell": 2, "p": 0.9, "q": 0.9, "alpha": 1e-4}
 KACZMARZ = {"m": 1000, "n": 50, "sampling": "norm", "alpha": 0.02}
 ALLOWED = 0.25  # the difference between a time in a trace and the outside stopwatch
-ROUNDS = 21
+ROUNDS = 7  # at a time, until each median is clearly within that or beyond it
+MOST_ROUNDS = 63
 
 Config = dict[str, Any]
 
@@ -121,11 +122,23 @@ def inside_step(config: Config, jobs: int = 1) -> Timer:
 
     def seconds() -> float:
         trace = run(config, jobs)
-        if trace.stop_steps is None:
-            return trace.seconds[0, 0].mean() / trace.iteration[0, 0, -1]
-        return trace.stop_seconds[0, 0].mean() / trace.stop_steps[0, 0].mean()
+        steps = trace.iteration[0, 0, -1] if trace.stop_steps is None else trace.stop_steps[0, 0]
+        return trace.seconds[0, 0].mean() / np.mean(steps)
 
     return seconds
+
+
+def inside_setup(config: Config, jobs: int = 1) -> Timer:
+    return lambda: run(config, jobs).stop_seconds[0, 0].mean()
+
+
+def is_settled(ratios: np.ndarray) -> bool:
+    """Whether a sign test puts the median of each row on one side of both limits."""
+    rounds = ratios.shape[1]
+    if not 0 < rounds < MOST_ROUNDS:
+        return rounds > 0
+    counts = [(row < limit).sum() for row in ratios for limit in (1 - ALLOWED, 1 + ALLOWED)]
+    return all(binomtest(count, rounds).pvalue < 0.05 for count in counts)
 
 
 def stopwatch() -> None:
@@ -138,14 +151,14 @@ def stopwatch() -> None:
     on_residual = stop | {"stop": {"residual": 1e-6}, "metrics": ["residual"]}
     long = {"stop": {"error": 2e-3}, "iterations": 10**7, "trials": 2}
     slow = PAPERS | {"alpha": 1e-5}
-    large = {"data": {"A": np.random.default_rng(0).standard_normal((100_000, 100))}, "alpha": 1e-3}
+    large = {"m": 100_000, "n": 100, "alpha": 1e-3}
     direct = {"m": 4000, "n": 300, "method": solved, "alpha": 1}
     cases = {  # with the steps of the outside stopwatch
         "built-in, 700 steps": (KACZMARZ, stop, 10**6),
         "built-in, 3·10⁵ steps": (slow, long, 3 * 10**5),
         "built-in, without `stop`": (PAPERS, {"iterations": 10**4}, 3 * 10**5),
         "the same, averaged": (PAPERS | {"average": True}, {"iterations": 10**4}, 3 * 10**5),
-        "the same, where A has 80 MB": (large, {"iterations": 10**4, "trials": 4}, 10**5),
+        "the same, where A has 80 MB": (large, {"iterations": 10**4}, 10**6),
         "built-in, sparse": (sparse_problem(), long, 10**6),
         "RK as a rule, 700 steps": (KACZMARZ | {"method": RK}, stop, 10**6),
         "the same, on `residual`": (KACZMARZ | {"method": RK}, on_residual, 10**6),
@@ -162,20 +175,27 @@ def stopwatch() -> None:
         for name, (method, stopping, steps) in cases.items():
             config = method | stopping
             others = [{}, *({"alpha": share * method["alpha"]} for share in (1.1, 1.2, 1.3))]
+            inside = inside_step if steps else inside_setup
             timers = {
-                "alone": inside_step(config),
-                "cap": inside_step(config | {"iterations": 10 * config["iterations"]}),
+                "alone": inside(config),
+                "cap": inside(config | {"iterations": 10 * config["iterations"]}),
                 "outside": outside_step(method, steps) if steps else outside_setup(method),
-                "curves": inside_step(config | {"curves": others}),
-                "jobs": inside_step(config, jobs=2),
+                "curves": inside(config | {"curves": others}),
+                "jobs": inside(config, jobs=2),
                 "busy": outside_step(method, steps, 2) if steps else outside_setup(method, 2),
             }
-            times = interleaved(timers, ROUNDS)
-            ratios = [np.median(times[key] / times[peer]) for key, peer in peers.items()]
-            are_close.extend(abs(value - 1) <= ALLOWED for value in ratios)
-            yield [name, duration(times["outside"]), *(f"{value:.2f}" for value in ratios)]
+            ratios = np.empty((len(peers), 0))
+            while not is_settled(ratios):
+                times = interleaved(timers, ROUNDS)
+                ratios = np.hstack([ratios, [times[key] / times[peers[key]] for key in peers]])
+            medians = np.median(ratios, axis=1)
+            are_close.extend(abs(medians - 1) <= ALLOWED)
+            cells = (f"{median:.2f}" for median in medians)
+            yield [name, duration(times["outside"]), str(ratios.shape[1]), *cells]
 
-    print_table(["one step", "stopwatch", "alone", "10× the cap", "4 curves", "2 jobs"], rows())
+    print_table(
+        ["one step", "stopwatch", "rounds", "alone", "10× the cap", "4 curves", "2 jobs"], rows()
+    )
     if not all(are_close):
         sys.exit(f"a time differs from the stopwatch's by over {ALLOWED:.0%}; is the machine idle?")
 

@@ -24,6 +24,7 @@ from pols.solver.history import History
 from pols.solver.sampling import mask_generator, rule_generator
 from pols.solver.single import SingleDescent
 from pols.solver.state import Records, Sampler, System, Times
+from pols.solver.timing import repeated_seconds
 from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
 from pols.usercode.function import UserCodeError
 from pols.usercode.imports import PROCESS_LOCK
@@ -106,7 +107,10 @@ class RuleDescent(SingleDescent):
         self._disturbed = 0, 0.0  # until this step, which came after so many seconds
 
     def run_chunk(self, history: History, until: int) -> None:
-        super().run_chunk(history, until)
+        stays_in_python = not (self._may_compile or self._loop)
+        takes_turns = stays_in_python and self._step_seconds < _QUICK_STEP
+        with PROCESS_LOCK if takes_turns else nullcontext():
+            super().run_chunk(history, until)
         if self.k <= _PYTHON_STEPS:
             self._python_seconds = self.seconds
         if self._settings.stop or self.seconds < self._python_seconds + _DISTURBED_START:
@@ -122,14 +126,13 @@ class RuleDescent(SingleDescent):
             self._compile()
         if not (self._loop and self._start):
             return Times(seconds, "python")
-        end, at_the_end = min(self._disturbed, (steps[-1], seconds[-1]))
-        is_early = steps < end
-        stops = np.append(steps[is_early], end)
-        again = self._loop.time_again(self._start, stops, self._length, between_chunks)
-        if again is None:
+        if self._loop.prints:  # it would print twice
             return Times(seconds, "measured")
-        later = seconds[~is_early] - at_the_end + again[-1]
-        return Times(np.concatenate([again[:-1], later]), "measured")
+        end, at_the_end = min(self._disturbed, (steps[-1], seconds[-1]))
+        take_again = partial(self._loop.seconds_from, self._start)
+        again = repeated_seconds(take_again, np.minimum(steps, end), at_the_end, between_chunks)
+        later = np.maximum(seconds - at_the_end, 0.0)
+        return Times(again + later if np.isfinite(again).all() else seconds, "measured")
 
     def breakdown(self, solution: np.ndarray) -> str:
         """Machine code's is known too, since the step of a divergence is taken in Python."""
@@ -186,8 +189,7 @@ class RuleDescent(SingleDescent):
         self._length = length if growth < 1 else max(length, self._length)
 
     def _in_python(self, records: Records) -> None:
-        turn = PROCESS_LOCK if self._step_seconds < _QUICK_STEP else nullcontext()
-        with turn, self._callee.ready():
+        with self._callee.ready():
             self._stepper.take_steps(self._callee.instance.function, self._recorded_steps(records))
 
     def _recorded_steps(self, records: Records) -> Iterator[Step]:

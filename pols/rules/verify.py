@@ -5,7 +5,7 @@ for any other. A step that fails or diverges is compared too, since only Python 
 """
 
 import random
-from collections.abc import Callable
+from collections.abc import Iterable
 from types import FunctionType
 
 import numpy as np
@@ -16,7 +16,6 @@ from pols.rules.compile import Rebuilt
 from pols.rules.loop import Loop
 from pols.rules.stepper import Saved, Stepper
 from pols.solver.state import Records
-from pols.solver.timing import median_if_short
 
 _SAMPLES = 200  # of the first trial, if the rule is small. Each further trial has half as many.
 _FEWEST_SAMPLES = 4  # of the first trial, however large the rule is
@@ -51,6 +50,7 @@ class VerifiedLoop:
         self._loop = loop
         self._stepper = stepper
         self._in_python = Rebuilt(rule, wrap=_silenced)
+        self.prints = any("print" in code.co_names for code in self._in_python.codes)
         self._saved = stepper.save()  # the latest state that is known not to have diverged
         self._largest = [_largest_in_rows(values) for values in stepper.results()]
 
@@ -73,33 +73,21 @@ class VerifiedLoop:
                 raise failure  # it does not repeat, as a lack of memory may not
             stepper.give_up(records.stops[-1])
 
-    def time_again(
-        self, start: Saved, stops: np.ndarray, length: int, between_chunks: Callable[[], object]
-    ) -> np.ndarray | None:
-        """The seconds until each stop, in chunks of this length. No result changes.
+    def seconds_from(self, start: Saved, chunks: Iterable[np.ndarray]) -> np.ndarray:
+        """Take steps again, and return the seconds until each stop of these chunks.
 
-        They are None for a rule that prints, which would print twice, and for one that fails.
+        They are NaN if a step fails. No result changes.
         """
-        if any("print" in code.co_names for code in self._in_python.codes):
-            return None
-        chunk_ends = np.arange(length, stops[-1], length)
-        all_stops = np.union1d(stops, chunk_ends)
-        parts = np.split(all_stops, np.searchsorted(all_stops, chunk_ends, side="right"))
-        chunks = [Records.untested(part, len(self._stepper.x)) for part in parts]
-
-        def time_once() -> np.ndarray:
-            self._stepper.restore(start)
-            for chunk in chunks:
-                between_chunks()
-                if self._run(chunk):
-                    return np.full(len(stops), np.nan)
-            seconds = np.concatenate([chunk.seconds for chunk in chunks]).cumsum()
-            return seconds[np.searchsorted(all_stops, stops)]
-
-        end = self._stepper.save()
-        seconds = median_if_short(time_once)
-        self._stepper.restore(end)
-        return None if np.isnan(seconds).any() else seconds
+        stepper = self._stepper
+        end = stepper.save()
+        stepper.restore(start)
+        seconds = []
+        for stops in chunks:
+            records = Records.untested(stops, len(stepper.x))
+            failure = self._run(records)
+            seconds.append(np.full(len(stops), np.nan) if failure else records.seconds)
+        stepper.restore(end)
+        return np.concatenate(seconds).cumsum()
 
     def _error(self, target: np.ndarray) -> float:
         return np.square(self._stepper.estimate() - target).sum() / np.square(target).sum()

@@ -4,7 +4,8 @@ Machine code takes its steps again for that, since reading the clock costs as mu
 steps. Those of a built-in method all cost the same, so a sample stands for them.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -19,20 +20,45 @@ MakeDescent = Callable[[CurveParameters], DenseDescent | SingleDescent]
 _STEPS_FOR_A_SAMPLED_ONE = 100
 _LEAST_SAMPLE_COST = 2**17  # in entries of A: about 15 µs
 _ENDLESS = 2**62  # steps
+_BETWEEN_READINGS = 1e-4  # seconds, since reading the clock slows down the steps that follow
+_READINGS_IN_A_CHUNK = 200  # at most, between two returns to Python, which hears Ctrl-C
 _SHORT_RUN = 5e-4  # seconds
-_SHORT_RUNS = 3
+_SHORT_RUNS = 5  # it takes about so many for the processor's caches and predictions to settle
 
 
-def median_if_short(time_once: Callable[[], np.ndarray]) -> np.ndarray:
-    """Time short work several times, since a cold cache or an interrupt would distort it.
+def _least_if_short(time_once: Callable[[], np.ndarray]) -> np.ndarray:
+    """Time short work several times, since a cold cache or an interrupt would lengthen it.
 
     `time_once` returns rising times, of which the last is the whole.
     """
     runs = [time_once()]
     if runs[0][-1] < _SHORT_RUN:
         runs += [time_once() for _ in range(_SHORT_RUNS - 1)]
-    runs.sort(key=lambda seconds: seconds[-1])
-    return runs[len(runs) // 2]
+    return min(runs, key=lambda seconds: seconds[-1])
+
+
+def repeated_seconds(
+    take_again: Callable[[Iterable[np.ndarray]], np.ndarray],
+    steps: np.ndarray,
+    rough_seconds: float,
+    between_chunks: Callable[[], object],
+) -> np.ndarray:
+    """The seconds of a compiled rule until each of these steps, all of which are taken again.
+
+    `take_again` reads the clock at each stop of some chunks. `rough_seconds` guesses the whole.
+    """
+    end = steps[-1]
+    readings = max(rough_seconds / _BETWEEN_READINGS, 1)
+    spacing = math.ceil(end / readings)
+    chunk_ends = np.arange(0, end, spacing * _READINGS_IN_A_CHUNK)[1:]
+    stops = np.unique([0, *(steps - steps % spacing), *chunk_ends, end])
+
+    def chunks() -> Iterator[np.ndarray]:
+        for chunk in np.split(stops, np.searchsorted(stops, chunk_ends, side="right")):
+            between_chunks()
+            yield chunk
+
+    return np.interp(steps, stops, _least_if_short(lambda: take_again(chunks())))
 
 
 def sampled_seconds(
@@ -70,4 +96,4 @@ def _seconds_of(
             descent.run_chunk(history, end)
         return np.array([descent.seconds])
 
-    return median_if_short(time_once).item()
+    return _least_if_short(time_once).item()

@@ -12,6 +12,7 @@ import pols
 from pols.compilation import clock
 from pols.rules import driver, verify
 from pols.rules.stepper import Stepper
+from pols.solver import timing
 from support.common import SMALL, write
 
 PAUSE = 0.02
@@ -59,7 +60,7 @@ def spike(x, step, at=0, length=0):
 @pytest.mark.parametrize("timed_again", [True, False])
 def test_a_costly_step_of_a_compiled_rule_shows_at_its_record(at, timed_again, monkeypatch):
     if not timed_again:
-        monkeypatch.setattr(verify.VerifiedLoop, "time_again", lambda *arguments: None)
+        monkeypatch.setattr(driver, "repeated_seconds", lambda *arguments: np.array(np.nan))
     config = ONE_TRIAL | {"method": spike, "params": {"at": at, "length": 100_000}}
     elapsed = pols.run(config).elapsed.ravel()
     assert np.diff(elapsed).argmax() == at // 10
@@ -119,10 +120,11 @@ def test_a_compiled_trial_takes_again_its_start_or_with_tests_all_steps(stop, mo
     monkeypatch.setattr(driver, "sampled_steps", lambda *arguments: {30})
     monkeypatch.setattr(driver, "_DISTURBED_START", 45)
     monkeypatch.setattr(driver, "_CHUNK_SECONDS", 1e-9)  # so that every chunk is one step
+    monkeypatch.setattr(timing, "_READINGS_IN_A_CHUNK", 7)
     trace = pols.run(ONE_TRIAL | {"method": spike, "stop": stop})
     steps = trace.iteration.ravel()
     disturbed = 100 if stop else 31  # 8 in Python, 22 at 2 s each, and the compared one
-    assert max(chunks) == 1
+    assert max(chunks) == 7
     np.testing.assert_allclose(trace.elapsed.ravel(), steps + np.maximum(steps - disturbed, 0))
 
 

@@ -61,12 +61,14 @@ def test_a_short_sample_is_repeated_on_new_rows(clock, monkeypatch):
     clock["delay"] = 1e-4
     trace = pols.run(SMALL | {"iterations": STEPS, "trials": 1})
     assert trace.seconds.item() == pytest.approx((DRAWING + MASKING + MOVING) * STEPS)
-    assert clock["samples"] == [range(STEPS + k, STEPS + k + 100) for k in (0, 100, 200)]
+    assert clock["samples"] == [range(STEPS + k, STEPS + k + 100) for k in range(0, 500, 100)]
 
 
 def test_tuning_trials_are_not_timed(clock):
     pols.run(SMALL | {"iterations": STEPS, "trials": 1, "alpha": {"best_of": [0.01, 0.02]}})
-    assert len(clock["samples"]) <= 3
+    tuned = clock.pop("samples")
+    pols.run(SMALL | {"iterations": STEPS, "trials": 1})
+    assert tuned == clock["samples"]
 
 
 def test_an_own_mask_counts_with_the_share_of_b_that_it_shows(monkeypatch):
