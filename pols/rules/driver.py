@@ -36,6 +36,7 @@ _CHUNK_SECONDS = 0.02  # between two returns to the runner, which hears Ctrl-C
 _DISTURBED_START = 0.005  # seconds of machine code, after which the checks hardly count
 _MOST_GROWTH = 16  # from one chunk to the next: the time of a short one says little
 _QUICK_STEP = 4e-5  # seconds in Python: below it threads take turns, or they fight for the GIL
+_COLD_START = 1e-3  # seconds that a short chunk may take without its steps being slow
 _OVERFLOWING = 1e100  # with such an entry in x, an error is the divergence and no fault of the rule
 
 Say = Callable[[str], object]
@@ -100,7 +101,7 @@ class RuleDescent(SingleDescent):
         self._compared: set[int] = set()
         self._chunk_ends = [_PYTHON_STEPS, settings.iterations]
         self._length = 1  # of a chunk that takes about the right time
-        self._step_seconds = np.inf  # in the latest chunk
+        self._is_quick = True  # in the latest chunk
         self._may_compile = settings.compile is not False and settings.iterations > _PYTHON_STEPS
         self._start = self._stepper.save() if self._may_compile else None
         self._python_seconds = 0.0  # of the first steps
@@ -108,8 +109,7 @@ class RuleDescent(SingleDescent):
 
     def run_chunk(self, history: History, until: int) -> None:
         stays_in_python = not (self._may_compile or self._loop)
-        takes_turns = stays_in_python and self._step_seconds < _QUICK_STEP
-        with PROCESS_LOCK if takes_turns else nullcontext():
+        with PROCESS_LOCK if stays_in_python and self._is_quick else nullcontext():
             super().run_chunk(history, until)
         if self.k <= _PYTHON_STEPS:
             self._python_seconds = self.seconds
@@ -183,7 +183,7 @@ class RuleDescent(SingleDescent):
 
         # A step may cost anything, so its time sets the next chunk's length. No result changes.
         seconds = time.perf_counter() - started
-        self._step_seconds = records.seconds.sum() / (end - self.k)
+        self._is_quick = records.seconds.sum() < _COLD_START + _QUICK_STEP * (end - self.k)
         growth = _CHUNK_SECONDS / max(seconds, _CHUNK_SECONDS / _MOST_GROWTH)
         length = max(1, int((end - self.k) * growth))
         self._length = length if growth < 1 else max(length, self._length)
