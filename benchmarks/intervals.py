@@ -1,7 +1,7 @@
 """How often the 95% intervals of a gain and of `band: ci` cover the truth, with 10 trials.
 
 One run of many trials is cut into studies of 10. The true gain is that of all the trials. The true
-mean of an error is the theory's exact one, since rare trials can make most of it.
+mean of an error comes from the theory where it can, since rare trials may make most of it.
 """
 
 import sys
@@ -15,6 +15,7 @@ from pols.trace.statistics import gain_over, mean_interval
 
 TRIALS = 10
 STUDIES = 2000
+THEORY_PROBLEMS = 1000  # over which the exact mean is taken, if each trial has its own
 LEAST_COVERAGE = 0.92  # of a gain
 
 SMALL = {"m": 100, "n": 20}
@@ -36,11 +37,13 @@ CASES: dict[str, dict[str, Any]] = {
 
 def coverages(config: dict[str, Any]) -> tuple[float, list[float]]:
     """That of the second curve's gain over the first, and that of each one's mean."""
-    has_theory = not {"stop", "mask"} & config.keys()
-    sizes = {"trials": TRIALS * STUDIES, "points": 2, "theory": has_theory}
-    trace = pols.run(config | sizes, progress=False)
+    config = config | {"points": 2}
+    trace = pols.run(config | {"trials": TRIALS * STUDIES}, progress=False)
     finals = trace.stop_steps[0] if "stop" in config else trace.error[0, ..., -1]
-    true_means = trace.expected[0, :, -1] if has_theory else finals.mean(axis=1)
+    true_means = finals.mean(axis=1)
+    if not {"stop", "mask"} & config.keys():
+        exact = pols.run(config | {"trials": THEORY_PROBLEMS, "theory": True}, progress=False)
+        true_means = exact.expected[0, :, -1]
     true_gain = np.exp(np.log(finals[0] / finals[1]).mean())
 
     studies = finals.reshape(2, STUDIES, TRIALS)

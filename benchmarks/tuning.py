@@ -1,5 +1,9 @@
-"""What `best_of` and `problem_per_trial` cost. Name parts, such as `memory`, to run only those."""
+"""Whether `best_of` depends on its grid, and what it and `problem_per_trial` cost.
 
+Name parts, such as `memory`, to run only those.
+"""
+
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +14,23 @@ import pols
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
 PAPERS = {"m": 1000, "n": 200, "ell": 2, "p": 0.9, "q": 0.9}
-STEP_SIZES = np.geomspace(1e-5, 1e-3, 16).tolist()
+SMALL = {"m": 250, "n": 50, "ell": 2, "p": 0.9, "q": 0.7, "iterations": 1e4}
+ALPHA = {"alpha": (1e-5, 1e-2)}
+DENSITIES = (1, 2, 8)  # values to a decade
+SEEDS = range(5)
+
+# Each with the ends of its ranges.
+STUDIES = {
+    "the paper's setting, 10⁵ steps": (PAPERS | {"iterations": 1e5}, ALPHA),
+    "random problems, fixed masks": (SMALL | {"problem_per_trial": True, "mask": "fixed"}, ALPHA),
+    "steps to a tolerance": (
+        SMALL | {"p": 1, "q": 1, "stop": {"error": 1e-8}},
+        {"alpha": (1e-4, 0.1)},
+    ),
+    "a range that is too low": (SMALL, {"alpha": (1e-8, 1e-5)}),
+    "a compiled rule": (SMALL | {"method": f"{CONFIGS}/rules.py:momentum"}, ALPHA),
+    "`alpha` and `decay.after`": (SMALL, {"alpha": (1e-4, 0.1), "decay.after": (10, 1e4)}),
+}
 
 Config = dict[str, Any]
 
@@ -19,34 +39,49 @@ def run(config: Config) -> pols.Trace:
     return pols.run(config, progress=False)
 
 
-def tuning_beside_a_sweep(config: Config) -> tuple[np.ndarray, np.ndarray]:
-    """The times with `best_of`, and those of a sweep and a run with the chosen step size."""
-    tuned = config | {"alpha": {"best_of": STEP_SIZES}}
-    sweep = config | {"curves": {"alpha": STEP_SIZES}}
-    final = config | {"alpha": run(tuned).meta["panels"][0]["curves"][0]["settings"]["alpha"]}
-    timers = {
-        "tuned": timed(lambda: run(tuned)),
-        "by hand": timed(lambda: (run(sweep), run(final))),
-    }
-    with_best_of, by_hand = interleaved(timers, 7).values()
-    return with_best_of, by_hand
+def ranges(ends: dict[str, tuple[float, float]], density: int) -> Config:
+    grids = {}
+    for name, (low, high) in ends.items():
+        count = round(density * np.log10(high / low)) + 1
+        grids[name] = {"from": low, "to": high, "count": count, "scale": "log"}
+    return grids
 
 
-def tuning() -> None:
-    long = PAPERS | {"iterations": 1e5}
-    short = PAPERS | {"iterations": 1e4}
-    cases = {
-        "10⁵ steps": long,
-        "10⁴ steps": short,
-        "10⁵ steps, with `problem_per_trial`": long | {"problem_per_trial": True},
-        "with `stop`": long | {"stop": {"error": 0.02}},
-        "a rule, 10⁴ steps": short | {"method": f"{CONFIGS}/rules.py:algorithm2_in_loops"},
-    }
+def searched(config: Config, grids: Config) -> Config:
+    return config | {name: {"best_of": grid} for name, grid in grids.items()}
+
+
+def listed(config: Config, grids: Config) -> Config:
+    return config | {name: {"best_of": [grid]} for name, grid in grids.items()}
+
+
+def outcome(config: Config) -> float:
+    return pols.table(run(config)).results[0]["mean"]
+
+
+def grids() -> None:
+    """The highest outcome of the three grids over the lowest, for the worst of the seeds."""
     rows = []
-    for name, config in cases.items():
-        with_best_of, by_hand = tuning_beside_a_sweep(config)
-        rows.append([name, duration(by_hand), ratio(with_best_of, by_hand)])
-    print_table(["16 step sizes", "a sweep and a final run", "`best_of`"], rows)
+    for name, (config, ends) in STUDIES.items():
+        spreads = []
+        for tune in (listed, searched):
+            configs = [tune(config, ranges(ends, density)) for density in DENSITIES]
+            by_seed = np.array([[outcome(c | {"seed": seed}) for c in configs] for seed in SEEDS])
+            spreads.append((by_seed.max(axis=1) / by_seed.min(axis=1)).max())
+        rows.append([name, *(f"{spread:.2f}" for spread in spreads)])
+    print_table(["study", "as lists", "searched"], rows)
+
+
+def cost() -> None:
+    """The time of the whole run, against that with a list of two values to a decade."""
+    rows = []
+    for name, (config, ends) in STUDIES.items():
+        configs = {"list": listed(config, ranges(ends, 2))}
+        configs |= {str(density): searched(config, ranges(ends, density)) for density in DENSITIES}
+        timers = {key: timed(partial(run, own)) for key, own in configs.items()}
+        of_list, *others = interleaved(timers, 7).values()
+        rows.append([name, duration(of_list), *(ratio(times, of_list) for times in others)])
+    print_table(["study", "the list", *(f"{d} to a decade" for d in DENSITIES)], rows)
 
 
 def memory() -> None:
@@ -76,4 +111,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(tuning, memory)
+    run_parts(grids, cost, memory)

@@ -83,7 +83,7 @@ def test_what_the_comparison_with_rivals_shows():
 
 def test_what_the_tuned_comparison_shows_for_another_seed():
     table = pols.table(pols.run("rivals-tuned", overrides={"seed": 1}), baseline="Algorithm 2")
-    assert "edge of the range" not in repr(table)
+    assert "may lie beyond" not in repr(table)
     gains = np.reshape([result["gain"] for result in table.results], (3, 4))
     _, skip, momentum, (fresh, fixed, correlated) = gains.T
     assert (skip > 1.8).all()

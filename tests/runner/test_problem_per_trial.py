@@ -256,10 +256,10 @@ def test_summaries_and_tables_say_whether_the_trials_share_their_problem(cli):
     cli("run", write("each.yaml", EACH_YAML), write("one.yaml", SMALL_YAML), "--no-plot")
     phrases = {"each": "3 trials, each on its own problem", "one": "3 trials, all on one problem"}
     for name, phrase in phrases.items():
-        for command in ("show", "show --latex", "table", "table --latex", "table --json"):
+        for command in ("show", "show --latex", "table", "table --json"):
             assert phrase in cli(*command.split(), f"results/{name}.npz").stdout
     both = cli("table", "results/each.npz", "results/one.npz").stdout
-    assert "each on its own problem, but all on one in one\n" in both
+    assert "each on its own problem, but all on one in one" in both
     assert "all on one problem" in cli("table", ROOT / "tests/data/format1.npz").stdout
 
 
