@@ -5,7 +5,7 @@ n: 50
 ell: 2
 p: 0.9
 q: 0.7
-alpha: {best_of: {from: 1e-5, to: 1e-2, count: 13, scale: log}}
+alpha: {best_of: {from: 1e-5, to: 1e-2, count: 7, scale: log}}
 iterations: 1e4
 trials: 30
 problem_per_trial: true
@@ -17,5 +17,5 @@ panels:
 curves:
   - {label: Algorithm 2, method: debiased}
   - {method: skip}
-  - {method: rules.py:momentum, params: {beta: 0.9}}
+  - {label: momentum, method: rules.py:momentum, params: {beta: 0.9}}
   - {method: rules.py:zero_fill}

@@ -22,6 +22,7 @@ _COMBINING |= {"\u0300": r"\grave", "\u0301": r"\acute", "\u0308": r"\ddot", "\u
 _LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=')(?=')")
 _WITH_ITS_ACCENT = re.compile(f".[{''.join(_COMBINING)}]?")
 _COMMAND = re.compile(r"\\([A-Za-z]+)")
+_OPENING_QUOTE = re.compile(r"(?<![^ (])'")
 _LEAST_NOTE_WIDTH = 55  # characters, which fit a journal's column
 
 
@@ -115,7 +116,8 @@ def latex_table(
     body = "\n\\midrule\n".join("\n".join(part) for part in parts)
     lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", body, r"\bottomrule"]
     for note in notes:
-        first, *others = map(latex_text, textwrap.wrap(note, max(width, _LEAST_NOTE_WIDTH)))
+        quoted = _OPENING_QUOTE.sub("‘", note)
+        first, *others = map(latex_text, textwrap.wrap(quoted, max(width, _LEAST_NOTE_WIDTH)))
         for line in (first, *(rf"\quad {other}" for other in others)):
             lines.append(_across(len(header), rf"\footnotesize {line}"))
     table = "\n".join([*lines, r"\end{tabular}"])

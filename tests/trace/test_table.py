@@ -153,7 +153,7 @@ def test_seconds_are_ranked_only_within_a_kind_of_code():
     assert gaining == ["b", "d"]
     assert bold in ([1], [3])
     kinds = "a built-in method ('a'), a compiled rule ('b', 'd') and a rule in Python ('c')"
-    assert kinds in printed_notes(made)
+    assert kinds in printed_notes(made).replace(r"{\textquoteleft}", "'")
 
     steps = pols.table(trace, of="steps", baseline="b")
     assert ranks_of(steps) == (["a", "b", "c", "d"], [3])
