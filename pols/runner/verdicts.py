@@ -75,7 +75,7 @@ def _advice_on_alpha(settings: Settings) -> str | None:
     if not (settings.has_step_size and _uses(settings, "alpha")):
         return None
     if settings.stages is None:
-        return "in place of `alpha: auto`, try `alpha: {best_of: LIST}`"
+        return "in place of `alpha: auto`, try `alpha: {best_of: RANGE}`"
     largest = plain_number(max(stage.alpha for stage in settings.stages))
     return f"alpha = {largest} is probably too large: try a tenth of it, or `alpha: auto`"
 
