@@ -164,8 +164,8 @@ def stopwatch() -> None:
         "the same, on `residual`": (KACZMARZ | {"method": RK}, on_residual, 10**6),
         "the same, in Python": (KACZMARZ | {"method": RK, "compile": False}, stop, 10**4),
         "GRK, 90 steps": (KACZMARZ | {"method": GRK}, stop, 5000),
-        "a rule in loops, 3·10⁵ steps": (slow | {"method": IN_LOOPS}, long, 3 * 10**5),
-        "the same, without `stop`": (slow | {"method": IN_LOOPS}, {"iterations": 500}, 3 * 10**5),
+        "a rule in loops, 3·10⁵ steps": (slow | {"method": IN_LOOPS}, long, 10**6),
+        "the same, without `stop`": (slow | {"method": IN_LOOPS}, {"iterations": 500}, 10**6),
         "a rule that solves in its setup": (direct, stop | {"trials": 4}, 0),
     }
     peers = {"alone": "outside", "cap": "outside", "curves": "outside", "jobs": "busy"}

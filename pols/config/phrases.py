@@ -67,8 +67,9 @@ def decay(entries: Mapping[str, float | str]) -> Label:
 
 
 def average(value: bool | Mapping[str, int | str]) -> Label:
-    if isinstance(value, Mapping) and not isinstance(value["after"], str):
-        return Label.of_words(f"averaged after step {value['after']}")
+    if isinstance(value, Mapping):
+        step = "K" if isinstance(value["after"], str) else value["after"]
+        return Label.of_words(f"averaged after step {step}")
     return Label.of_words("averaged" if value else "last iterate")
 
 

@@ -43,8 +43,8 @@ _OTHERS = _names("""
     middle min natural ne nearrow neg neq ni notin odot oint ominus oplus oslash otimes
     overline prec preceq prod propto qquad quad rangle rbrace rceil
     rfloor right rightarrow rm searrow sec setminus sf sim simeq sin sinh sqrt subset subseteq succ
-    succeq sum sup supset supseteq tan tanh thinspace triangle tt underline uparrow vdots vee vert
-    wedge
+    succeq sum sup supset supseteq tan tanh thinspace to triangle tt underline uparrow vdots vee
+    vert wedge
 """)
 
 # From the packages amsmath and amssymb.

@@ -69,7 +69,7 @@ def dry_run(plan: Plan, cache: Cache, workers: int) -> str:
     caveat = "" if are_all_known else ", beside that of your own problems"
     written = plan.experiment.written
     if any(ranges_in(written[i][j]) for i, j in plan.candidates):
-        caveat += "; the search in a range then tries about 8 more values of each number"
+        caveat += "; the search in a range then adds further candidates"
     at_least = "at least " if any(map(_has_own_code, plan.curves)) else ""
     at_most = "at most " if at_least or any(curve.settings.stop for curve in plan.curves) else ""
     return (

@@ -8,6 +8,7 @@ import pytest
 import pols
 from pols.display.latex import latex_label, latex_number, latex_table, latex_text
 from pols.display.latex_commands import IN_AMS, IN_MATHEMATICS
+from pols.runner.repeat import read_experiment
 from support.common import SMALL
 
 
@@ -72,6 +73,14 @@ def test_an_edited_label_reaches_neither_latex_nor_a_figure(math, saved, cli):
 def test_a_label_that_is_no_text_is_damage(saved, cli):
     edited(saved, ["x"])
     assert "damaged" in cli("table", saved, "--latex", status=2).stderr
+
+
+def test_latex_has_the_mathematics_of_pols_own_labels():
+    schedule = [{"alpha": 0.1 / k, "iterations": 10} for k in range(1, 7)]
+    curves = [{"schedule": schedule, "rhs": "inconsistent", "ell": 2, "tau": 2}]
+    curves += [{"alpha": "auto", "decay": {"after": 10}, "p": 0.5}, {"alpha": 3e-5}]
+    (labels,) = read_experiment(SMALL | {"curves": curves}, {}).curve_labels
+    assert [latex_label("plain", label.math).count("$") > 0 for label in labels] == [True] * 3
 
 
 def test_the_words_beside_mathematics_are_escaped():

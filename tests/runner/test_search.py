@@ -112,8 +112,8 @@ def test_a_decay_and_an_average_do_as_well_as_with_a_dense_list(name, ends, othe
 def test_labels_leave_the_tuned_numbers_to_the_legend():
     decay = {"after": {"best_of": [30]}, "power": 0.5}
     config = SMALL | {"curves": [{"decay": decay}, {"average.after": {"best_of": [100]}}]}
-    assert labels(config) == ["decay (1 + k/K)^-0.5", "averaged"]
-    assert legend_of(pols.plot(pols.run(config)))[1] == "averaged, average.after = $100$"
+    assert labels(config) == ["decay (1 + k/K)^-0.5", "averaged after step K"]
+    assert legend_of(pols.plot(pols.run(config)))[1].endswith("K, average.after = $100$")
 
 
 def test_the_search_is_cached_resumes_and_repeats(cli):
