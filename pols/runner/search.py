@@ -1,7 +1,7 @@
 """The search in the ranges of `best_of`, after their grid: a pattern search around the winner.
 
-It first tries all neighbours of the winner, also the diagonal ones, since a step size and a decay
-make up for each other. Once the winner has beaten those, it halves the gaps to them.
+Each round halves the gaps between the winner and its neighbours. It tries all combinations of the
+new values, since two numbers such as a step size and its decay can make up for each other.
 """
 
 import math
@@ -24,18 +24,11 @@ def next_points(
     winner: Point, tried: Collection[Point], grids: Candidates, ranges: Collection[str]
 ) -> list[Point]:
     """The points to try next, or none if the winner stands. A list gets no new values."""
-    present = []
-    finer = []
-    for (name, grid), value, values in zip(
-        grids.items(), winner, zip(*tried, strict=True), strict=True
-    ):
-        around = _with_neighbours(value, values)
-        present.append(around)
-        finer.append(_finer(name, value, around, grid) if name in ranges else around)
-    for values_by_name in (present, finer):
-        if untried := [point for point in product(*values_by_name) if point not in tried]:
-            return untried
-    return []
+    choices = []
+    for j, (name, grid) in enumerate(grids.items()):
+        around = _with_neighbours(winner[j], {point[j] for point in tried})
+        choices.append(_finer(name, winner[j], around, grid) if name in ranges else around)
+    return [point for point in product(*choices) if point not in tried]
 
 
 def _with_neighbours(value: float, values: Collection[float]) -> list[float]:
