@@ -5,6 +5,7 @@ steps. Those of a built-in method all cost the same, so a sample stands for them
 """
 
 import math
+import secrets
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -20,21 +21,24 @@ MakeDescent = Callable[[CurveParameters], DenseDescent | SingleDescent]
 _STEPS_FOR_A_SAMPLED_ONE = 100
 _LEAST_SAMPLE_COST = 2**17  # in entries of A: about 15 µs
 _ENDLESS = 2**62  # steps
+_PLACE_BITS = 32
 _BETWEEN_READINGS = 1e-4  # seconds, since reading the clock slows down the steps that follow
 _READINGS_IN_A_CHUNK = 200  # at most, between two returns to Python, which hears Ctrl-C
 _SHORT_RUN = 5e-4  # seconds
 _SHORT_RUNS = 5  # it takes about so many for the processor's caches and predictions to settle
 
 
-def _least_if_short(time_once: Callable[[], np.ndarray]) -> np.ndarray:
+def _settled(time_once: Callable[[], np.ndarray]) -> np.ndarray:
     """Time short work several times, since a cold cache or an interrupt would lengthen it.
 
+    The second least counts, since an interrupt as the clock starts can also shorten a time.
     `time_once` returns rising times, of which the last is the whole.
     """
-    runs = [time_once()]
-    if runs[0][-1] < _SHORT_RUN:
-        runs += [time_once() for _ in range(_SHORT_RUNS - 1)]
-    return min(runs, key=lambda seconds: seconds[-1])
+    first = time_once()
+    if first[-1] >= _SHORT_RUN:
+        return first
+    runs = [first, *(time_once() for _ in range(_SHORT_RUNS - 1))]
+    return sorted(runs, key=lambda seconds: seconds[-1])[1]
 
 
 def repeated_seconds(
@@ -58,7 +62,7 @@ def repeated_seconds(
             between_chunks()
             yield chunk
 
-    return np.interp(steps, stops, _least_if_short(lambda: take_again(chunks())))
+    return np.interp(steps, stops, _settled(lambda: take_again(chunks())))
 
 
 def sampled_seconds(
@@ -76,7 +80,6 @@ def sampled_seconds(
             # With the step size 0, it can go on beyond the schedule and cannot diverge.
             plan = curve.plan._replace(stages=(Stage(0.0, _ENDLESS),), tail_start=tail_start)
             descent = make_descent(curve._replace(plan=plan))
-            descent.k = int(steps[-1])  # the trial's own rows may still be in the processor's cache
             length = max(counts[-1] // _STEPS_FOR_A_SAMPLED_ONE, _LEAST_SAMPLE_COST // step_cost, 1)
             sample = _seconds_of(descent, int(length), len(curve.start), between_chunks)
             seconds += counts * sample / length
@@ -86,7 +89,10 @@ def sampled_seconds(
 def _seconds_of(
     descent: DenseDescent | SingleDescent, steps: int, n: int, between_chunks: Callable[[], object]
 ) -> float:
+    """Time steps at a random place, since the rows of a trial or another sample may be cached."""
     history = History.without_records(_ENDLESS, n)
+    descent.k = secrets.randbits(_PLACE_BITS)
+    descent.run_chunk(history, descent.k + 1)  # which may shuffle all rows
 
     def time_once() -> np.ndarray:
         descent.seconds = 0.0
@@ -96,4 +102,4 @@ def _seconds_of(
             descent.run_chunk(history, end)
         return np.array([descent.seconds])
 
-    return _least_if_short(time_once).item()
+    return _settled(time_once).item()

@@ -1,5 +1,7 @@
 """`seconds`, on a clock that advances by a known amount for what the kernel is asked to do."""
 
+import random
+
 import numpy as np
 import pytest
 
@@ -25,7 +27,7 @@ def clock(monkeypatch):
         step += AVERAGING * (group.first_tail_start <= before)
         step += DECAYING * group.some_decay + SKIPPING * group.some_skip
         descent.seconds = seconds + step * (descent.k - before)
-        if history.stops.max() > 3 * STEPS:  # a sample
+        if history.stops.max() > 3 * STEPS and descent.k > before + 1:  # a sample
             state.setdefault("samples", []).append(range(before, descent.k))
             descent.seconds += state.pop("delay", 0.0)
 
@@ -56,19 +58,25 @@ def test_a_curve_has_the_time_that_it_takes_alone(clock):
         np.testing.assert_allclose(seconds_of(curve), seconds, rtol=1e-6)
 
 
-def test_a_short_sample_is_repeated_on_new_rows(clock, monkeypatch):
-    monkeypatch.setattr(timing, "_LEAST_SAMPLE_COST", 1)
-    clock["delay"] = 1e-4
+@pytest.mark.parametrize("delay", [1e-4, -1e-4])
+def test_an_interrupt_does_not_reach_a_short_sample(delay, clock):
+    clock["delay"] = delay
     trace = pols.run(SMALL | {"iterations": STEPS, "trials": 1})
     assert trace.seconds.item() == pytest.approx((DRAWING + MASKING + MOVING) * STEPS)
-    assert clock["samples"] == [range(STEPS + k, STEPS + k + 100) for k in range(0, 500, 100)]
+
+
+def test_no_sample_reads_rows_that_were_just_read(clock, monkeypatch):
+    monkeypatch.setattr(timing.secrets, "randbits", random.Random(0).getrandbits)
+    seconds_of({}, {"alpha": 0.02})
+    steps = [k for sample in clock["samples"] for k in sample]
+    assert len({*steps, *range(STEPS)}) == len(steps) + STEPS
 
 
 def test_tuning_trials_are_not_timed(clock):
     pols.run(SMALL | {"iterations": STEPS, "trials": 1, "alpha": {"best_of": [0.01, 0.02]}})
     tuned = clock.pop("samples")
     pols.run(SMALL | {"iterations": STEPS, "trials": 1})
-    assert tuned == clock["samples"]
+    assert len(tuned) == len(clock["samples"])
 
 
 def test_an_own_mask_counts_with_the_share_of_b_that_it_shows(monkeypatch):
