@@ -69,7 +69,7 @@ def tune(plan: Plan, trace_of: Callable[[Plan], Trace | None]) -> list[Choice]:
 
     A dry run has only what is cached. A curve that lacks a trial then gets no choice.
     """
-    searches = {index: _Search(plan, own[0]) for index, own in plan.candidates.items()}
+    tuners = {index: _Tuner(plan, own[0]) for index, own in plan.candidates.items()}
     choices = []
     while plan.candidates and (sweep := trace_of(plan)):
         views = curves_of(sweep)
@@ -78,15 +78,15 @@ def tune(plan: Plan, trace_of: Callable[[Plan], Trace | None]) -> list[Choice]:
             own = list(islice(views, len(candidates)))
             if any(np.isnan(view.error).any() for view in own):
                 continue
-            if further := searches[index].after(candidates, own):
+            if further := tuners[index].after(candidates, own):
                 next_round[index] = further
             else:
-                choices.append(searches[index].choice())
+                choices.append(tuners[index].choice())
         plan = replace(plan, candidates=next_round)
     return choices
 
 
-class _Search:
+class _Tuner:
     """The candidates of one curve that have been tried so far."""
 
     def __init__(self, plan: Plan, curve: Curve) -> None:
