@@ -88,8 +88,8 @@ def assert_that_the_tutorial_describes_its_figures():
     fair = pols.table("results/fair.npz", baseline="clipped")
     algorithm2, _, screened = fair.results
     assert algorithm2["gain_high"] < 0.2
-    assert screened["gain_low"] > 1
-    assert "edge of the range" not in repr(fair)
+    assert screened["gain_low"] < 1 < screened["gain_high"]
+    assert "may lie beyond" not in repr(fair)
 
 
 @every_page
