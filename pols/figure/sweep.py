@@ -10,14 +10,7 @@ from matplotlib.axes import Axes
 from pols.config.axes import MISSING_RATES, axis_fault, swept_value, swept_values
 from pols.config.settings import KEYS
 from pols.errors import InputError
-from pols.figure.axes import (
-    LOG_SPAN,
-    YAxis,
-    as_text,
-    final_values,
-    set_ticks,
-    y_axis_of,
-)
+from pols.figure.axes import LOG_SPAN, YAxis, as_text, final_values, set_ticks, y_axis_of
 from pols.figure.bands import Band, band_of, centre_of, draw_band
 from pols.figure.panels import (
     DIVERGED,

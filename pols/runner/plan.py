@@ -77,7 +77,11 @@ class Plan:
     curves: list[Curve]
     # The next to try, of each curve that is yet to be tuned. Until then, one of them stands for it.
     candidates: dict[tuple[int, int], list[Curve]] = field(default_factory=dict)
-    is_tuning: bool = False  # its curves are the candidates of another plan
+
+    @property
+    def is_tuning(self) -> bool:
+        """Whether its curves are the candidates of another plan."""
+        return self.curves[0].settings.is_tuning
 
     @property
     def trials_key(self) -> str:

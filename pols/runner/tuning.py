@@ -53,7 +53,7 @@ def sweep_of(plan: Plan) -> Plan:
                 settings=replace(candidate.settings, seed=seed, keep_x=False, is_tuning=True),
             )
             curves.append(in_the_sweep)
-    return Plan(plan.experiment, plan.inputs, curves, is_tuning=True)
+    return Plan(plan.experiment, plan.inputs, curves)
 
 
 def with_its_values_named(candidate: Curve) -> Curve:

@@ -65,7 +65,7 @@ def _remedies(curve: Curve, view: CurveView) -> list[str | None]:
     scaling = _badly_scaled_columns(curve.source)
     if limits is not None and limits.mean() > view.error[:, 0].mean():
         cause = "a limit point that is further off than the start"
-        if unstable := np.isinf(limits).sum():
+        if unstable := view.trials_without_limit:
             cause = f"no limit point in {unstable} of {len(limits)} trials"
         return [f"a smaller alpha is no cure, since the fixed mask leaves {cause}", scaling]
     return [_advice_on_alpha(curve.settings), scaling]

@@ -13,6 +13,7 @@ from pols.choices.samplings import ByNorm
 from pols.display.text import plain_number
 from pols.errors import InputError
 from pols.trace.format import Trace
+from pols.trace.statistics import mean_of
 
 PREDICTIONS = ("expected", "bound")  # the theory's arrays, with a number for each point
 MAX_PANELS = 64  # eight by eight, which is already the size of a poster
@@ -91,8 +92,7 @@ class CurveView:
 
     def final(self, metric: str) -> float:
         """The metric's last value, as a mean over the trials."""
-        with np.errstate(all="ignore"):  # a metric may be −inf in one trial and inf in another
-            return self.measured(metric)[:, -1].mean()
+        return float(mean_of(self.measured(metric)[:, -1]))
 
     def final_prediction(self, name: str) -> float | None:
         values = self.optional(name)
