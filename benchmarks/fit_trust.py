@@ -1,73 +1,109 @@
-"""The check of EM against the complete rows: what it finds, its false alarms, and its cost."""
+"""The bias of `pols.solve`, and how often its 95% intervals cover, on generated tables.
+
+Name `gaussian` or `skewed` to run one part.
+"""
 
 import logging
 import sys
-import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
-from measure import print_table, ratio
+from measure import print_table, run_parts
+from threadpoolctl import threadpool_limits
 
 import pols
-from pols.fit import review
+from pols.fit.report import weight_table
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.misfits import CAUSES, WARNING, Kind, draw, shares
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from support.misfits import CAUSES, Kind, draw
 
-TABLES = 1000
-SEED = 6000  # the check's levels were chosen on seeds below 100
-ROUNDS = 5
-KINDS = [
-    *(Kind("log-normal", "a column", m) for m in (100, 200, 1000)),
-    Kind("log-normal", "a column", 1000, n=6, other_holes=0.1),
-    Kind("exponential", "a column", 500),
-    Kind("log-normal", "chance", 1000),
-    Kind("log-normal", "the target", 1000),
-    *(Kind("normal", cause, m) for cause in list(CAUSES)[:4] for m in (50, 200, 1000)),
+FIRST_SEED = 10_000  # `auto` was tuned on seeds below 1,000
+# Rows, columns and tables.
+GAUSSIAN = [
+    (100, 2, 1000),
+    (100, 10, 1000),
+    (100, 20, 1000),
+    (100, 50, 20),
+    (300, 20, 1000),
+    (500, 50, 300),
+    (1000, 2, 1000),
+    (1000, 10, 1000),
+    (5000, 2, 1000),
+    (5000, 50, 300),
 ]
-LONG = [
-    Kind(shape, "a column", 1_000_000, n, other_holes)
-    for n, other_holes in ((2, 0), (20, 0), (20, 0.2))
-    for shape in ("normal", "log-normal")
+SKEWED_TABLES = 200
+SKEWED = [
+    ("log-normal", 0),
+    ("log-normal", 4),
+    ("exponential", 0),
+    ("binary", 0),
+    ("product", 0),
+    ("square", 0),
 ]
 
 
-def accuracy() -> Iterator[list[str]]:
-    for i, kind in enumerate(KINDS):
-        found = shares(kind, TABLES, SEED + i)
-        yield [kind.shape, kind.cause, f"{kind.m} × {kind.n}", *(f"{s:.1%}" for s in found)]
+def fit(kind: Kind, method: str, seed: int) -> np.ndarray:
+    """Each weight's error, and whether its interval covers the truth. NaN is no interval."""
+    logging.disable()
+    A, b = draw(kind, np.random.default_rng(seed))
+    with threadpool_limits(1):
+        table = weight_table(pols.solve(A, b, intercept=True, method=method))
+    covers = np.where(np.isnan(table.low), np.nan, (table.low < 1) & (table.high > 1))
+    return np.array([table.weight - 1, covers])[:, :-1]
 
 
-def cost() -> Iterator[list[str]]:
-    """The fit's time over the same without the check, which is timed inside it."""
-    checks = []
-    disagreement = review.disagreement
+def outcomes(kind: Kind, method: str, tables: int) -> np.ndarray:
+    """The errors and the coverings, each as tables × weights."""
+    with ProcessPoolExecutor() as pool:
+        seeds = range(FIRST_SEED, FIRST_SEED + tables)
+        return np.stack(list(pool.map(partial(fit, kind, method), seeds, chunksize=10)), axis=1)
 
-    def timed(*arguments: object) -> object:
-        start = time.perf_counter()
-        found = disagreement(*arguments)
-        checks.append(time.perf_counter() - start)
-        return found
 
-    for kind in LONG:
-        A, b = draw(kind, np.random.default_rng(SEED))
-        checks.clear()
-        fits = []
-        for _ in range(ROUNDS):
-            with patch.object(review, "disagreement", timed):
-                start = time.perf_counter()
-                solution = pols.solve(A, b, intercept=True)
-                fits.append(time.perf_counter() - start)
-        warns = any(WARNING in warning for warning in solution.warnings)
-        without = np.subtract(fits, checks)
-        cells = [kind.n, f"{kind.other_holes:.0%}", "yes" if warns else "no"]
-        yield [*map(str, cells), f"{np.median(fits):.2f} s", ratio(np.array(fits), without)]
+def means(values: np.ndarray, kind: Kind) -> np.ndarray:
+    """Each weight's mean. The further columns are all alike, and count as one."""
+    own = values.shape[1] - kind.further
+    groups = [*values.T[:own], values.T[own:]]
+    return np.array([np.nanmean(group) for group in groups if np.isfinite(group).any()])
+
+
+def least_coverage(covers: np.ndarray, kind: Kind) -> str:
+    return f"{means(covers, kind).min():.1%}" if np.isfinite(covers).any() else "–"
+
+
+def gaussian_rows() -> Iterator[list[str]]:
+    for m, n, tables in GAUSSIAN:
+        cells = []
+        given = []
+        for cause in CAUSES:
+            kind = Kind("normal", cause, m, n - 2)
+            _, covers = outcomes(kind, "auto", tables)
+            cells.append(least_coverage(covers, kind))
+            given.append(np.isfinite(covers).mean())
+        yield [f"{m} × {n}", f"{tables:,}", *cells, f"{np.mean(given):.0%}"]
+
+
+def skewed_rows() -> Iterator[list[str]]:
+    for shape, further in SKEWED:
+        for cause in CAUSES:
+            kind = Kind(shape, cause, 1000, further)
+            cells = []
+            for method in ("auto", "em"):
+                errors, covers = outcomes(kind, method, SKEWED_TABLES)
+                bias = max(means(errors, kind), key=abs)
+                cells += [f"{bias:+.3f}", least_coverage(covers, kind)]
+            yield [shape + f", {further} further columns" * bool(further), cause, *cells]
+
+
+def gaussian() -> None:
+    print_table(["size", "tables", *CAUSES, "intervals given"], gaussian_rows())
+
+
+def skewed() -> None:
+    print_table(["x", "holes follow", "bias", "coverage", "bias of em", "coverage"], skewed_rows())
 
 
 if __name__ == "__main__":
-    logging.disable()
-    if "--cost" not in sys.argv:
-        print_table(["x", "holes follow", "size", "covered", "warned", "either"], accuracy())
-    print_table(["columns", "other holes", "warns", "fit", "÷ without the check"], cost())
+    run_parts(gaussian, skewed)

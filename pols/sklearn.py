@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pols.errors import InputError, PolsError, missing_extra
-from pols.fit.solution import FrameLayout
+from pols.fit.solution import UNSOLVED, FrameLayout
 from pols.fit.solve import solve
-from pols.readers.arrays import as_floats
+from pols.readers.arrays import as_floats, require_no_categories
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -41,11 +41,12 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
     random_state : int, RandomState or None, default=0
         The seed of the method "sgd".
     standard_errors : bool, default=False
-        Compute `solution_.standard_errors`, and warn of weights that the data do not determine.
+        Compute `solution_.standard_errors`.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
+        NaN for a weight that the data do not determine.
     intercept_ : float
     solution_ : pols.Solution
         The status, the method used and any warnings.
@@ -89,6 +90,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
             This estimator.
         """
         checks = _WITH_HOLES, _WITH_HOLES | {"ensure_2d": False}
+        require_no_categories(X)
         layout = FrameLayout.of(X, None)
         X, y = validate_data(self, _with_nan(X), _with_nan(y), validate_separately=checks)
         solution = solve(
@@ -100,7 +102,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
             standard_errors=self.standard_errors,
             names=getattr(self, "feature_names_in_", None),
         )
-        if np.isnan(solution.x).any():
+        if solution.status in UNSOLVED:
             raise PolsError(solution.warnings[-1])
         if solution.status != "converged":
             warnings.warn(solution.warnings[-1], ConvergenceWarning, stacklevel=2)

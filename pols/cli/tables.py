@@ -49,7 +49,7 @@ def _names(*lists: str) -> list[str]:
 @click.option("--not-na", multiple=True, metavar="VALUE", help="A word like NA that is a category.")
 @click.option("--all-rows", is_flag=True, help="Never leave a row out as a total or a mean.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
-@click.option("--robust", is_flag=True, help="Sandwich standard errors.")
+@click.option("--robust", is_flag=True, help="Sandwich errors for a named --method too.")
 @click.option(
     "--bootstrap",
     type=click.IntRange(0, MAX_RESAMPLES),
@@ -99,8 +99,6 @@ def fit(
     Example:
       pols fit survey.csv --target overall --plot weights.png
     """
-    import math
-
     from pols.fit import report
     from pols.fit.advice import FitAdvice
     from pols.fit.predictions import predictions, write_predictions
@@ -142,15 +140,13 @@ def fit(
             solution = solve_rows(table.rows, table.names, options, table.first_rows, progress=True)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-        if bootstrap and solution.status == "not converged":
-            raise InputError(
-                f"{file}: --bootstrap needs a fit that converges; leave it out to see the rough "
-                "weights, or choose another --method or fewer columns"
-            )
         if as_json:
-            print_json(report.as_json(solution, table.names, table.notices))
-        if not all(map(math.isfinite, solution.x)):
-            raise PolsError(f"{file}: the method {solution.method} found no solution")
+            print_json(report.as_json(solution, table.names, table.notices, options))
+        if solution.status != "converged":
+            raise PolsError(
+                f"{file}: the method {solution.method} found no solution ({solution.status}); "
+                "choose another --method, or fewer columns"
+            )
         if not as_json:
             click.echo(report.as_text(solution, table.names, options), err=predict is not None)
         if plot:
@@ -162,4 +158,6 @@ def fit(
                     say(f"note: {predict}: {notice}")
                 for warning in predicted.warnings:
                     say(f"warning: {predict}: {warning}")
-                write_predictions(table.names[-1], predicted.chunks, sys.stdout)
+                unknown = write_predictions(table.names[-1], predicted.chunks, sys.stdout)
+            if unknown:
+                say(f"warning: {predict}: the fit leaves {unknown:,} predictions undetermined")

@@ -24,7 +24,8 @@ _AS_TYPED = {"parse_math": False, "usetex": False}
 
 class WeightsAndHoles(NamedTuple):
     names: list[str]  # the target is last
-    value: np.ndarray  # each weight times its column's standard deviation; NaN if it was left out
+    value: np.ndarray  # each weight times its column's standard deviation, or NaN
+    left_out: tuple[int, ...]  # the other weights that are NaN are undetermined
     low: np.ndarray  # of its interval, or NaN
     high: np.ndarray
     holes: np.ndarray  # the share missing, for each column and each stripe of rows
@@ -47,6 +48,9 @@ def draw_weights(weights: WeightsAndHoles) -> Figure:
     figure.set_size_inches(width, height)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     _draw_intervals(left, weights.value[shown], weights.low[shown], weights.high[shown])
+    for place in np.flatnonzero(np.isnan(weights.value[shown])):
+        reason = "left out" if shown[place] in weights.left_out else "undetermined"
+        left.text(0, place, f" {reason}", color="0.4", va="center", fontsize="small")
     _draw_holes(right, weights.holes[lines], weights.rows)
 
     for axes in (left, right):
@@ -66,19 +70,16 @@ def _clearest(weights: WeightsAndHoles) -> np.ndarray:
 
 def _draw_intervals(axes: Axes, value: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
     places = np.arange(len(value))
-    is_left_out = np.isnan(value)
     has_interval = ~np.isnan(low)
     axes.axvline(0, color="0.5", linewidth=0.8)
     axes.hlines(places, low, high, color="C0")
     for these, face in ((has_interval, "C0"), (~has_interval, "white")):
         axes.plot(value[these], places[these], "o", color="C0", markerfacecolor=face)
-    for place in places[is_left_out]:
-        axes.text(0, place, " left out", color="0.4", va="center", fontsize="small")
 
     label = "weight × the column's standard deviation"
-    if has_interval[~is_left_out].any():
+    if has_interval.any():
         label += ",\nwith its 95% interval"
-        if not has_interval[~is_left_out].all():
+        if not has_interval[~np.isnan(value)].all():
             label += " (hollow: none)"
     axes.set_xlabel(label)
 

@@ -64,8 +64,8 @@ class FitAdvice(PredictionAdvice):
             return super().for_text_target(word, column)
         return (
             "pols fits a number, and has no logistic regression; if the target has two answers, "
-            "such as yes and no, write them as 1 and 0 and pass --robust: each weight is then a "
-            "change in the probability of a 1"
+            "such as yes and no, write them as 1 and 0: each weight is then a change in the "
+            "probability of a 1"
         )
 
     def for_text_column(self, word: str, column: str, has_numbers: bool) -> str:

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from pols.fit.chance import holes_are_linked
 from pols.fit.options import FitMethod
 from pols.fit.screening import MAX_SCREENED
 from pols.fit.table import ColumnStatistics, Table
@@ -16,9 +17,7 @@ from pols.readers.rows import has_holes, zero_filled
 _COLUMNS_AT_A_TIME = 64  # that are checked against all others in one pass
 _MOST_PAIRS = 10  # that get a warning each
 _RELATED = 3  # standard errors of a partial correlation
-# The variance of a row's number of holes must be off by more than chance, and by enough to matter.
-_STANDARD_ERRORS = 6
-_SHARE_OF_VARIANCE = 0.1
+_ROWS_BY_CHANCE = 5  # if chance would leave so many rows complete, it seldom leaves none
 
 _SAMPLE_ROWS = 1000  # from which the suspects come; each is then checked on all rows
 _FEWEST_ROWS = 5  # on fewer, any column may be constant
@@ -37,10 +36,10 @@ def hole_warnings(table: Table, names: Sequence[str], method: FitMethod) -> list
         )
     if len(pairs) > _MOST_PAIRS:
         warnings.append("more pairs of columns are never observed together")
-    if method.needs_independent_holes and _holes_are_linked(table):
+    if method.needs_independent_holes and holes_are_linked(table):
         warnings.append(
             f"the holes in a row are not independent, which the method {method.name} assumes: "
-            "its weights are biased, and those of em-shrunk would not be"
+            "its weights are biased, and those of em would not be"
         )
     return warnings
 
@@ -63,15 +62,24 @@ def _never_together(table: Table, all_rows: bool) -> Iterator[tuple[int, int]]:
                 yield min(column, other), max(column, other)
 
 
-def tied_to_unmet_pairs(table: Table, covariance: np.ndarray | None, all_rows: bool) -> np.ndarray:
-    """Flag the predictors whose weights depend on a correlation that no row shows.
+def unmet_pairs(table: Table, all_rows: bool) -> list[tuple[int, int]]:
+    return list(_never_together(table, all_rows)) if table.n <= MAX_SCREENED else []
 
-    Those are the two columns that never meet, and any that is related to one of them by more than
-    chance. Without the predictors' covariance, any may be.
+
+def lacks_complete_rows(table: Table) -> bool:
+    """Whether no row is complete, and not by chance."""
+    return bool(table.m * table.p.prod() >= _ROWS_BY_CHANCE) and table.complete_rows == 0
+
+
+def tied_to(
+    pairs: Sequence[tuple[int, int]], table: Table, covariance: np.ndarray | None
+) -> np.ndarray:
+    """Flag the predictors whose weights depend on the correlation of a pair that never meets.
+
+    Those are the pair, and any column that is related to one of them by more than chance. Without
+    the predictors' covariance, any may be.
     """
-    is_unmet = np.zeros(table.n, bool)
-    for pair in _never_together(table, all_rows) if table.n <= MAX_SCREENED else ():
-        is_unmet[list(pair)] = True
+    is_unmet = np.isin(np.arange(table.n), pairs)
     if covariance is None or not is_unmet.any():
         return np.full(table.n, is_unmet.any())
     precision = floored_inverse(covariance)
@@ -79,22 +87,6 @@ def tied_to_unmet_pairs(table: Table, covariance: np.ndarray | None, all_rows: b
     partial_correlations = (precision / np.outer(scale, scale))[is_unmet]
     rows = table.m * table.p[is_unmet, None]
     return (abs(partial_correlations) * np.sqrt(rows) > _RELATED).any(axis=0) | is_unmet
-
-
-def _holes_are_linked(table: Table) -> bool:
-    """Whether the number of holes in a row varies far more or less than by chance."""
-    p = table.p
-    mean = (1 - p).sum()
-    variance = (p * (1 - p)).sum()
-    fourth_cumulant = (p * (1 - p) * (1 - 6 * p * (1 - p))).sum()
-    standard_error = np.sqrt(max(fourth_cumulant + 2 * variance**2, 0) / table.m)
-
-    squares = 0.0
-    for chunk in table.target_chunks():
-        holes = np.isnan(chunk).sum(axis=1)
-        squares += np.square(holes - mean).sum()
-    excess = abs(squares / table.m - variance)
-    return bool(excess > max(_STANDARD_ERRORS * standard_error, _SHARE_OF_VARIANCE * variance))
 
 
 @dataclass
@@ -115,8 +107,10 @@ class _Suspect:
         self.rows += len(terms)
 
 
-def free_directions(table: Table, statistics: ColumnStatistics, through_origin: bool) -> np.ndarray:
-    """Find the directions in which the coefficients are free, and return them as columns.
+def free_directions(
+    table: Table, statistics: ColumnStatistics, through_origin: bool
+) -> list[tuple[int, np.ndarray]]:
+    """Find the directions in which the coefficients are free, each with the predictor at fault.
 
     If x is never seen where g is 1, a higher target there may be due to g or to a higher x, and no
     number of rows can tell. In general, a linear form in the other columns is 0 wherever x is seen,
@@ -137,13 +131,13 @@ def free_directions(table: Table, statistics: ColumnStatistics, through_origin: 
         if not suspects:
             break
 
-    directions = np.zeros((table.n + 1, 0))
+    directions = []
     for suspect in suspects:
         if suspect.rows >= _FEWEST_ROWS:
-            own = np.zeros((table.n + 1, suspect.forms.shape[1]))
-            own[[*suspect.columns, -1]] = suspect.forms
-            directions = np.hstack([directions, own])
-    return directions[:-1] if through_origin else directions
+            forms = np.zeros((table.n + 1, suspect.forms.shape[1]))
+            forms[[*suspect.columns, -1]] = suspect.forms
+            directions.append((suspect.holed, forms))
+    return directions
 
 
 def _constants(sample: np.ndarray) -> list[tuple[int, list[int]]]:

@@ -12,8 +12,6 @@ Louis, "Finding the observed information matrix when using the EM algorithm", 19
 https://doi.org/10.1111/j.2517-6161.1982.tb01203.x
 """
 
-from functools import partial
-
 import numpy as np
 
 from pols.compilation.jit import compiled
@@ -77,31 +75,32 @@ class Information:
 
     def _hole_products(self, chunk: np.ndarray) -> np.ndarray:
         T = np.zeros((self._statistics, self._statistics))
-        self._scan(chunk, T, np.empty((1, self._statistics)))
+        self._scan(chunk, self._filled(chunk), T, np.empty((1, self._statistics)))
         return T
 
-    def score_products(self, directions: np.ndarray) -> np.ndarray:
-        """Σ ssᵀ over the rows, for s = directionsᵀ (E[t | row] − its mean over the rows)."""
-        sums = np.asarray(sum(self._table.map_chunks(partial(self._score_sums, directions))))
-        totals = sums[-1, :-1]
-        rows = sums[-1, -1]
-        return sums[:-1, :-1] - np.outer(totals, totals) / rows
-
-    def _score_sums(self, directions: np.ndarray, chunk: np.ndarray) -> np.ndarray:
-        """Sum (s, 1)(s, 1)ᵀ over a chunk's rows, before s is centred."""
-        size = directions.shape[1] + 1
-        sums = np.zeros((size, size))
+    def linear_forms(self, chunk: np.ndarray, forms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's e with its holes filled, and E[t | row] · `forms`."""
+        e = self._filled(chunk)
+        values = np.empty((len(chunk), forms.shape[1]))
         for top in range(0, len(chunk), _SCORE_ROWS):
-            rows = chunk[top : top + _SCORE_ROWS]
-            statistics = np.empty((len(rows), self._statistics))
-            self._scan(rows, np.empty((0, 0)), statistics)
-            scores = np.column_stack([statistics[:, :-1] @ directions, np.ones(len(rows))])
-            sums += scores.T @ scores
-        return sums
+            rows = slice(top, top + _SCORE_ROWS)
+            statistics = np.empty((len(e[rows]), self._statistics))
+            self._scan(chunk[rows], e[rows], np.empty((0, 0)), statistics)
+            values[rows] = statistics @ forms
+        return e, values
 
-    def _scan(self, chunk: np.ndarray, T: np.ndarray, statistics: np.ndarray) -> None:
+    def form_of(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Write (left · e)(right · e) as a linear form in t. `left` may have several rows."""
+        a, b = self._upper
+        return (left[..., a] * right[b] + left[..., b] * right[a]) / np.where(a == b, 2, 1)
+
+    def _filled(self, chunk: np.ndarray) -> np.ndarray:
         deviations = complete(chunk, self._model).deviations
-        e = np.ascontiguousarray(np.column_stack([deviations, np.ones(len(chunk))]))
+        return np.ascontiguousarray(np.column_stack([deviations, np.ones(len(chunk))]))
+
+    def _scan(
+        self, chunk: np.ndarray, e: np.ndarray, T: np.ndarray, statistics: np.ndarray
+    ) -> None:
         missing = np.ascontiguousarray(np.isnan(chunk))
         K = self._model.precision
         _accumulate(missing, K, e, self._slot, T, statistics, HoleScratch.of(len(K)))

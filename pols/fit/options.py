@@ -1,6 +1,6 @@
 """What can be asked of a fit: its options, and each method with its assumptions and limits."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pols.errors import InputError
 
@@ -14,6 +14,8 @@ _AT_RANDOM = (
 )
 _BY_CHANCE = "each cell is missing by pure chance, independently of all values and other cells"
 
+Errors = Literal["usual", "HC0", "HC3"]  # the last two are sandwiches
+
 
 class Options(NamedTuple):
     """The options of a fit, which `pols.solve` describes."""
@@ -24,6 +26,12 @@ class Options(NamedTuple):
     seed: int = 0
     standard_errors: bool = True
     robust: bool = False
+
+    @property
+    def errors(self) -> Errors:
+        if self.method in ("auto", MIXTURE.name):
+            return "HC3"
+        return "HC0" if self.robust else "usual"
 
 
 class FitMethod(NamedTuple):
@@ -51,12 +59,18 @@ EM = FitMethod(
 EM_SHRUNK = EM._replace(
     name="em-shrunk", assumes=f"{_AT_RANDOM}; columns depend on each other roughly linearly"
 )
+MIXTURE = EM._replace(
+    name="mixture",
+    assumes=f"{_AT_RANDOM}; where nearly all rows have a hole, they go on like the rows nearby",
+    max_columns=MAX_INFORMATION_COLUMNS,
+    source_of_errors="from refitting the best mixtures to resampled rows",
+)
 DEBIASED = FitMethod(
     name="debiased", assumes=_BY_CHANCE, max_columns=5000, needs_independent_holes=True
 )
 SGD = DEBIASED._replace(name="sgd", max_columns=20_000)
 
-FIT_METHODS = {method.name: method for method in (OLS, EM, EM_SHRUNK, DEBIASED, SGD)}
+FIT_METHODS = {method.name: method for method in (OLS, EM, EM_SHRUNK, MIXTURE, DEBIASED, SGD)}
 METHOD_NAMES = ("auto", *FIT_METHODS)
 
 

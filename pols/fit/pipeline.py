@@ -9,17 +9,20 @@ import numpy as np
 from pols.display.progress import Advance
 from pols.errors import InputError
 from pols.fit import uncertainty
+from pols.fit.chance import holes_are_linked, likeliest_cause
 from pols.fit.codes import likely_codes
-from pols.fit.holes import hole_warnings
+from pols.fit.holes import hole_warnings, lacks_complete_rows
 from pols.fit.methods.debiased import fit_debiased
 from pols.fit.methods.estimate import Estimate
 from pols.fit.methods.ols import fit_ols, triangle
+from pols.fit.methods.shrinkage import needs_shrinkage
 from pols.fit.options import (
     DEBIASED,
     EM,
     EM_SHRUNK,
     FIT_METHODS,
     MAX_INFORMATION_COLUMNS,
+    MIXTURE,
     OLS,
     SGD,
     FitMethod,
@@ -37,10 +40,16 @@ MAX_EM_WORK = 5e9  # up to which `auto` affords it: seconds a pass
 _CHEAP_EM_WORK = 2e6  # up to which it is run only to learn what the data determine: milliseconds
 
 
+# The p-values below which the holes are not taken for chance.
+_DOUBT = 0.02  # and a mixture is tried, which costs only time
+_PROOF = 0.001  # and a method that needs chance is given up
+
+
 class _Fit(NamedTuple):
+    method: FitMethod
     estimate: Estimate
     uncertainty: Uncertainty | None = None
-    undetermined: tuple[int, ...] = ()  # among the table's predictors
+    loose: tuple[int, ...] = ()  # among the table's predictors
 
 
 def fit_rows(
@@ -59,22 +68,20 @@ def fit_rows(
     method = _choose(table, options.method)
     screening = screen(table, statistics, names, method, options.intercept, advance)
     table = screening.table
-    if options.method == "auto" and table.is_complete and table.n <= OLS.max_columns:
-        method = OLS  # any holes were in columns that are now left out
+    if options.method == "auto":
+        method = _reconsidered(method, table, names)
 
     warnings = screening.warnings
     if not is_refit:
         codes = likely_codes(rows, statistics, names)
         warnings = [*codes, *warnings, *hole_warnings(table, names, method)]
     fit = _fit(screening, method, options)
-    solution = _in_raw_units(fit, screening, statistics, method, options.intercept, warnings)
-    if options.standard_errors:
+    solution = _in_raw_units(fit, screening, statistics, options.intercept, warnings)
+    if not is_refit:
         review = Review(screening, statistics, names)
-        solution = review.of_undetermined_weights(solution, fit.undetermined)
-        if options.robust:
-            solution = review.of_robust_errors(solution)
-        if fit.uncertainty and fit.uncertainty.model_errors is not None:
-            solution = review.of_the_model_of_the_holes(solution, fit.uncertainty.model_errors)
+        solution = review.of_undetermined_weights(solution, fit.loose)
+        if fit.uncertainty:
+            solution = review.of_lone_rows(solution, fit.uncertainty.leverage)
     if fit.estimate.warning:  # last, where the estimator looks for it
         solution = replace(solution, warnings=(*solution.warnings, fit.estimate.warning))
     return solution
@@ -89,46 +96,106 @@ def _choose(table: Table, name: str) -> FitMethod:
         return SGD
     if table.is_complete:
         return OLS
-    is_affordable = table.n <= EM_SHRUNK.max_columns and table.em_work <= MAX_EM_WORK
-    return EM_SHRUNK if is_affordable else DEBIASED
+    is_affordable = table.n <= EM.max_columns and table.em_work <= MAX_EM_WORK
+    return EM if is_affordable else DEBIASED
+
+
+def _reconsidered(method: FitMethod, table: Table, names: Sequence[str]) -> FitMethod:
+    """The method of `auto`, now that it is known which columns are left out."""
+    if table.is_complete:
+        return OLS if table.n <= OLS.max_columns else method
+    if not method.needs_independent_holes:
+        return method
+    cause = likeliest_cause(table, of_target_holes=False)
+    if cause.p_value < _PROOF:
+        fault = f"the holes follow the values of {names[cause.column]!r}"
+    elif holes_are_linked(table):
+        fault = "the holes in a row are not independent"
+    else:
+        return method
+    if table.n <= EM.max_columns:
+        return EM  # however long it takes
+    raise InputError(
+        f"{fault}, and with more than {EM.max_columns} columns pols has only methods for holes "
+        f"that fall by pure chance; choose fewer columns, or name the method {method.name} to see "
+        "its biased weights"
+    )
 
 
 def _fit(screening: Screening, method: FitMethod, options: Options) -> _Fit:
     table = screening.table
     through_origin = screening.through_origin
-    spread = None
     if method is OLS or table.n == 0:
         R = triangle(table) if screening.R is None else screening.R
+        spread = None
         if options.standard_errors:
-            spread = uncertainty.of_least_squares(table, R, through_origin, options.robust)
-        return _Fit(fit_ols(table, R), spread)
+            spread = uncertainty.of_least_squares(table, R, through_origin, options.errors)
+        return _Fit(method, fit_ols(table, R), spread)
 
-    wants_information = options.standard_errors and table.n <= MAX_INFORMATION_COLUMNS
-    undetermined: tuple[int, ...] = ()
-    if method.models_holes or (wants_information and table.em_work <= _CHEAP_EM_WORK):
-        from pols.fit.methods.em import fit_em  # which imports numba, as does sgd
+    wants_information = options.standard_errors or lacks_complete_rows(table)
+    wants_information &= table.n <= MAX_INFORMATION_COLUMNS
+    if method.models_holes:
+        return _by_likelihood(screening, method, options, wants_information)
 
-        em = fit_em(table, shrunk=method is not EM)
-        if wants_information:
-            spread = uncertainty.of_likelihood(table, em, through_origin, options.robust)
-        if spread:
-            undetermined = spread.undetermined
-        if method.models_holes:
-            return _Fit(em.estimate, spread, undetermined)
+    loose: tuple[int, ...] = ()
+    if wants_information and table.em_work <= _CHEAP_EM_WORK:
+        loose = _by_likelihood(screening, EM_SHRUNK, Options(EM_SHRUNK.name), True).loose
     if method is DEBIASED:
         estimate = fit_debiased(table, repair=options.method == "auto")
     else:
         from pols.fit.methods.sgd import fit_sgd
 
         estimate = fit_sgd(table, through_origin, options.seed)
-    return _Fit(estimate, undetermined=undetermined)
+    return _Fit(method, estimate, loose=loose)
+
+
+def _by_likelihood(
+    screening: Screening, method: FitMethod, options: Options, wants_information: bool
+) -> _Fit:
+    """Fit one Gaussian and then, where that may not do, mixtures of them."""
+    from pols.fit.methods.em import EXACT_TOLERANCE, fit_em  # which imports numba, as does sgd
+    from pols.fit.methods.selection import MixtureFit
+
+    table = screening.table
+    through_origin = screening.through_origin
+    if options.method == EM.name:
+        em = fit_em(table, shrunk=False, tolerance=EXACT_TOLERANCE)
+    else:
+        em = fit_em(table, shrunk=method is EM_SHRUNK or needs_shrinkage(table))
+        if em.estimate.warning and not em.is_shrunk:
+            em = fit_em(table, shrunk=True)
+    spread = None
+    if wants_information:
+        spread = uncertainty.of_likelihood(table, em, through_origin, options.errors)
+    loose = spread.loose if spread else ()
+    if not options.standard_errors:
+        spread = None
+    if options.method in (EM.name, EM_SHRUNK.name):
+        return _Fit(method, em.estimate, spread, loose)
+    if em.is_shrunk:  # its bias is in no standard error
+        return _Fit(EM_SHRUNK, em.estimate, None, loose)
+
+    mixture = None
+    if method is MIXTURE or _may_need_a_mixture(table):
+        mixture = MixtureFit.of(table, em)
+    if mixture is None:
+        return _Fit(EM, em.estimate, spread, loose)
+    if spread:
+        spread = mixture.uncertainty(spread, through_origin)
+    return _Fit(MIXTURE, mixture.estimate(em.estimate.steps), spread, loose)
+
+
+def _may_need_a_mixture(table: Table) -> bool:
+    """Where holes fall by chance, one Gaussian gives the right weights for any distribution."""
+    if table.n > MIXTURE.max_columns:
+        return False
+    return likeliest_cause(table, of_target_holes=True).p_value < _DOUBT
 
 
 def _in_raw_units(
     fit: _Fit,
     screening: Screening,
     statistics: ColumnStatistics,
-    method: FitMethod,
     has_intercept: bool,
     warnings: list[str],
 ) -> Solution:
@@ -161,7 +228,7 @@ def _in_raw_units(
         x=x,
         intercept=offset if has_intercept else 0.0,
         status=estimate.status,
-        method=method.name,
+        method=fit.method.name,
         steps=estimate.steps,
         p=statistics.observed[:-1],
         q=float(statistics.observed[-1]),

@@ -87,8 +87,12 @@ def _far_outside(new: NumericTable, low: np.ndarray, high: np.ndarray) -> list[s
     ]
 
 
-def write_predictions(target: str, predicted: Iterable[np.ndarray], file: TextIO) -> None:
+def write_predictions(target: str, predicted: Iterable[np.ndarray], file: TextIO) -> int:
+    """Write the predictions as CSV, and count those that are NaN."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([inert(target)])
+    unknown = 0
     for chunk in predicted:
         writer.writerows(chunk[:, None].tolist())
+        unknown += int(np.isnan(chunk).sum())
+    return unknown

@@ -9,7 +9,15 @@ import numpy as np
 from pols.display.progress import no_progress
 from pols.display.text import json_numbers, printable, text_table
 from pols.errors import clauses
-from pols.fit.options import FIT_METHODS, MAX_INFORMATION_COLUMNS, OLS, Options
+from pols.fit.options import (
+    EM,
+    EM_SHRUNK,
+    FIT_METHODS,
+    MAX_INFORMATION_COLUMNS,
+    MIXTURE,
+    OLS,
+    Options,
+)
 from pols.fit.solution import Solution
 from pols.fit.table import ColumnStatistics
 from pols.readers.rows import Rows, chunks
@@ -54,7 +62,9 @@ def weight_table(solution: Solution) -> WeightTable:
     return table
 
 
-def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) -> dict[str, object]:
+def as_json(
+    solution: Solution, names: Sequence[str], notices: Sequence[str], options: Options
+) -> dict[str, object]:
     """The report for `--json`. `names` ends with the target, and null is an unknown number."""
     weighed = sorted(set(range(len(solution.x))) - set(solution.left_out))
 
@@ -68,7 +78,7 @@ def as_json(solution: Solution, names: Sequence[str], notices: Sequence[str]) ->
         "r_squared": solution.r_squared,
         "adjusted_r_squared": solution.adjusted_r_squared,
         "method": solution.method,
-        "assumes": FIT_METHODS[solution.method].assumes,
+        "assumes": _assumptions(solution, options),
         "status": solution.status,
         "steps": solution.steps,
         "rows": solution.rows,
@@ -96,7 +106,7 @@ def as_text(solution: Solution, names: Sequence[str], options: Options) -> str:
         "R²": _r_squared(solution),
         "method": f"{solution.method} ({solution.status})",
         "errors": _source_of_errors(solution, options),
-        "assumes": FIT_METHODS[solution.method].assumes,
+        "assumes": _assumptions(solution, options),
     }
     lines = (f"{name:<8} {fact}" for name, fact in facts.items() if fact)
     return "\n".join([text_table(_HEADER, rows), "", *lines])
@@ -106,6 +116,8 @@ def _cells(table: WeightTable, j: int) -> list[str]:
     def cell(values: np.ndarray, digits: int) -> str:
         return "" if np.isnan(values[j]) else f"{values[j]:.{digits}g}"
 
+    if np.isnan(table.weight[j]):
+        return ["undetermined", "", "", "", ""]
     is_tiny = table.p_value[j] < _LEAST_P_VALUE
     return [
         cell(table.weight, digits=6),
@@ -128,6 +140,13 @@ def _percent(share: float) -> str:
     return f"{shown:.1%}"
 
 
+def _assumptions(solution: Solution, options: Options) -> str:
+    assumptions = FIT_METHODS[solution.method].assumes
+    if solution.method == EM.name != options.method:  # so that its errors need no model
+        return f"{assumptions}, or else the holes fall by pure chance"
+    return assumptions
+
+
 def _source_of_errors(solution: Solution, options: Options) -> str:
     method = FIT_METHODS[solution.method]
     resampled = None
@@ -137,7 +156,10 @@ def _source_of_errors(solution: Solution, options: Options) -> str:
     if solution.standard_errors is not None:
         # With no column left to weigh, even a method that has none gets those of least squares.
         usual = method.source_of_errors or OLS.source_of_errors
-        return clauses("from the sandwich" if options.robust else usual, resampled)
+        is_sandwich = options.errors != "usual" and method is not MIXTURE
+        return clauses(f"from the sandwich ({options.errors})" if is_sandwich else usual, resampled)
+    if method is EM_SHRUNK and options.method != method.name:
+        return "none, since the table has so few rows that its weights are shrunk"
 
     if method.source_of_errors is None:
         why = f"the method {method.name} has none"
@@ -161,6 +183,7 @@ def save_figure(solution: Solution, table: NumericTable, path: Path) -> None:
     weights = WeightsAndHoles(
         names=table.names,
         value=of_predictors(numbers.weight),
+        left_out=solution.left_out,
         low=of_predictors(numbers.low),
         high=of_predictors(numbers.high),
         holes=_holes_by_stripe(table.rows),

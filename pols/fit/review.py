@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pols.errors import listing
-from pols.fit.complete_rows import disagreement
-from pols.fit.holes import free_directions, tied_to_unmet_pairs
+from pols.fit.holes import free_directions, lacks_complete_rows, tied_to, unmet_pairs
 from pols.fit.options import FIT_METHODS
 from pols.fit.screening import Screening
-from pols.fit.solution import Solution
+from pols.fit.solution import BlindSpot, Solution
 from pols.fit.table import ColumnStatistics, Table
 from pols.fit.uncertainty import Regression, Uncertainty, floored_inverse
 from pols.readers.rows import zero_filled
@@ -23,6 +22,7 @@ _NOTABLE = 0.1  # without which its robust error would be over 5% too small
 # The leverage from which a row is alone. Holes are filled with means, which share a little of it.
 _ALONE = 0.999
 _ALONE_AMONG_HOLES = 0.95
+_SUSPECT = 0.5  # if the sandwich has met no larger one, the rows are not searched
 
 
 class Review:
@@ -37,28 +37,57 @@ class Review:
         self._names = names[:-1]
 
     def of_undetermined_weights(self, solution: Solution, loose: Sequence[int]) -> Solution:
-        """Warn of undetermined weights. On the `loose` ones, EM has found little information."""
-        directions = free_directions(self._table, self._statistics, self._screening.through_origin)
-        all_rows = FIT_METHODS[solution.method].models_holes
-        is_tied = tied_to_unmet_pairs(self._table, solution._model.covariance, all_rows)
-        unit_vectors = np.arange(len(directions))[:, None] == np.flatnonzero(is_tied)
-        directions = np.hstack([directions, unit_vectors])
-        is_free = np.zeros(len(self._names) + 1, bool)
-        if directions.size:
-            everywhere = Uncertainty(np.eye(len(directions)))
-            is_free = self._share(Uncertainty(directions @ directions.T), everywhere) > _ROUNDING
-        is_free[self._table.predictors[list(loose)]] = True
-        if not is_free.any():
-            return solution
-        warning = (
-            f"the data do not determine the weight of {self._listed(is_free)}, which "
-            "is little more than a guess; leave out a column with many holes, or add complete rows"
-        )
-        solution = replace(solution, _undetermined=tuple(np.flatnonzero(is_free).tolist()))
-        return _without_errors(solution, is_free, warning)
+        """Take the numbers from undetermined weights, and the errors from `loose` ones.
 
-    def of_robust_errors(self, solution: Solution) -> Solution:
-        if solution.standard_errors is None:
+        On a loose weight, EM has found little information.
+        """
+        table = self._table
+        directions = free_directions(table, self._statistics, self._screening.through_origin)
+        pairs = unmet_pairs(table, all_rows=FIT_METHODS[solution.method].models_holes)
+        is_tied = tied_to(pairs, table, solution._model.covariance)
+        unseen = [self._blind_spot([holed], forms) for holed, forms in directions]
+        unseen += map(self._blind_spot, pairs)
+        if loose and not pairs and lacks_complete_rows(table):  # three columns may never meet, too
+            is_tied[list(loose)] = True
+            unseen.append(self._blind_spot(np.flatnonzero(table.p < 1).tolist()))
+
+        is_free = np.zeros(len(self._names) + 1, bool)
+        if unseen:
+            unit_vectors = np.eye(table.n + 1)[:, np.flatnonzero(is_tied)]
+            is_free = self._moved_by(np.hstack([unit_vectors, *(forms for _, forms in directions)]))
+            solution = _without_numbers(solution, is_free, tuple(unseen))
+            warning = (
+                f"the data do not determine the weight of {self._listed(is_free)}; leave out a "
+                "column with many holes, or add complete rows"
+            )
+            solution = _without_intervals(solution, is_free, warning)
+
+        is_loose = np.isin(np.arange(len(is_free)), table.predictors[list(loose)]) & ~is_free
+        warning = (
+            f"the holes leave the weight of {self._listed(is_loose)} too uncertain for an "
+            "interval; leave out a column with many holes, or add complete rows"
+        )
+        return _without_intervals(solution, is_loose, warning) if is_loose.any() else solution
+
+    def _blind_spot(self, together: Sequence[int], forms: np.ndarray | None = None) -> BlindSpot:
+        if forms is None:
+            forms = np.eye(self._table.n + 1, 1, k=-self._table.n)  # the 1, which is never 0
+        table = self._table
+        raw = np.vstack(
+            [forms[:-1] / table.scale[:-1, None], forms[-1] + table.origin @ forms[:-1]]
+        )
+        return BlindSpot(table.predictors[list(together)], raw)
+
+    def _moved_by(self, directions: np.ndarray) -> np.ndarray:
+        """Flag the weights, and last the intercept, that change along these columns."""
+        if self._screening.through_origin:
+            directions = directions[:-1]
+        everywhere = Uncertainty(np.eye(len(directions)))
+        return self._share(Uncertainty(directions @ directions.T), everywhere) > _ROUNDING
+
+    def of_lone_rows(self, solution: Solution, leverage: float) -> Solution:
+        """Take the sandwich's error from a weight that rests on one row."""
+        if solution.standard_errors is None or leverage < _SUSPECT:
             return solution
         share = self._share(*_lone_variance(self._table, self._screening.through_origin))
         is_lone = (share > _NOTABLE) & ~np.isnan(solution.standard_errors)
@@ -66,34 +95,10 @@ class Review:
             return solution
         warning = (
             f"the weight of {self._listed(is_lone)} rests on a single row, as for a level with "
-            "one row, and so has no robust error; merge rare levels, or use the usual errors"
+            "one row, and so has no robust error; merge rare levels, or name a method, "
+            "for its usual errors"
         )
         return _without_errors(solution, is_lone, warning)
-
-    def of_the_model_of_the_holes(self, solution: Solution, errors: np.ndarray) -> Solution:
-        """Warn if the complete rows disagree. `errors` are EM's, in standardised units."""
-        table = self._table
-        if table.is_complete:
-            return solution
-        units = table.scale[-1] / table.scale[:-1]
-        slopes = solution.x[table.predictors] / units
-        errors = np.where(np.isin(table.predictors, solution._undetermined), np.nan, errors)
-        if self._screening.ones is not None:  # these weights hold the intercept too
-            errors[self._screening.ones[table.predictors] != 0] = np.nan
-        found = disagreement(table, self._screening.through_origin, slopes, errors)
-        if found is None:
-            return solution
-
-        weights = []
-        for k, slope, error in zip(found.columns, found.slopes, found.errors, strict=True):
-            name = self._names[table.predictors[k]]
-            weights.append(f"{name!r} {slope * units[k]:.4g} (std error {error * units[k]:.2g})")
-        warning = (
-            f"the {found.rows:,} complete rows give other weights, by more than chance: "
-            f"{listing(weights)}; the model that fills the holes may be wrong, as it is for a "
-            "skewed column or an extreme row, and then the intervals are wrong too"
-        )
-        return replace(solution, warnings=(*solution.warnings, warning))
 
     def _share(self, part: Uncertainty, whole: Uncertainty) -> np.ndarray:
         """The share of each weight's variance that is due to `part`."""
@@ -104,6 +109,26 @@ class Review:
     def _listed(self, is_named: np.ndarray) -> str:
         names = [repr(self._names[j]) for j in np.flatnonzero(is_named[:-1]).tolist()]
         return listing(names, most=_MOST_NAMED) or "the intercept"
+
+
+def _without_numbers(
+    solution: Solution, is_free: np.ndarray, blind_spots: tuple[BlindSpot, ...]
+) -> Solution:
+    guess = np.append(solution.x, solution.intercept)
+    weights = np.where(is_free, np.nan, guess)
+    return replace(
+        solution,
+        x=weights[:-1],
+        intercept=float(weights[-1]),
+        _guess=guess,
+        _blind_spots=blind_spots,
+    )
+
+
+def _without_intervals(solution: Solution, is_unknown: np.ndarray, warning: str) -> Solution:
+    """Also keep the bootstrap from giving any, since every resample makes the same guess."""
+    undetermined = (*solution._undetermined, *np.flatnonzero(is_unknown).tolist())
+    return _without_errors(replace(solution, _undetermined=undetermined), is_unknown, warning)
 
 
 def _without_errors(solution: Solution, is_unknown: np.ndarray, warning: str) -> Solution:

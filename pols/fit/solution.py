@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Status = Literal["converged", "not converged", "indefinite", "diverged"]
+UNSOLVED = ("indefinite", "diverged")
+
+_ROUNDING = 1e-4  # in standard deviations
 
 
 class ColumnModel(NamedTuple):
@@ -23,6 +26,21 @@ class ColumnModel(NamedTuple):
     mean: np.ndarray
     scale: np.ndarray
     covariance: np.ndarray | None  # standardised
+
+
+class BlindSpot(NamedTuple):
+    """Rows of a kind that the fit has never seen, and cannot predict.
+
+    They have all the columns `together`, and one of the `forms` is not 0 for them.
+    """
+
+    together: np.ndarray
+    forms: np.ndarray  # each column is a linear form in the predictors that were used, and 1
+
+    def holds(self, A: np.ndarray, used: np.ndarray) -> np.ndarray:
+        """Flag such rows of A. `used` are its columns that were used, with their holes filled."""
+        is_new = abs(used @ self.forms[:-1] + self.forms[-1]).max(axis=1) > _ROUNDING
+        return is_new & ~np.isnan(A[:, self.together]).any(axis=1)
 
 
 class FrameLayout(NamedTuple):
@@ -70,9 +88,10 @@ class Solution:
     Attributes
     ----------
     x : ndarray of shape (n,)
-        The weights: 0 for a column that was left out, and all NaN if there is no solution.
+        The weights: 0 for a column that was left out, NaN for one that the data do not determine,
+        and all NaN if there is no solution.
     intercept : float
-        The fitted constant, or 0 if none was asked for.
+        The fitted constant: 0 if none was asked for, and NaN if the data do not determine it.
     status : str
         "converged", "not converged", or with no solution "indefinite" or "diverged".
     method : str
@@ -98,7 +117,7 @@ class Solution:
     r_squared : float or None
         The share of b's variance that complete rows of A explain; without an intercept, of b².
     adjusted_r_squared : float or None
-        The same, less the share that so many weights would explain by chance.
+        The same, less the share that so many weights would explain by chance. None if A has holes.
 
     Examples
     --------
@@ -125,6 +144,8 @@ class Solution:
     adjusted_r_squared: float | None = None
     _degrees_of_freedom: float = field(default=np.inf, repr=False)
     _undetermined: tuple[int, ...] = field(default=(), repr=False)  # the intercept is len(x)
+    _guess: np.ndarray | None = field(default=None, repr=False)  # x and the intercept, without NaN
+    _blind_spots: tuple[BlindSpot, ...] = field(default=(), repr=False)
     _layout: FrameLayout | None = field(default=None, repr=False)
     _model: ColumnModel = field(repr=False)
 
@@ -132,7 +153,8 @@ class Solution:
         """Predict b for rows that may have holes.
 
         A hole takes its conditional mean given the rest of its row. After sgd, which learns no
-        covariance, it takes the column's mean. A DataFrame's columns are matched by name.
+        covariance, it takes the column's mean. A DataFrame's columns are matched by name. A
+        prediction is NaN if it depends on what the data do not determine.
 
         Parameters
         ----------
@@ -164,4 +186,8 @@ class Solution:
             gaussian = Gaussian.of(np.zeros(len(model.columns)), model.covariance)
             completion = complete((A[cells] - model.mean) / model.scale, gaussian)
             filled[cells] = model.mean + model.scale * completion.deviations
-        return np.ascontiguousarray(filled) @ self.x + self.intercept
+        weights = np.append(self.x, self.intercept) if self._guess is None else self._guess
+        predicted = np.ascontiguousarray(filled) @ weights[:-1] + weights[-1]
+        for blind_spot in self._blind_spots:
+            predicted[blind_spot.holds(A, filled[:, model.columns])] = np.nan
+        return predicted

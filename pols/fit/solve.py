@@ -12,12 +12,19 @@ from numpy.typing import ArrayLike
 
 from pols.display.progress import Advance, no_progress, progress_bar
 from pols.errors import InputError, suggest
-from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
+from pols.fit.options import (
+    EM_SHRUNK,
+    FIT_METHODS,
+    MAX_RESAMPLES,
+    METHOD_NAMES,
+    Options,
+    require_width,
+)
 from pols.fit.pipeline import fit_rows
 from pols.fit.skip_patterns import skip_pattern_warnings
-from pols.fit.solution import FrameLayout, Solution
+from pols.fit.solution import UNSOLVED, FrameLayout, Solution
 from pols.fit.table import require_moderate
-from pols.readers.arrays import as_floats, require_same_index
+from pols.readers.arrays import as_floats, require_no_categories, require_same_index
 from pols.readers.rows import ArrayRows, FirstRows, NamedColumn, Rows, Spool, chunks
 
 log = logging.getLogger(__name__)
@@ -50,10 +57,11 @@ def solve(
     A, b : array_like
         An m×n matrix or DataFrame, and m values.
     method : str, default="auto"
-        "auto" takes the first of these that the table allows, apart from "em".
+        "auto" chooses one of these by the table's size, and by what its holes follow.
         "ols": ordinary least squares, for complete A.
         "em": Gaussian maximum likelihood, until an update moves less than 1e-11.
-        "em-shrunk": the same with shrinkage, which is steadier.
+        "em-shrunk": the same with shrinkage, which is steadier but biased.
+        "mixture": a mixture of Gaussians, for skewed columns, products and squares.
         "debiased": the debiased normal equations; cells must be missing by pure chance.
         "sgd": Algorithm 2, until two rounds agree; it tends to "debiased".
     intercept : bool, default=False
@@ -65,11 +73,11 @@ def solve(
     names : sequence of str, optional
         The columns' names in warnings; by default a DataFrame's own, or their indices.
     standard_errors : bool, default=True
-        Compute them, and with them find the weights that the data do not determine and the holes
-        that another column foretells. The method "ols" has them, and "em" and "em-shrunk" for up
-        to 60 columns.
+        Compute them, and find the holes that another column foretells. The method "ols" has
+        them, and "em", "em-shrunk" and "mixture" for up to 60 columns.
     robust : bool, default=False
         Take them from the sandwich, which needs neither Gaussian columns nor a constant variance.
+        Those of "auto" and "mixture" are always robust.
 
     Returns
     -------
@@ -91,6 +99,7 @@ def solve(
     array([2., 3.])
     """
     require_same_index(A, b)
+    require_no_categories(A)
     layout = FrameLayout.of(A, names)
     if names is None:
         names = getattr(A, "columns", None)
@@ -147,10 +156,10 @@ def solve_rows(
 
     with progress_bar("fitting", None, " rows", progress) as advance:
         solution = fit_rows(rows, names, options, advance)
-    if options.standard_errors and (solution.p < 1).any():
+    if (options.standard_errors or solution._undetermined) and (solution.p < 1).any():
         skips = skip_pattern_warnings(first_rows, rows.count)
         solution = replace(solution, warnings=(*skips, *solution.warnings))
-    if bootstrap and np.isfinite(solution.x).all():
+    if bootstrap and solution.status not in UNSOLVED:
         with progress_bar("bootstrap", bootstrap, " fits", progress) as advance:
             solution = _with_intervals(solution, rows, names, options, advance)
     for warning in solution.warnings:
@@ -168,11 +177,14 @@ def _with_intervals(
     """
     rng = np.random.default_rng(options.seed)
     resamples = options.bootstrap
-    options = options._replace(standard_errors=False)
     no_intervals = np.full((rows.width, 2), np.nan)
-    if solution.status != "converged":
-        warning = "there are no bootstrap intervals, since the fit itself has not converged"
+    if obstacle := _obstacle_to_resampling(solution, options):
+        warning = f"there are no bootstrap intervals, since {obstacle}"
         return replace(solution, intervals=no_intervals, warnings=(*solution.warnings, warning))
+    options = options._replace(standard_errors=False)
+    if FIT_METHODS[solution.method].models_holes:
+        # `auto` would take a resample's repeated rows for a cause of its holes.
+        options = options._replace(method=solution.method)
     draws: list[list[float]] = []
     tried = 0
     while tried < resamples and (draws or tried < _HOPELESS):
@@ -196,8 +208,16 @@ def _with_intervals(
     if len(draws) < _FEW:
         warnings.append(f"intervals from {len(draws)} resamples are rough; use {_FEW} or more")
     intervals = np.percentile(draws, _PERCENTILES, axis=0).T
-    intervals[list(solution._undetermined)] = np.nan  # every resample makes the same guess
+    intervals[list(solution._undetermined)] = np.nan
     return replace(solution, intervals=intervals, warnings=tuple(warnings))
+
+
+def _obstacle_to_resampling(solution: Solution, options: Options) -> str | None:
+    if solution.status != "converged":
+        return "the fit itself has not converged"
+    if solution.method == EM_SHRUNK.name != options.method:
+        return "the table has so few rows that its weights are shrunk"
+    return None
 
 
 def _resample(rows: Rows, resample: Spool, rng: np.random.Generator) -> None:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from pols.readers.rows import (
     Rows,
     chunk_height,
     chunks,
+    has_holes,
     spread_sample,
     without_blank_rows,
     zero_filled,
@@ -115,10 +117,10 @@ class Table:
         self.n = len(predictors)
         self.m = int(statistics.count[-1])  # rows with a target
         self.p = statistics.count[predictors] / self.m
-        self._advance = advance
-        self._columns = np.append(predictors, rows.width - 1)
-        self.centre = statistics.mean[self._columns]
-        self.scale = np.where(statistics.spread > 0, statistics.spread, 1.0)[self._columns]
+        self.advance = advance
+        self.columns = np.append(predictors, rows.width - 1)
+        self.centre = statistics.mean[self.columns]
+        self.scale = np.where(statistics.spread > 0, statistics.spread, 1.0)[self.columns]
         self.origin = -(self.centre / self.scale)[:-1]  # where all raw predictors are 0
         self._kept: list[np.ndarray] | None = None
         if rows.count * (self.n + 1) <= _KEPT_ENTRIES:
@@ -128,6 +130,10 @@ class Table:
     def is_complete(self) -> bool:
         return bool((self.p == 1).all())
 
+    @cached_property
+    def complete_rows(self) -> int:
+        return sum(self.map_chunks(lambda chunk: int((~has_holes(chunk)).sum())))
+
     @property
     def em_work(self) -> float:
         """An estimate of the multiply-adds in a pass of EM."""
@@ -135,11 +141,11 @@ class Table:
         return float(self.rows.count * ((self.n + 1) ** 2 + holes_a_row**3))
 
     def standardised(self, chunk: np.ndarray) -> np.ndarray:
-        if len(self._columns) < self.rows.width:
-            chunk = chunk.take(self._columns, axis=1)
+        if len(self.columns) < self.rows.width:
+            chunk = chunk.take(self.columns, axis=1)
         chunk -= self.centre
         chunk /= self.scale
-        self._advance(len(chunk))
+        self.advance(len(chunk))
         return chunk
 
     def all_chunks(self) -> Iterator[np.ndarray]:

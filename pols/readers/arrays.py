@@ -29,6 +29,20 @@ def require_same_index(A: object, b: object) -> None:
         raise InputError("A and b have different indexes; align them, or pass b.to_numpy()")
 
 
+def require_no_categories(A: object) -> None:
+    """Refuse a pandas column of three or more categories, which one weight cannot describe."""
+    if not (_is_pandas(A) and A.ndim == 2):
+        return
+    for name, dtype in A.dtypes.items():
+        if len(getattr(dtype, "categories", ())) > 2:
+            column = f"A[{name!r}]"
+            raise InputError(
+                f"column {name!r} holds categories, which need a weight each; replace it with "
+                f"pd.get_dummies({column}, prefix={name!r}, drop_first=True, dtype=float)"
+                f".mask({column}.isna(), axis=0), or for one slope with {column}.astype(float)"
+            )
+
+
 def _is_pandas(values: object) -> TypeGuard["DataFrame | Series"]:
     return hasattr(values, "iloc")
 

@@ -40,8 +40,8 @@ def test_a_fit_that_has_not_converged_is_not_resampled(monkeypatch, cli):
     fits = let_refits_fail(monkeypatch, "not converged")
     *_, A, b = table(50)
     np.savetxt("t.csv", np.column_stack([A, b]), delimiter=",", header="a,b,c,d,y", comments="")
-    said = cli("fit", "t.csv", "--target", "y", "--bootstrap", 1000, status=2).stderr
-    assert "--bootstrap needs a fit that converges" in said
+    said = cli("fit", "t.csv", "--target", "y", "--bootstrap", 1000, status=1).stderr
+    assert "no solution (not converged)" in said
     solution = pols.solve(A, b, bootstrap=1000)
     assert np.isnan(solution.intervals).all()
     assert "no bootstrap intervals" in solution.warnings[-1]

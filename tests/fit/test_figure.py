@@ -16,7 +16,7 @@ def test_the_figure_gets_comparable_weights_their_intervals_and_the_holes(cli, m
     cli("fit", "t.csv", "--target", "y", "--plot", "weights.png")
 
     (weights,) = drawn
-    theirs = sm.OLS(b, with_ones(A), missing="drop").fit()
+    theirs = sm.OLS(b, with_ones(A), missing="drop").fit(cov_type="HC3", use_t=True)
     ours = np.column_stack([weights.value, weights.low, weights.high])
     deviations = A[~np.isnan(b)].std(axis=0)[:, None]
     expected = np.column_stack([theirs.params, theirs.conf_int()])[:2] * deviations

@@ -90,7 +90,7 @@ def test_the_errors_count_the_shrinkage_and_the_degrees_of_freedom(m, n, correla
 
     fits, fit_em = [], em.fit_em
     monkeypatch.setattr(em, "fit_em", lambda *a, **k: fits.append(fit_em(*a, **k)) or fits[0])
-    solution = pols.solve(Z[:, :-1], Z[:, -1], intercept=True)
+    solution = pols.solve(Z[:, :-1], Z[:, -1], method="em-shrunk", intercept=True)
     (fit,) = fits
     assert (fit.shrinkage.predictors > 0) != correlated
     model = ShrunkGaussian(Z, fit.shrinkage)

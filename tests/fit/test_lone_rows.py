@@ -13,10 +13,10 @@ def test_a_level_with_one_row_has_no_robust_error(counts, unknown, holes):
     b = A[:, 2] + rng.standard_normal(41)
     A[3:40:6, {"none": [], "in x": [2], "in the category": [0, 1]}[holes]] = np.nan
 
-    robust = pols.solve(A, b, intercept=True, robust=True)
+    robust = pols.solve(A, b, intercept=True)
     assert np.flatnonzero(np.isnan(robust.standard_errors)).tolist() == unknown
     assert "'1' rests on a single row" in robust.warnings[0]
-    usual = pols.solve(A, b, intercept=True)
+    usual = pols.solve(A, b, method="em", intercept=True)
     assert np.isfinite(usual.standard_errors).all()
     assert usual.warnings == ()
 
@@ -25,5 +25,5 @@ def test_two_rows_or_a_far_value_are_not_alone():
     rng = np.random.default_rng(0)
     A = np.column_stack([np.arange(40) < 2, rng.standard_normal(40)])
     A[-1, 1] = 30
-    solution = pols.solve(A, rng.standard_normal(40), intercept=True, robust=True)
+    solution = pols.solve(A, rng.standard_normal(40), intercept=True)
     assert np.isfinite(solution.standard_errors).all()

@@ -19,7 +19,7 @@ def test_options_and_text_output(cli):
     assert report["intervals"]["coefficients"]["price"] == pytest.approx(expected.intervals[0])
     text = cli("fit", "table", "--target", "overall", *options).stdout
     assert re.search(rf"price +{expected.x[0]:.6g} .* {expected.p[0]:.1%}", text)
-    assert "method   em-shrunk (converged)" in text
+    assert "method   em (converged)" in text
 
 
 def test_no_solution_exits_1(cli):

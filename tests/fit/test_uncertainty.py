@@ -15,16 +15,18 @@ from pols.fit.uncertainty import Uncertainty
 from pols.sklearn import PolsRegressor
 from support.fits import table, weights, with_ones
 
+ERRORS = {"HC3": {}, "nonrobust": {"method": "ols"}, "HC0": {"method": "ols", "robust": True}}
 
-@pytest.mark.parametrize("robust", [False, True])
+
+@pytest.mark.parametrize("errors", ERRORS)
 @pytest.mark.parametrize("constant", ["intercept", "none", "ones", "dummies"])
-def test_least_squares_agrees_with_statsmodels(constant, robust):
+def test_least_squares_agrees_with_statsmodels(constant, errors):
     *_, A, b = table(60)
     extra = {"ones": np.full((60, 1), 2.0), "dummies": np.eye(3)[np.arange(60) % 3]}
     A = np.hstack([extra.get(constant, A[:, :0]), A])
-    solution = pols.solve(A, b, intercept=constant == "intercept", robust=robust)
+    solution = pols.solve(A, b, intercept=constant == "intercept", **ERRORS[errors])
     design = with_ones(A) if constant == "intercept" else A
-    theirs = sm.OLS(b, design).fit(cov_type="HC0" if robust else "nonrobust", use_t=True)
+    theirs = sm.OLS(b, design).fit(cov_type=errors, use_t=True)
     columns = [theirs.params, theirs.bse, theirs.conf_int(), theirs.pvalues]
     ours = np.column_stack(weight_table(solution))[: design.shape[1]]
     np.testing.assert_allclose(ours, np.column_stack(columns), rtol=1e-6)
@@ -86,12 +88,13 @@ def test_where_there_are_no_standard_errors(monkeypatch):
 
 @pytest.mark.parametrize("method", ["auto", "em", "debiased"])
 @pytest.mark.parametrize("m", [60, 5000])
-def test_a_weight_that_the_data_cannot_determine_is_named(m, method):
+def test_a_weight_that_the_data_cannot_determine_has_no_number(m, method):
     rng, group = np.random.default_rng(0), np.arange(m) % 2
     x = rng.standard_normal(m)
     A, b = np.column_stack([group, np.where(group, np.nan, x)]), group + x + rng.normal(0, 0.5, m)
     solution = pols.solve(A, b, method=method, intercept=True, names=["group", "x"])
-    assert any("do not determine the weight of 'group', which" in w for w in solution.warnings)
+    assert any("do not determine the weight of 'group';" in w for w in solution.warnings)
+    assert np.isnan(weights(solution)).tolist() == [True, False, False]
     if method != "debiased":  # which has no standard errors at all
         assert np.isnan(solution.standard_errors[:2]).tolist() == [True, False]
 
@@ -107,7 +110,8 @@ def test_columns_that_are_one_factor_keep_their_errors(method):
     rng = np.random.default_rng(0)
     A = rng.standard_normal((1000, 1)) + 3e-4 * rng.standard_normal((1000, 30))
     b = A.mean(axis=1) + rng.standard_normal(1000)
-    without_holes = sm.OLS(b, with_ones(A)).fit().bse
+    errors = "HC3" if method == "auto" else "nonrobust"
+    without_holes = sm.OLS(b, with_ones(A)).fit(cov_type=errors).bse
     A[rng.random(A.shape) < 0.05] = np.nan
     errors = pols.solve(A, b, method=method, intercept=True).standard_errors
     np.testing.assert_allclose(errors, without_holes, rtol=0.1)

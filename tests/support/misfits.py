@@ -1,6 +1,8 @@
-"""Generated tables on which EM's model of the holes is right, and others on which it is wrong.
+"""Generated tables whose holes have a known cause. Every true weight is 1.
 
-The first column has the holes, and is correlated with the second. Every true weight is 1.
+About 40% of the first column, x, is missing. The second, z, is complete and correlated with x. A
+product or a square is a third column, which is missing with x. Any further column has about 10% of
+holes, from the same cause.
 """
 
 from typing import NamedTuple
@@ -8,22 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-import pols
-from pols.fit.report import weight_table
-
-WARNING = "complete rows give other weights"
 SHAPES = {
-    "normal": lambda u: u,
-    "log-normal": np.exp,
-    "exponential": lambda u: -np.log(ndtr(-u)),
-    "binary": lambda u: (u > 0.5).astype(float),
+    "normal": lambda u, z: [u],
+    "log-normal": lambda u, z: [np.exp(u)],
+    "exponential": lambda u, z: [-np.log(ndtr(-u))],
+    "binary": lambda u, z: [u > 0.5],
+    "product": lambda u, z: [u, u * z],
+    "square": lambda u, z: [u, u**2],
 }
 CAUSES = {
     "chance": lambda z, y: 0 * z,
     "a column": lambda z, y: z,
     "the target": lambda z, y: y,
-    "both": lambda z, y: (z + y) / 2,
-    "extreme targets": lambda z, y: abs(y) - 0.8,
 }
 
 
@@ -31,38 +29,19 @@ class Kind(NamedTuple):
     shape: str
     cause: str
     m: int
-    n: int = 2
-    other_holes: float = 0.0  # their share in the other columns, by chance
-
-
-class Shares(NamedTuple):
-    covered: float
-    warned: float
-    either: float
+    further: int = 0  # columns
 
 
 def draw(kind, rng):
-    A = rng.standard_normal((kind.m, kind.n))
-    A[:, 2:] += 0.5 * A[:, 1:2]
-    z = A[:, 1]
+    z, noise = rng.standard_normal((2, kind.m))
     correlation = rng.uniform(0.3, 0.7)
-    A[:, 0] = SHAPES[kind.shape](correlation * z + np.sqrt(1 - correlation**2) * A[:, 0])
+    x, *derived = SHAPES[kind.shape](correlation * z + np.sqrt(1 - correlation**2) * noise, z)
+    further = rng.standard_normal((kind.m, kind.further)) + 0.5 * z[:, None]
+    A = np.column_stack([x, z, *derived, further])
     b = A.sum(axis=1) + rng.standard_normal(kind.m)
-    cause = CAUSES[kind.cause](z, (b - np.median(b)) / b.std())
-    chance = expit(rng.uniform(1, 3) * cause - rng.uniform(0, 1))
-    A[rng.random(kind.m) < chance, 0] = np.nan
-    A[:, 1:][rng.random((kind.m, kind.n - 1)) < kind.other_holes] = np.nan
+
+    pull = rng.uniform(1, 3) * CAUSES[kind.cause](z, (b - np.median(b)) / b.std())
+    A[rng.random(kind.m) < expit(pull - rng.uniform(0, 1)), 0] = np.nan
+    A[np.isnan(A[:, 0]), 2 : 2 + len(derived)] = np.nan
+    A[:, 2 + len(derived) :][rng.random(further.shape) < 0.2 * expit(pull)[:, None]] = np.nan
     return A, b
-
-
-def shares(kind, tables, seed, **options):
-    """How often the first weight's interval covers 1, the warning is given, or either holds."""
-    rng = np.random.default_rng(seed)
-    outcomes = []
-    for _ in range(tables):
-        solution = pols.solve(*draw(kind, rng), intercept=True, **options)
-        weights = weight_table(solution)
-        covered = weights.low[0] < 1 < weights.high[0]
-        warned = any(WARNING in warning for warning in solution.warnings)
-        outcomes.append((covered, warned, covered or warned))
-    return Shares(*np.mean(outcomes, axis=0))

@@ -9,7 +9,9 @@ https://doi.org/10.1111/j.2517-6161.1977.tb01600.x
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,21 +20,15 @@ from pols.arithmetic import EPS, ceil_div
 from pols.fit.methods.estimate import Estimate
 from pols.fit.methods.imputation import SMALLEST_VARIANCE, Gaussian, complete
 from pols.fit.methods.shrinkage import Shrinkage, choose_shrinkage
+from pols.fit.methods.squarem import PASSES_A_CYCLE, squarem
 from pols.fit.table import Table
-from pols.readers.rows import chunk_height, has_holes
+from pols.readers.rows import chunk_height
 
 _ROUNDING = 10 * EPS  # over the smallest eigenvalue, this is what rounding moves theta by
 
-_PASSES_A_CYCLE = 3
-# The longest stride allowed doubles when it succeeds, and halves when a stride fails.
-_FIRST_LONGEST = 4.0
-_LEAST_LONGEST = 2.0
-_PLAIN = 1.01  # a stride this near 1 is just the two updates, and needs no check
-_OBJECTIVE_ROUNDING = 1e-9  # relative: a leap that loses no more than this counts as no worse
-
 # On the largest change in an update.
-_EXACT_TOLERANCE = 1e-11  # `em` promises the maximum itself, to be compared with other programs
-_SHRUNK_TOLERANCE = 1e-6  # the shrinkage moves the weights by far more than this
+EXACT_TOLERANCE = 1e-11  # `em` promises the maximum itself, to be compared with other programs
+TOLERANCE = 1e-6  # far below any standard error
 
 MAX_PASSES = 3000
 _MAX_WORK = 3e11  # multiply-adds, or minutes, after which a large table gives up sooner
@@ -151,51 +147,28 @@ class Point(NamedTuple):
     update: Update  # from it
 
 
-def squarem(
+def _iterate(
     update: Callable[[np.ndarray], Update], start: Point, tolerance: float, most_passes: int
 ) -> Point:
-    """Accelerate EM by extrapolating from two updates. r and v are the authors' letters.
-
-    Varadhan and Roland, "Simple and globally convergent methods for accelerating the convergence of
-    any EM algorithm", 2008, https://doi.org/10.1111/j.1467-9469.2007.00585.x
-    """
-    theta, first = start
-    longest = _FIRST_LONGEST
-    for _ in range(ceil_div(most_passes, _PASSES_A_CYCLE)):
-        if first.is_settled(tolerance):
+    cycles = squarem(update, *start, _has_definite_covariance)
+    for point in map(Point._make, islice(cycles, ceil_div(most_passes, PASSES_A_CYCLE) + 1)):
+        if point.update.is_settled(tolerance):
             break
-        second = update(first.theta)
-        r = first.theta - theta
-        v = second.theta - 2 * first.theta + theta
-        stride = np.clip(np.linalg.norm(r) / (np.linalg.norm(v) or 1.0), 1, longest)
-        while stride > _PLAIN and not _has_definite_covariance(_leap(theta, r, v, stride)):
-            stride = (stride + 1) / 2
-        landed = update(_leap(theta, r, v, stride))
-
-        slack = _OBJECTIVE_ROUNDING * (abs(second.objective) + 1)
-        if landed.objective >= second.objective - slack:
-            theta = landed.theta
-            if stride == longest:
-                longest *= 2
-        else:
-            theta = second.theta
-            longest = max(longest / 2, _LEAST_LONGEST)
-        first = update(theta)
-    return Point(theta, first)
-
-
-def _leap(theta: np.ndarray, r: np.ndarray, v: np.ndarray, stride: float) -> np.ndarray:
-    return theta + 2 * stride * r + stride**2 * v
+    return point
 
 
 class EmFit(NamedTuple):
     estimate: Estimate
     model: Gaussian  # under which the holes were filled
+    moments: np.ndarray  # the mean of (z, 1)(z, 1)ᵀ
     shrinkage: Shrinkage
 
+    @property
+    def is_shrunk(self) -> bool:
+        return any(self.shrinkage)
 
-def fit_em(table: Table, shrunk: bool) -> EmFit:
-    tolerance = _SHRUNK_TOLERANCE if shrunk else _EXACT_TOLERANCE
+
+def fit_em(table: Table, shrunk: bool, tolerance: float = TOLERANCE) -> EmFit:
     shrinkage = choose_shrinkage(table) if shrunk else Shrinkage()
     passes = 0
 
@@ -213,33 +186,40 @@ def fit_em(table: Table, shrunk: bool) -> EmFit:
     else:
         start = Point(_standard_theta(d), update(_standard_theta(d)))
     affordable_passes = max(int(_MAX_WORK / table.em_work), _FEWEST_PASSES)
-    theta, last = squarem(update, start, tolerance, min(affordable_passes, MAX_PASSES))
+    theta, last = _iterate(update, start, tolerance, min(affordable_passes, MAX_PASSES))
 
     has_converged = last.is_settled(tolerance)
     warning = None
     if not has_converged:
         warning = f"EM did not converge in {passes} passes: the data say little about some weights"
-    elif last.smallest < _NEARLY_SINGULAR and _has_too_few_complete_rows(table):
+    elif last.smallest < _NEARLY_SINGULAR and table.complete_rows <= d:  # there is no maximum
         warning = "the fitted covariance is singular, as too few rows are complete"
     if warning and not shrunk:
         warning += "; the method em-shrunk is steadier"
 
-    mean = last.expectation.mean
-    scatter = last.expectation.scatter
+    estimate = replace(
+        estimate_from(table, last.expectation, passes),
+        status="converged" if has_converged else "not converged",
+        warning=warning,
+    )
+    return EmFit(estimate, model_of(theta), last.expectation.moments, shrinkage)
+
+
+def estimate_from(table: Table, expectation: Expectation, passes: int) -> Estimate:
+    """Least squares on the expected complete data."""
+    mean = expectation.mean
+    scatter = expectation.scatter
     sides = np.column_stack([scatter[:-1, -1], table.origin - mean[:-1]])
     solutions, *_ = np.linalg.lstsq(scatter[:-1, :-1], sides)
-    estimate = Estimate(
+    return Estimate(
         slopes=solutions[:, 0],
         mean=mean,
-        rows=last.expectation.rows,
+        rows=expectation.rows,
         covariance=scatter[:-1, :-1],
         scatter=scatter,
         origin_response=solutions[:, 1],
         steps=passes,
-        status="converged" if has_converged else "not converged",
-        warning=warning,
     )
-    return EmFit(estimate, model_of(theta), shrinkage)
 
 
 def _start_from_a_sample(
@@ -272,7 +252,7 @@ def _start_from_a_sample(
     contraction = 1.0  # of the change, in the last round
     while True:
         goal = min(max(best.change / _GOAL_SHARE, tolerance / _TOLERANCE_MARGIN), _ROUGHEST_GOAL)
-        guess = squarem(update, Point(theta, update(theta)), goal, _SAMPLE_PASSES)
+        guess = _iterate(update, Point(theta, update(theta)), goal, _SAMPLE_PASSES)
         if contraction * best.change <= tolerance and guess.update.is_settled(tolerance):
             return guess  # a last full pass would only confirm it
 
@@ -285,9 +265,3 @@ def _start_from_a_sample(
         if not has_halved or best.is_settled(tolerance):
             return Point(theta, best)
         shift = shift + checked.expectation.moments - guess.update.expectation.moments
-
-
-def _has_too_few_complete_rows(table: Table) -> bool:
-    """Whether so few rows are complete that the likelihood is unbounded."""
-    complete = sum(np.count_nonzero(~has_holes(chunk)) for chunk in table.all_chunks())
-    return bool(complete <= table.n + 1)

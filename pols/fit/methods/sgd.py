@@ -24,7 +24,7 @@ from pols.choices.schedule import Stage
 from pols.compilation.layout import padded
 from pols.fit.methods.debiased import INDEFINITE
 from pols.fit.methods.estimate import Estimate
-from pols.fit.solution import Status
+from pols.fit.solution import UNSOLVED, Status
 from pols.fit.table import Table
 from pols.problem.chunks import row_blocks
 from pols.readers.rows import zero_filled
@@ -139,7 +139,7 @@ class _Outcome(NamedTuple):
 
     @property
     def has_solution(self) -> bool:
-        return self.status in ("converged", "not converged")
+        return self.status not in UNSOLVED
 
 
 def fit_sgd(table: Table, through_origin: bool, seed: int) -> Estimate:

@@ -16,6 +16,10 @@ import numpy as np
 from pols.fit.table import Table
 from pols.readers.rows import zero_filled
 
+# Rows a column, of which either is enough to do without shrinkage.
+_PAIRED_ROWS = 8
+_COMPLETE_ROWS = 2
+
 _SMALL_TABLE = 10  # rows a column, beyond which the light shrinkage fades
 # With fewer rows or predictors, the share of noise is itself too noisy to act on.
 _FEWEST_ROWS = 100
@@ -36,6 +40,13 @@ class Shrinkage(NamedTuple):
 
     joint: float = 0.0
     predictors: float = 0.0
+
+
+def needs_shrinkage(table: Table) -> bool:
+    """Whether the table has too few rows for maximum likelihood and its intervals."""
+    d = table.n + 1
+    paired_rows = table.m * table.p.min() * table.p.mean()  # for the sparsest column, with another
+    return paired_rows < _PAIRED_ROWS * d and table.complete_rows < _COMPLETE_ROWS * d
 
 
 def choose_shrinkage(table: Table) -> Shrinkage:
