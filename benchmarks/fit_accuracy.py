@@ -137,10 +137,9 @@ def errors() -> None:
         for chance in chances(table).values():
             results = compare(table, chance)
             imputer = min(results["imputer on A"], results["imputer on A, b"], key=tuple)
-            error, seconds = results["auto"]
-            ratios[label].append(
-                [error / results["em"][0], error / imputer[0], imputer[1] / seconds]
-            )
+            over_em, _ = results["auto"] / results["em"]
+            over_imputer, slowness = results["auto"] / imputer
+            ratios[label].append([over_em, over_imputer, 1 / slowness])
     means = gmean(list(ratios.values()))
     ratios["**geometric mean**"] = means
     rows = [[label, *(f"{a:.2g}, {b:.2g}" for a, b, _ in row)] for label, row in ratios.items()]
@@ -181,9 +180,8 @@ def papers_problem() -> None:
         ratios = []
         for _ in range(MASKS):
             holed = cut(np.column_stack([problem.A, problem.b]), np.array(0.1), rng)
-            ours, theirs = (
-                fit(holed)[:-1] - problem.x_star for fit in (METHODS["auto"], mean_fill)
-            )
+            ours = METHODS["auto"](holed)[:-1] - problem.x_star
+            theirs = mean_fill(holed)[:-1] - problem.x_star
             ratios.append(ours @ ours / (theirs @ theirs))
         rows.append([rhs, f"{np.median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f})"])
     print_table(["b", "`auto` ÷ mean fill"], rows)

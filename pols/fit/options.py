@@ -61,7 +61,7 @@ EM_SHRUNK = EM._replace(
 )
 MIXTURE = EM._replace(
     name="mixture",
-    assumes=f"{_AT_RANDOM}; where nearly all rows have a hole, they go on like the rows nearby",
+    assumes=f"{_AT_RANDOM}; rows are a mixture of Gaussians, also where few of them are complete",
     max_columns=MAX_INFORMATION_COLUMNS,
     source_of_errors="from refitting the best mixtures to resampled rows",
 )

@@ -87,3 +87,27 @@ def test_groups_with_holes_by_chance_raise_no_alarm():
         A, b = grouped(None, seed=seed)
         A[:, 3:][np.random.default_rng(seed).random((60, 3)) < 0.25] = np.nan
         assert undetermined(A[:, 1:], b, LEVELS[1:], intercept=True)[0] == []
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("blind_level", [0, 1])
+def test_only_rows_of_a_kind_never_seen_get_no_prediction(blind_level, method):
+    A, b = grouped(blind_level, m=600)
+    solution = pols.solve(A[:, 1:], b, method=method, intercept=True)
+    new = np.column_stack([np.eye(3), np.arange(3), np.zeros((3, 2))])[:, 1:]
+    expected = np.where(np.arange(3) == blind_level, np.nan, np.arange(3))
+    np.testing.assert_allclose(solution.predict(new), expected, atol=0.3)
+    if method in ("auto", "em"):
+        new[:, 2] = np.nan
+        np.testing.assert_allclose(solution.predict(new), np.arange(3), atol=0.3)
+
+
+def test_three_columns_that_never_meet_have_no_weights():
+    """Each pair is seen, but so seldom with the target that a near relation could hide."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((90, 1)) + 0.05 * rng.standard_normal((90, 3))
+    b = A.sum(axis=1) + rng.standard_normal(90)
+    A[np.arange(90), np.arange(90) % 3] = np.nan
+    solution = pols.solve(A, b, intercept=True)
+    print(solution)
+    assert np.isnan(solution.x).all()

@@ -31,3 +31,12 @@ def test_no_interval_rests_on_a_correlation_that_no_row_shows(method):
     assert np.isnan(solution.intervals[:, 0]).tolist() == lacks_one
     if method == "auto":
         assert np.isnan(solution.standard_errors).tolist() == lacks_one
+
+
+def test_a_row_with_both_of_an_unmet_pair_gets_no_prediction():
+    A, b, full_A, _ = table(600)
+    A[:300, 1] = A[300:, 3] = np.nan
+    solution = pols.solve(A, b, intercept=True)
+    assert np.isnan(solution.x[[1, 3]]).all()
+    assert np.isnan(solution.predict(full_A)).all()
+    assert np.isfinite(solution.predict(A)).all()

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,3 +33,13 @@ def test_new_rows_far_outside_the_fitted_range_are_named(cli):
     assert "first with 7 for prediction 3;" in a
     assert "10 to 30 in 1 of its rows, first with -99 for prediction 4;" in b
     assert len(result.stdout.split()) == 5
+
+
+def test_an_undetermined_prediction_is_counted(cli):
+    rows = [f"{i % 2},{'' if i % 2 else i % 7},{i % 7 + i % 3}\n" for i in range(60)]
+    write("t.csv", "g,x,y\n" + "".join(rows))
+    write("new.csv", "g,x\n0,3\n1,3\n1,\n")
+    result = cli("fit", "t.csv", "--target", "y", "--predict", "new.csv")
+    assert np.isnan(np.array(result.stdout.split()[1:], float)).tolist() == [False, True, False]
+    assert re.search(r"^g +undetermined", result.stderr, re.MULTILINE)
+    assert "1 predictions undetermined" in result.stderr

@@ -1,12 +1,14 @@
 """The calls of `pols.solve`."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pols
+from pols.sklearn import PolsRegressor
 from support.fits import METHODS, table
 
 
@@ -61,3 +63,16 @@ def test_messages_count_blank_rows_and_survive_them():
         pols.solve([[np.nan], [1], [np.inf]], [np.nan, 1, 2])
     with pytest.raises(pols.InputError, match="too few rows"):
         pols.solve(np.full((3, 2), np.nan), np.full(3, np.nan))
+
+
+@pytest.mark.parametrize("fit", [pols.solve, PolsRegressor().fit])
+def test_categories_are_refused_with_a_remedy_that_works(fit):
+    codes = np.arange(30) % 3
+    A = pd.DataFrame({"g": pd.Categorical(np.where(np.arange(30) == 4, np.nan, codes))})
+    b = np.array([0, 5, 1])[codes] + np.random.default_rng(0).normal(0, 0.01, 30)
+    with pytest.raises(pols.InputError, match="'g' holds categories") as refusal:
+        fit(A, b)
+    remedy = re.search("replace it with (.*), or", str(refusal.value))[1]
+    indicators = eval(remedy, {"pd": pd, "A": A})
+    assert indicators.iloc[4].isna().all()
+    np.testing.assert_allclose(pols.solve(indicators, b, intercept=True).x, [5, 1], atol=0.05)

@@ -121,3 +121,18 @@ def test_a_variance_that_is_rounded_below_zero_is_zero():
     standardised = SimpleNamespace(n=2, predictors=np.arange(2), scale=np.ones(3))
     errors = Uncertainty(np.diag([4, -1e-20])).standard_errors(standardised, 2, ones=None)
     assert errors[:2].tolist() == [2, 0]
+
+
+def test_the_default_errors_of_em_are_near_the_jackknife():
+    """The first row has a high leverage, which HC0 does not allow for."""
+    A, b, full_A, full_b = table(60, 2, 0.15)
+    A[0], b[0] = full_A[0] + [4, 0], full_b[0] + 6
+    options = {"method": "em", "intercept": True}
+    whole = pols.solve(A, b, robust=True, **options)
+    left_out = [
+        weights(pols.solve(np.delete(A, i, 0), np.delete(b, i), **options)) for i in range(60)
+    ]
+    jackknife = np.linalg.norm(left_out - weights(whole), axis=0)
+    errors = pols.solve(A, b, intercept=True).standard_errors
+    np.testing.assert_allclose(errors, jackknife, rtol=0.15)
+    assert whole.standard_errors[0] < 0.7 * jackknife[0]

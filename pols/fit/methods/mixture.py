@@ -20,7 +20,10 @@ from pols.fit.methods.squarem import squarem
 from pols.readers.rows import zero_filled
 
 _SETTLED = 0.05  # a cycle's gain in log likelihood, where a standard error is worth 0.5
-_MOST_CYCLES = 60
+# More cycles than the most hardly move the weights, and large tables can afford only the fewest.
+_MOST_CYCLES = 20
+_FEWEST_CYCLES = 5
+_ENTRIES_TIMES_CYCLES = 2**18
 _SPLIT = 0.7  # standard deviations by which the halves of a component move apart
 _NEGLIGIBLE = -200.0  # a log share; far smaller ones would be subnormal numbers, which are slow
 
@@ -86,7 +89,8 @@ class Mixture(NamedTuple):
     def fit(self, rows: WeightedRows, theta: np.ndarray) -> MixtureUpdate:
         update = partial(self._update, rows)
         cycles = squarem(update, theta, update(theta), self._is_valid)
-        for (_, before), (_, last) in pairwise(islice(cycles, _MOST_CYCLES)):
+        most = np.clip(_ENTRIES_TIMES_CYCLES // rows.values.size, _FEWEST_CYCLES, _MOST_CYCLES)
+        for (_, before), (_, last) in pairwise(islice(cycles, most)):
             if last.objective - before.objective < _SETTLED:
                 break
         return last

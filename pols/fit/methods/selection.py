@@ -24,6 +24,7 @@ _SINGULAR = 1e-6  # an eigenvalue: such an exact relation fills the holes by its
 # A column is the same in all components if one value has this share of it. Components would
 # otherwise shrink onto that value, for a likelihood that says nothing of the holes.
 _TIED = 0.2
+_MOST_HOLES = 1.5  # times those of any untied column: with more, its values are what must be learnt
 
 _RESAMPLES = 40
 _RIVALS = 4  # the best fits, over which the resamples are dealt
@@ -113,17 +114,22 @@ class MixtureFit(NamedTuple):
 
 
 def _sums(components: Components, chunk: np.ndarray) -> np.ndarray:
-    return assign(WeightedRows.of(chunk), components).sums()
+    parts = np.array_split(chunk, len(components.offsets))  # since each component copies its rows
+    return np.sum([assign(WeightedRows.of(part), components).sums() for part in parts], axis=0)
 
 
 def _common_columns(sample: np.ndarray) -> np.ndarray:
-    """The predictors with many ties, and the 1."""
-    common = []
-    for j, column in enumerate(sample.T[:-1]):
-        _, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-        if counts.max(initial=0) >= _TIED * counts.sum():
-            common.append(j)
-    return np.array([*common, sample.shape[1]])
+    """The predictors with many ties, unless the holes are mainly theirs, and the 1."""
+    predictors = sample[:, :-1]
+    is_tied = np.array([_has_ties(column) for column in predictors.T])
+    holes = np.isnan(predictors).sum(axis=0)
+    is_common = is_tied & (holes <= _MOST_HOLES * holes[~is_tied].max(initial=0))
+    return np.append(np.flatnonzero(is_common), sample.shape[1])
+
+
+def _has_ties(column: np.ndarray) -> bool:
+    _, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    return bool(counts.max(initial=0) >= _TIED * counts.sum())
 
 
 def _candidates(table: Table, rows: WeightedRows, shared: Mixture) -> list[Candidate]:
@@ -137,7 +143,7 @@ def _candidates(table: Table, rows: WeightedRows, shared: Mixture) -> list[Candi
         candidates.append(Candidate(shared, theta, log_likelihood - of_one))
         candidates.append(Candidate(separate, freed.theta, freed.log_likelihood - of_one))
         table.advance(m)
-        best = max(candidates, key=Candidate.score)
-        if count >= len(best.theta) + _PATIENCE or best.score() < 0:
+        best = max(candidates, key=lambda candidate: candidate.score(_CLEAR_GAIN))
+        if count >= len(best.theta) + _PATIENCE or max(map(Candidate.score, candidates)) < 0:
             break
     return candidates if any(c.score(_CLEAR_GAIN) > 0 for c in candidates) else []
