@@ -15,9 +15,10 @@ https://doi.org/10.1111/j.2517-6161.1982.tb01203.x
 import numpy as np
 
 from pols.compilation.jit import compiled
-from pols.fit.methods.imputation import Gaussian, HoleScratch, complete, hole_covariance
+from pols.fit.methods.imputation import Gaussian, HoleScratch, fill_holes, hole_covariance
 from pols.fit.methods.shrinkage import Shrinkage
 from pols.fit.table import Table
+from pols.readers.rows import zero_filled
 
 _SCORE_ROWS = 256  # at a time, since a row's scores are many
 
@@ -75,17 +76,17 @@ class Information:
 
     def _hole_products(self, chunk: np.ndarray) -> np.ndarray:
         T = np.zeros((self._statistics, self._statistics))
-        self._scan(chunk, self._filled(chunk), T, np.empty((1, self._statistics)))
+        self._scan(chunk, T, np.empty((1, self._statistics)))
         return T
 
     def linear_forms(self, chunk: np.ndarray, forms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's e with its holes filled, and E[t | row] · `forms`."""
-        e = self._filled(chunk)
+        e = np.empty((len(chunk), len(self._slot)))
         values = np.empty((len(chunk), forms.shape[1]))
         for top in range(0, len(chunk), _SCORE_ROWS):
             rows = slice(top, top + _SCORE_ROWS)
             statistics = np.empty((len(e[rows]), self._statistics))
-            self._scan(chunk[rows], e[rows], np.empty((0, 0)), statistics)
+            e[rows] = self._scan(chunk[rows], np.empty((0, 0)), statistics)
             values[rows] = statistics @ forms
         return e, values
 
@@ -94,29 +95,28 @@ class Information:
         a, b = self._upper
         return (left[..., a] * right[b] + left[..., b] * right[a]) / np.where(a == b, 2, 1)
 
-    def _filled(self, chunk: np.ndarray) -> np.ndarray:
-        deviations = complete(chunk, self._model).deviations
-        return np.ascontiguousarray(np.column_stack([deviations, np.ones(len(chunk))]))
-
-    def _scan(
-        self, chunk: np.ndarray, e: np.ndarray, T: np.ndarray, statistics: np.ndarray
-    ) -> None:
+    def _scan(self, chunk: np.ndarray, T: np.ndarray, statistics: np.ndarray) -> np.ndarray:
+        """Run `_accumulate`, and return each row's e."""
         missing = np.ascontiguousarray(np.isnan(chunk))
         K = self._model.precision
-        _accumulate(missing, K, e, self._slot, T, statistics, HoleScratch.of(len(K)))
+        e = np.ones((len(chunk), len(self._slot)))
+        e[:, :-1] = zero_filled(chunk - self._model.mean)
+        _accumulate(missing, K, e[:, :-1] @ K, e, self._slot, T, statistics, HoleScratch.of(len(K)))
+        return e
 
 
 @compiled
 def _accumulate(
     missing: np.ndarray,
     K: np.ndarray,
+    pulls: np.ndarray,
     e: np.ndarray,
     slot: np.ndarray,
     T: np.ndarray,
     statistics: np.ndarray,
     scratch: HoleScratch,
 ) -> None:
-    """Add each row to T. If T is empty, write each row's E[t | row] to `statistics` instead."""
+    """Fill e, and add each row to T. If T is empty, write E[t | row] to `statistics` instead."""
     holes, C = scratch.holes, scratch.inverse
     size = e.shape[1]
     is_adding = len(T) > 0
@@ -125,6 +125,7 @@ def _accumulate(
         k, _ = hole_covariance(missing[i], K, scratch)
         if is_adding and k == 0:
             continue
+        fill_holes(e, pulls, i, k, scratch)
         row = statistics[0 if is_adding else i]
         for a in range(size):
             products = row[slot[a, a] :]

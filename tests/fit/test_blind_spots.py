@@ -95,19 +95,23 @@ def test_only_rows_of_a_kind_never_seen_get_no_prediction(blind_level, method):
     A, b = grouped(blind_level, m=600)
     solution = pols.solve(A[:, 1:], b, method=method, intercept=True)
     new = np.column_stack([np.eye(3), np.arange(3), np.zeros((3, 2))])[:, 1:]
-    expected = np.where(np.arange(3) == blind_level, np.nan, np.arange(3))
-    np.testing.assert_allclose(solution.predict(new), expected, atol=0.3)
-    if method in ("auto", "em"):
+    is_blind = np.arange(3) == blind_level
+    predicted = solution.predict(new)
+    np.testing.assert_array_equal(np.isnan(predicted), is_blind)
+    if method in ("auto", "em"):  # the others need holes that fall by chance
+        np.testing.assert_allclose(predicted[~is_blind], np.arange(3)[~is_blind], atol=0.3)
         new[:, 2] = np.nan
         np.testing.assert_allclose(solution.predict(new), np.arange(3), atol=0.3)
 
 
-def test_three_columns_that_never_meet_have_no_weights():
-    """Each pair is seen, but so seldom with the target that a near relation could hide."""
+@pytest.mark.parametrize("pairs_agree", [True, False])
+def test_three_columns_that_never_meet_have_weights_only_if_their_pairs_agree(pairs_agree):
     rng = np.random.default_rng(0)
-    A = rng.standard_normal((90, 1)) + 0.05 * rng.standard_normal((90, 3))
-    b = A.sum(axis=1) + rng.standard_normal(90)
-    A[np.arange(90), np.arange(90) % 3] = np.nan
-    solution = pols.solve(A, b, intercept=True)
-    print(solution)
-    assert np.isnan(solution.x).all()
+    A = rng.standard_normal((120, 1)) + 0.3 * rng.standard_normal((120, 3))
+    if not pairs_agree:  # no three columns can have these correlations
+        A[1::3, 2] *= -1
+    b = A.sum(axis=1) + 0.3 * rng.standard_normal(120)
+    A[np.arange(120), np.arange(120) % 3] = np.nan
+    solution = pols.solve(A, b, intercept=True, standard_errors=False)
+    assert np.isfinite(solution.x).tolist() == [pairs_agree] * 3
+    assert np.isfinite(solution.predict(A)).all()

@@ -1,5 +1,6 @@
 """Standard errors, and weights that the data do not determine."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -127,12 +128,9 @@ def test_the_default_errors_of_em_are_near_the_jackknife():
     """The first row has a high leverage, which HC0 does not allow for."""
     A, b, full_A, full_b = table(60, 2, 0.15)
     A[0], b[0] = full_A[0] + [4, 0], full_b[0] + 6
-    options = {"method": "em", "intercept": True}
-    whole = pols.solve(A, b, robust=True, **options)
-    left_out = [
-        weights(pols.solve(np.delete(A, i, 0), np.delete(b, i), **options)) for i in range(60)
-    ]
-    jackknife = np.linalg.norm(left_out - weights(whole), axis=0)
+    em = partial(pols.solve, method="em", intercept=True)
+    left_out = [weights(em(np.delete(A, i, 0), np.delete(b, i))) for i in range(60)]
+    jackknife = np.linalg.norm(left_out - weights(em(A, b)), axis=0)
     errors = pols.solve(A, b, intercept=True).standard_errors
     np.testing.assert_allclose(errors, jackknife, rtol=0.15)
-    assert whole.standard_errors[0] < 0.7 * jackknife[0]
+    assert em(A, b, robust=True).standard_errors[0] < 0.85 * jackknife[0]

@@ -76,13 +76,24 @@ def _condition(
     for i in range(len(missing)):
         k, own = hole_covariance(missing[i], K, scratch)
         log_determinant += own
+        fill_holes(deviations, pulls, i, k, scratch)
         for a in range(k):
-            value = 0.0
             for b in range(k):
-                value -= inverse[a, b] * pulls[i, holes[b]]
                 covariance[holes[a], holes[b]] += inverse[a, b]
-            deviations[i, holes[a]] = value
     return log_determinant
+
+
+@inlined
+def fill_holes(
+    deviations: np.ndarray, pulls: np.ndarray, i: int, k: int, scratch: HoleScratch
+) -> None:
+    """Write the conditional means into row i, whose k holes `hole_covariance` has just listed."""
+    holes, inverse = scratch.holes, scratch.inverse
+    for a in range(k):
+        value = 0.0
+        for b in range(k):
+            value -= inverse[a, b] * pulls[i, holes[b]]
+        deviations[i, holes[a]] = value
 
 
 @inlined
