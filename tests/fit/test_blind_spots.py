@@ -110,7 +110,7 @@ def test_three_columns_that_never_meet_have_weights_only_if_their_pairs_agree(pa
     A = rng.standard_normal((120, 1)) + 0.3 * rng.standard_normal((120, 3))
     if not pairs_agree:  # no three columns can have these correlations
         A[1::3, 2] *= -1
-    b = A.sum(axis=1) + 0.3 * rng.standard_normal(120)
+    b = A.sum(axis=1) + rng.standard_normal(120)
     A[np.arange(120), np.arange(120) % 3] = np.nan
     solution = pols.solve(A, b, intercept=True, standard_errors=False)
     assert np.isfinite(solution.x).tolist() == [pairs_agree] * 3
