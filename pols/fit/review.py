@@ -70,13 +70,14 @@ class Review:
         return _without_intervals(solution, is_loose, warning) if is_loose.any() else solution
 
     def _blind_spot(self, together: Sequence[int], forms: np.ndarray | None = None) -> BlindSpot:
-        if forms is None:
-            forms = np.eye(self._table.n + 1, 1, k=-self._table.n)  # the 1, which is never 0
+        """The rows that have these predictors together, and for which a form is not 0."""
         table = self._table
-        raw = np.vstack(
-            [forms[:-1] / table.scale[:-1, None], forms[-1] + table.origin @ forms[:-1]]
-        )
-        return BlindSpot(table.predictors[list(together)], raw)
+        if forms is None:
+            forms = np.eye(table.n + 1)[:, -1:]  # the 1, which is never 0
+        slopes = forms[:-1] / table.scale[:-1, None]
+        offsets = forms[-1] + table.origin @ forms[:-1]
+        columns = np.union1d(together, np.flatnonzero(slopes.any(axis=1)))
+        return BlindSpot(table.predictors[columns], np.vstack([slopes[columns], offsets]))
 
     def _moved_by(self, directions: np.ndarray) -> np.ndarray:
         """Flag the weights, and last the intercept, that change along these columns."""

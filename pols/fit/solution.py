@@ -31,16 +31,16 @@ class ColumnModel(NamedTuple):
 class BlindSpot(NamedTuple):
     """Rows of a kind that the fit has never seen, and cannot predict.
 
-    They have all the columns `together`, and one of the `forms` is not 0 for them.
+    They have all the `columns`, and one of the `forms` is not 0 for them.
     """
 
-    together: np.ndarray
-    forms: np.ndarray  # each column is a linear form in the predictors that were used, and 1
+    columns: np.ndarray
+    forms: np.ndarray  # each column is a linear form in those columns and 1
 
-    def holds(self, A: np.ndarray, used: np.ndarray) -> np.ndarray:
-        """Flag such rows of A. `used` are its columns that were used, with their holes filled."""
-        is_new = abs(used @ self.forms[:-1] + self.forms[-1]).max(axis=1) > _ROUNDING
-        return is_new & ~np.isnan(A[:, self.together]).any(axis=1)
+    def holds(self, A: np.ndarray) -> np.ndarray:
+        rows = A[:, self.columns]
+        values = rows @ self.forms[:-1] + self.forms[-1]
+        return ~np.isnan(rows).any(axis=1) & (abs(values) > _ROUNDING).any(axis=1)
 
 
 class FrameLayout(NamedTuple):
@@ -189,5 +189,5 @@ class Solution:
         weights = np.append(self.x, self.intercept) if self._guess is None else self._guess
         predicted = np.ascontiguousarray(filled) @ weights[:-1] + weights[-1]
         for blind_spot in self._blind_spots:
-            predicted[blind_spot.holds(A, filled[:, model.columns])] = np.nan
+            predicted[blind_spot.holds(A)] = np.nan
         return predicted

@@ -56,7 +56,9 @@ def test_through_the_origin_the_reference_has_no_weight_to_miss(blind_level, nam
 def test_the_category_may_have_holes_and_the_group_may_be_a_number():
     A, b = grouped(0)
     A[::7, :3] = np.nan
-    assert undetermined(A[:, 1:], b, LEVELS[1:], intercept=True)[0] == ["b", "c"]
+    named, solution = undetermined(A[:, 1:], b, LEVELS[1:], intercept=True)
+    assert named == ["b", "c"]
+    assert np.isfinite(solution.predict(A[:, 1:])).all()
 
     A, b = grouped(0)
     A[:, 2] = 2019 + A[:, :3] @ [0, 1, 2]
