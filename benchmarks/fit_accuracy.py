@@ -142,7 +142,7 @@ def errors() -> None:
             ratios[label].append([over_em, over_imputer, 1 / slowness])
     means = gmean(list(ratios.values()))
     ratios["**geometric mean**"] = means
-    rows = [[label, *(f"{a:.2g}, {b:.2g}" for a, b, _ in row)] for label, row in ratios.items()]
+    rows = [[label, *(f"{a:.2f}, {b:.2g}" for a, b, _ in row)] for label, row in ratios.items()]
     rows.append(["speed ÷ the imputer's", *(f"{speed:.1f}×" for speed in means[:, 2])])
     print_table(["table", *chances(table)], rows)
 
@@ -161,12 +161,16 @@ def share_covered(table: np.ndarray, chance: np.ndarray) -> float:
     return np.mean(covers) if len(covers) >= DRAWS else np.nan
 
 
+def percent(share: float) -> str:
+    return "–" if np.isnan(share) else f"{share:.0%}"
+
+
 def coverage() -> None:
     shares = {}
     for label, table in tables():
         shares[label] = [share_covered(table, chance) for chance in chances(table).values()]
     shares["**mean**"] = np.nanmean(list(shares.values()), axis=0)
-    rows = [[label, *(f"{share:.0%}" for share in row)] for label, row in shares.items()]
+    rows = [[label, *map(percent, row)] for label, row in shares.items()]
     print_table(["table", *chances(table)], rows)
 
 

@@ -96,5 +96,8 @@ def test_a_split_finds_a_small_cluster_among_columns_of_noise():
     rows = WeightedRows.of(table)
     sums = rows.values.T @ rows.values
     form = Mixture(sums / 1000, np.array([6]), has_one_regression=True)
-    theta = form.fit(rows, form.split(rows, sums[None])).theta
+    halves = form.split(rows, sums[None])
+    first, second = halves[:, -1, :-1] / 500
+    assert abs(first - second)[2] > 0.95 * np.linalg.norm(first - second)
+    theta = form.fit(rows, halves).theta
     assert sorted(theta[:, -1, -1]) == pytest.approx([150, 850], abs=10)
