@@ -34,6 +34,7 @@ GAUSSIAN = [
     (5000, 2, 1000),
     (5000, 50, 300),
 ]
+FEWEST_TABLES = 100  # with intervals, from which a coverage is worth printing
 SKEWED_TABLES = 200
 SKEWED = [
     ("log-normal", 0),
@@ -70,7 +71,8 @@ def means(values: np.ndarray, kind: Kind) -> np.ndarray:
 
 
 def least_coverage(covers: np.ndarray, kind: Kind) -> str:
-    return f"{means(covers, kind).min():.1%}" if np.isfinite(covers).any() else "–"
+    tables = np.isfinite(covers).any(axis=1).sum()
+    return f"{means(covers, kind).min():.1%}" if tables >= FEWEST_TABLES else "–"
 
 
 def gaussian_rows() -> Iterator[list[str]]:
