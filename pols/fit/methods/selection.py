@@ -24,7 +24,8 @@ _SINGULAR = 1e-6  # an eigenvalue: such an exact relation fills the holes by its
 # A column is the same in all components if one value has this share of it. Components would
 # otherwise shrink onto that value, for a likelihood that says nothing of the holes.
 _TIED = 0.2
-_MOST_HOLES = 1.5  # times those of any untied column: with more, its values are what must be learnt
+# But its values must be learnt if its holes hide this many times more than any untied column's.
+_MOST_HIDDEN = 1.5
 
 _RESAMPLES = 40
 _RIVALS = 4  # the best fits, over which the resamples are dealt
@@ -60,7 +61,8 @@ class MixtureFit(NamedTuple):
         size = min(_SAMPLE_ROWS, _SAMPLE_ENTRIES // (table.n + 1))
         sample = table.sample(size)
         rows = WeightedRows.of(sample)
-        form = Mixture(gaussian.moments, _common_columns(sample), has_one_regression=True)
+        common = _common_columns(sample, gaussian.estimate.slopes)
+        form = Mixture(gaussian.moments, common, has_one_regression=True)
         candidates = _candidates(table, rows, form)
         if not candidates:
             return None
@@ -118,12 +120,12 @@ def _sums(components: Components, chunk: np.ndarray) -> np.ndarray:
     return np.sum([assign(WeightedRows.of(part), components).sums() for part in parts], axis=0)
 
 
-def _common_columns(sample: np.ndarray) -> np.ndarray:
-    """The predictors with many ties, unless the holes are mainly theirs, and the 1."""
+def _common_columns(sample: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The predictors with many ties, unless it is mainly their holes that matter, and the 1."""
     predictors = sample[:, :-1]
     is_tied = np.array([_has_ties(column) for column in predictors.T])
-    holes = np.isnan(predictors).sum(axis=0)
-    is_common = is_tied & (holes <= _MOST_HOLES * holes[~is_tied].max(initial=0))
+    hidden = np.isnan(predictors).mean(axis=0) * slopes**2  # of the target's variance
+    is_common = is_tied & (hidden <= _MOST_HIDDEN * hidden[~is_tied].max(initial=0))
     return np.append(np.flatnonzero(is_common), sample.shape[1])
 
 

@@ -58,7 +58,9 @@ def test_a_target_with_a_kink_gets_the_line_of_the_complete_table():
 def test_holes_in_a_column_of_few_values_are_filled_with_those():
     rng = np.random.default_rng(0)
     A = np.column_stack([rng.random(3000) < 0.2, rng.standard_normal(3000)])
-    ours, of_em = errors_beside_em(A, A @ [3, 1] + 0.5 * rng.standard_normal(3000), rng)
+    b = A @ [3, 0.5] + 0.5 * rng.standard_normal(3000)
+    A[rng.random(3000) < 0.3, 1] = np.nan  # as many holes, which matter less
+    ours, of_em = errors_beside_em(A, b, rng)
     assert ours < of_em / 3
 
 
