@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from pols.fit.chance import holes_are_linked
 from pols.fit.options import FitMethod
 from pols.fit.screening import MAX_SCREENED
 from pols.fit.table import ColumnStatistics, Table
@@ -36,11 +35,6 @@ def hole_warnings(table: Table, names: Sequence[str], method: FitMethod) -> list
         )
     if len(pairs) > _MOST_PAIRS:
         warnings.append("more pairs of columns are never observed together")
-    if method.needs_independent_holes and holes_are_linked(table):
-        warnings.append(
-            f"the holes in a row are not independent, which the method {method.name} assumes: "
-            "its weights are biased, and those of em would not be"
-        )
     return warnings
 
 

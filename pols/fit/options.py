@@ -33,6 +33,10 @@ class Options(NamedTuple):
             return "HC3"
         return "HC0" if self.robust else "usual"
 
+    def fell_back_on(self, method: "FitMethod", used: str) -> bool:
+        """Whether this method was used, although another or `auto` was asked for."""
+        return used == method.name and self.method != method.name
+
 
 class FitMethod(NamedTuple):
     name: str

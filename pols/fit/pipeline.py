@@ -39,9 +39,8 @@ from pols.readers.rows import Rows
 MAX_EM_WORK = 5e9  # up to which `auto` affords it: seconds a pass
 _CHEAP_EM_WORK = 2e6  # up to which it is run only to learn what the data determine: milliseconds
 
-
 # The p-values below which the holes are not taken for chance.
-_DOUBT = 0.02  # and a mixture is tried, which costs only time
+_DOUBT = 0.02  # and a mixture is tried
 _PROOF = 0.001  # and a method that needs chance is given up
 
 
@@ -75,6 +74,12 @@ def fit_rows(
     if not is_refit:
         codes = likely_codes(rows, statistics, names)
         warnings = [*codes, *warnings, *hole_warnings(table, names, method)]
+        # `auto` has already made sure of this.
+        if options.method != "auto" and method.needs_independent_holes and holes_are_linked(table):
+            warnings.append(
+                f"the holes in a row are not independent, which the method {method.name} assumes: "
+                "its weights are biased, and those of em would not be"
+            )
     fit = _fit(screening, method, options)
     solution = _in_raw_units(fit, screening, statistics, options.intercept, warnings)
     if not is_refit:
@@ -114,7 +119,7 @@ def _reconsidered(method: FitMethod, table: Table, names: Sequence[str]) -> FitM
     else:
         return method
     if table.n <= EM.max_columns:
-        return EM  # however long it takes
+        return EM  # which is slow here, but not biased
     raise InputError(
         f"{fault}, and with more than {EM.max_columns} columns pols has only methods for holes "
         f"that fall by pure chance; choose fewer columns, or name the method {method.name} to see "

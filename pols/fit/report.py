@@ -142,7 +142,7 @@ def _percent(share: float) -> str:
 
 def _assumptions(solution: Solution, options: Options) -> str:
     assumptions = FIT_METHODS[solution.method].assumes
-    if solution.method == EM.name != options.method:  # so that its errors need no model
+    if options.fell_back_on(EM, solution.method):  # its errors are then robust
         return f"{assumptions}, or else the holes fall by pure chance"
     return assumptions
 
@@ -158,8 +158,8 @@ def _source_of_errors(solution: Solution, options: Options) -> str:
         usual = method.source_of_errors or OLS.source_of_errors
         is_sandwich = options.errors != "usual" and method is not MIXTURE
         return clauses(f"from the sandwich ({options.errors})" if is_sandwich else usual, resampled)
-    if method is EM_SHRUNK and options.method != method.name:
-        return "none, since the table has so few rows that its weights are shrunk"
+    if options.fell_back_on(EM_SHRUNK, solution.method):
+        return "none, since the data say so little that the weights are shrunk"
 
     if method.source_of_errors is None:
         why = f"the method {method.name} has none"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pols.errors import InputError, listing
 from pols.readers.arrays import as_floats
+from pols.readers.rows import has_holes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -38,9 +39,10 @@ class BlindSpot(NamedTuple):
     forms: np.ndarray  # each column is a linear form in those columns and 1
 
     def holds(self, A: np.ndarray) -> np.ndarray:
+        """Flag the rows of A that are of this kind."""
         rows = A[:, self.columns]
         values = rows @ self.forms[:-1] + self.forms[-1]
-        return ~np.isnan(rows).any(axis=1) & (abs(values) > _ROUNDING).any(axis=1)
+        return ~has_holes(rows) & (abs(values) > _ROUNDING).any(axis=1)
 
 
 class FrameLayout(NamedTuple):

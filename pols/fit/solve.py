@@ -215,8 +215,8 @@ def _with_intervals(
 def _obstacle_to_resampling(solution: Solution, options: Options) -> str | None:
     if solution.status != "converged":
         return "the fit itself has not converged"
-    if solution.method == EM_SHRUNK.name != options.method:
-        return "the table has so few rows that its weights are shrunk"
+    if options.fell_back_on(EM_SHRUNK, solution.method):
+        return "the data say so little that the weights are shrunk"
     return None
 
 
