@@ -13,7 +13,6 @@ from click.testing import CliRunner
 
 import pols
 from pols.cli.group import commands
-from pols.fit.advice import FitAdvice
 from pols.readers.request import Request
 from pols.readers.table import read_table
 from support.common import SMALL
@@ -46,7 +45,7 @@ def read(tmp_path):
         if isinstance(content, str | bytes):
             path = tmp_path / "table"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        request = Request(FitAdvice(columns_are_named=False), target, **options)
+        request = Request(target, ["pols", "fit", "table"], **options)
         with read_table(str(path), request) as table:
             return table.rows.read(0, table.rows.count), table.names, "\n".join(table.notices)
 

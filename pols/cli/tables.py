@@ -36,7 +36,15 @@ def _names(*lists: str) -> list[str]:
     return [name for row in rows for name in row if name]
 
 
-@click.command()
+class _Repeatable(click.Command):
+    """A command that keeps its arguments, so that an error can show them with more flags."""
+
+    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
+        context.meta["command"] = ["pols", self.name, *args]
+        return super().parse_args(context, args)
+
+
+@click.command(cls=_Repeatable)
 @click.argument("file")
 @click.option("--target", required=True, metavar="COLUMN", help="The column to explain.")
 @click.option("--method", type=click.Choice(METHOD_NAMES), default="auto", show_default=True)
@@ -46,8 +54,10 @@ def _names(*lists: str) -> list[str]:
 @click.option("--na", multiple=True, metavar="VALUE", help="One more way of writing 'missing'.")
 @click.option("--na-in", multiple=True, metavar="COLUMN=VALUE", help="The same for one column.")
 @click.option("--fill", multiple=True, metavar="COLUMN=VALUE", help="What a column's holes mean.")
-@click.option("--not-na", multiple=True, metavar="VALUE", help="A word like NA that is a category.")
+@click.option("--not-na", multiple=True, metavar="VALUE", help="A 99 or an NA that is data.")
 @click.option("--all-rows", is_flag=True, help="Never leave a row out as a total or a mean.")
+@click.option("--drop-suspect-rows", is_flag=True, help="Leave out rows that may be totals too.")
+@click.option("--as-is", is_flag=True, help="Take all else that is in doubt as it stands.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
 @click.option("--robust", is_flag=True, help="Sandwich errors for a named --method too.")
 @click.option(
@@ -80,6 +90,8 @@ def fit(
     fill: tuple[str, ...],
     not_na: tuple[str, ...],
     all_rows: bool,
+    drop_suspect_rows: bool,
+    as_is: bool,
     no_intercept: bool,
     robust: bool,
     bootstrap: int,
@@ -92,23 +104,22 @@ def fit(
 ) -> None:
     """Find the weights of the columns in a table with holes.
 
-    FILE is CSV or TSV (also compressed), .xlsx, Parquet or a folder of its parts, or - for standard
-    input.
+    FILE is CSV or TSV (also compressed), .xlsx or FILE.xlsx:SHEET, Parquet or a folder of its
+    parts, or - for standard input.
 
     \b
     Example:
       pols fit survey.csv --target overall --plot weights.png
     """
     from pols.fit import report
-    from pols.fit.advice import FitAdvice
     from pols.fit.predictions import predictions, write_predictions
     from pols.fit.solve import solve_rows
     from pols.readers.request import Request
     from pols.readers.table import read_table
 
     request = Request(
-        advice=FitAdvice(columns_are_named=columns is not None),
         target=target,
+        command=click.get_current_context().meta["command"],
         columns=None if columns is None else _names(columns),
         exclude=_names(*exclude),
         categorical=_names(*categorical),
@@ -118,14 +129,17 @@ def fit(
         not_missing=not_na,
         decimal=decimal,
         encoding=encoding,
-        keeps_summaries=all_rows,
-        notes_row_numbers=columns is None,
+        all_rows=all_rows,
+        drops_suspect_rows=drop_suspect_rows,
+        as_is=as_is,
     )
     options = Options(
         method=method, intercept=not no_intercept, bootstrap=bootstrap, seed=seed, robust=robust
     )
     if both := sorted(set(na) & set(not_na)):
         raise InputError(f"{both[0]!r} is given to both --na and --not-na; choose one")
+    if all_rows and drop_suspect_rows:
+        raise InputError("--all-rows keeps what --drop-suspect-rows leaves out; choose one")
     if predict is not None and as_json:
         raise InputError("--predict and --json both write to standard output; choose one")
     if predict == file == "-":
@@ -137,7 +151,7 @@ def fit(
         for notice in table.notices:
             say(f"note: {notice}")
         try:
-            solution = solve_rows(table.rows, table.names, options, table.first_rows, progress=True)
+            solution = solve_rows(table.rows, table.names, options, progress=True)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
         if as_json:

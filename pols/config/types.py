@@ -340,6 +340,7 @@ _DATA_ENTRIES = {
     "sparse": ValueType(bool | None),
     "decimal": ValueType(Literal[".", ","] | None, is_text=True),
     "encoding": ValueType(Annotated[str, AfterValidator(known_encoding)], is_text=True),
+    "as_is": ValueType(bool | None),
 }
 DATA = replace(
     mapping("Data", _DATA_ENTRIES, **dict.fromkeys(_DATA_ENTRIES.keys() - {"A"})),

@@ -10,7 +10,6 @@ from pols.display.progress import Advance
 from pols.errors import InputError
 from pols.fit import uncertainty
 from pols.fit.chance import holes_are_linked, likeliest_cause
-from pols.fit.codes import likely_codes
 from pols.fit.holes import hole_warnings, lacks_complete_rows
 from pols.fit.methods.debiased import fit_debiased
 from pols.fit.methods.estimate import Estimate
@@ -72,8 +71,7 @@ def fit_rows(
 
     warnings = screening.warnings
     if not is_refit:
-        codes = likely_codes(rows, statistics, names)
-        warnings = [*codes, *warnings, *hole_warnings(table, names, method)]
+        warnings = [*warnings, *hole_warnings(table, names, method)]
         # `auto` has already made sure of this.
         if options.method != "auto" and method.needs_independent_holes and holes_are_linked(table):
             warnings.append(

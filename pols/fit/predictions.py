@@ -10,7 +10,6 @@ import numpy as np
 from pols.display.progress import no_progress
 from pols.display.text import inert
 from pols.errors import InputError
-from pols.fit.advice import PredictionAdvice
 from pols.fit.solution import Solution
 from pols.fit.table import ColumnStatistics
 from pols.readers.request import Request
@@ -36,22 +35,18 @@ def predictions(
     if not needed:
         raise InputError("no column could be weighed, so there is nothing to predict from")
     levels = {name: fitted.levels[name] for name in needed if name in fitted.levels}
-    request = Request(
-        advice=PredictionAdvice(),
+    places = [j for j, source in enumerate(fitted.sources[:-1]) if source in needed]
+    statistics = ColumnStatistics.of(fitted.rows, fitted.names, no_progress)
+    request = fitted_request._replace(
         target=None,
         columns=needed,
+        exclude=(),
         categorical=list(levels),
+        is_for_prediction=True,
         levels=levels,
-        missing=fitted_request.missing,
-        missing_in=fitted_request.missing_in,
-        fill=fitted_request.fill,
-        not_missing=fitted_request.not_missing,
-        decimal=fitted_request.decimal,
-        encoding=fitted_request.encoding,
-        keeps_empty_rows=True,
-        allows_unused_codes=True,
+        ranges={fitted.names[j]: (statistics.low[j], statistics.high[j]) for j in places},
+        units=fitted.units,
     )
-    places = [j for j, source in enumerate(fitted.sources[:-1]) if source in needed]
 
     def predicted(rows: Rows) -> Iterator[np.ndarray]:
         for chunk in chunks(rows):
@@ -60,7 +55,6 @@ def predictions(
             yield solution.predict(A)
 
     with read_table(file, request) as new:
-        statistics = ColumnStatistics.of(fitted.rows, fitted.names, no_progress)
         warnings = _far_outside(new, statistics.low[places], statistics.high[places])
         yield Predictions(predicted(new.rows), new.notices, warnings)
 
@@ -81,8 +75,7 @@ def _far_outside(new: NumericTable, low: np.ndarray, high: np.ndarray) -> list[s
         top += len(chunk)
     return [
         f"column {new.names[j]!r} lies far outside the fitted range of {low[j]:g} to {high[j]:g} "
-        f"in {counts[j]:,} of its rows, first with {place}; that may be a code for missing or "
-        "another unit, and such predictions are unreliable"
+        f"in {counts[j]:,} of its rows, first with {place}; such predictions are unreliable"
         for j, place in sorted(first.items())
     ]
 

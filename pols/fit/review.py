@@ -60,6 +60,8 @@ class Review:
                 f"the data do not determine the weight of {self._listed(is_free)}; leave out a "
                 "column with many holes, or add complete rows"
             )
+            if holed := [repr(self._names[table.predictors[j]]) for j, _ in directions]:
+                warning += f'; if blanks in {listing(holed)} mean "does not apply", see --fill'
             solution = _without_intervals(solution, is_free, warning)
 
         is_loose = np.isin(np.arange(len(is_free)), table.predictors[list(loose)]) & ~is_free

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -21,11 +20,10 @@ from pols.fit.options import (
     require_width,
 )
 from pols.fit.pipeline import fit_rows
-from pols.fit.skip_patterns import skip_pattern_warnings
 from pols.fit.solution import UNSOLVED, FrameLayout, Solution
 from pols.fit.table import require_moderate
 from pols.readers.arrays import as_floats, require_no_categories, require_same_index
-from pols.readers.rows import ArrayRows, FirstRows, NamedColumn, Rows, Spool, chunks
+from pols.readers.rows import ArrayRows, Rows, Spool, chunks
 
 log = logging.getLogger(__name__)
 
@@ -73,8 +71,8 @@ def solve(
     names : sequence of str, optional
         The columns' names in warnings; by default a DataFrame's own, or their indices.
     standard_errors : bool, default=True
-        Compute them, and find the holes that another column foretells. The method "ols" has
-        them, and "em", "em-shrunk" and "mixture" for up to 60 columns.
+        Compute them. The method "ols" has them, and "em", "em-shrunk" and "mixture" for up to
+        60 columns.
     robust : bool, default=False
         Take them from the sandwich, which needs neither Gaussian columns nor a constant variance.
         Those of "auto" and "mixture" are always robust.
@@ -125,24 +123,12 @@ def solve(
         require_moderate(A, 0, names)
         require_moderate(b[:, None], 0, ["b"])
     names.append("b")
-    solution = solve_rows(rows, names, options, partial(_first_rows, rows, names))
+    solution = solve_rows(rows, names, options)
     return replace(solution, _layout=layout)
 
 
-def _first_rows(
-    rows: Rows, names: Sequence[str], most_cells: int, most_columns: int
-) -> list[NamedColumn]:
-    width = min(rows.width, most_columns)
-    top = rows.read(0, min(rows.count, most_cells // width))
-    return [NamedColumn(names[j], top[:, j], j < rows.width - 1) for j in range(width)]
-
-
 def solve_rows(
-    rows: Rows,
-    names: Sequence[str],
-    options: Options,
-    first_rows: FirstRows,
-    progress: bool = False,
+    rows: Rows, names: Sequence[str], options: Options, progress: bool = False
 ) -> Solution:
     method = options.method
     bootstrap = options.bootstrap
@@ -156,9 +142,6 @@ def solve_rows(
 
     with progress_bar("fitting", None, " rows", progress) as advance:
         solution = fit_rows(rows, names, options, advance)
-    if (options.standard_errors or solution._undetermined) and (solution.p < 1).any():
-        skips = skip_pattern_warnings(first_rows, rows.count)
-        solution = replace(solution, warnings=(*skips, *solution.warnings))
     if bootstrap and solution.status not in UNSOLVED:
         with progress_bar("bootstrap", bootstrap, " fits", progress) as advance:
             solution = _with_intervals(solution, rows, names, options, advance)

@@ -111,7 +111,7 @@ class DataSource(SolvedSource):
         super().__init__(values, seed)
         data = values["data"]
         sparse = data.get("sparse", False)
-        text = TextFormat(data.get("target"), data.get("decimal"), data.get("encoding"))
+        text = TextFormat(**{key: data[key] for key in TextFormat._fields if key in data})
         references = {part: data[part] for part in Names._fields if part in data}
         files = {part: split_member(reference)[0] for part, reference in references.items()}
         self.digests = {file: digest_of(file) for file in dict.fromkeys(files.values())}

@@ -1,13 +1,14 @@
 """Categorical columns: stored as one code a cell, and read as an indicator for each level."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from pols.errors import InputError, clauses, listing
+from pols.errors import InputError, listing
+from pols.readers.doubts import Doubt, Reading, as_is, flag
 from pols.readers.numbers import NumberReader, flags
 from pols.readers.request import Request
 from pols.readers.rows import Rows
@@ -29,10 +30,9 @@ class Categories:
         self.name = name
         self._settled = settled
         self._reader = reader
-        self._advice = request.advice
         self._not_missing = {tidy(word) for word in request.not_missing}
         self._codes = {level: code for code, level in enumerate(settled or ())}
-        self._taken_for_holes: Counter[str] = Counter()  # words such as NA, with their cells
+        self._taken_for_holes: set[str] = set()  # words such as NA
 
     def encode(
         self, column: pa.Array, decimal: str, kept: np.ndarray, rows: np.ndarray
@@ -47,7 +47,6 @@ class Categories:
             ) from None
         texts = encoded.dictionary[:_MOST_SPELLINGS]
         text_of_cell = encoded.indices.to_numpy()
-        cells_of_text = np.bincount(text_of_cell)
         is_stated = self._reader.is_stated_code(texts, decimal)
         means_missing = self._reader.read(texts, decimal).is_missing()
 
@@ -57,7 +56,7 @@ class Categories:
             if is_stated[position] or not level:
                 continue
             if means_missing[position] and not is_a_value:
-                self._taken_for_holes[level] += int(cells_of_text[position])
+                self._taken_for_holes.add(level)
                 continue
             if self._settled is not None and level not in self._codes:
                 row = rows[present][text_of_cell == position][0]
@@ -89,28 +88,43 @@ class Categories:
         levels = [level for level, code in self._codes.items() if code in used]
         return {level: self._codes[level] for level in sorted(levels, key=_natural_order)}
 
-    def conclude(self, levels: list[str], rows: int) -> list[str]:
-        """Return the notices about this column, once all its rows have been read."""
-        column = f"column {self.name!r}"
-        notices = []
-        for word, cells in self._taken_for_holes.items():
-            notice = f"{column} holds {word!r} in {cells:,} of its rows, which was read as missing"
-            notices.append(clauses(notice, self._advice.for_missing_level(word)))
+    def doubts(self) -> Iterator[Doubt]:
         if self._settled is not None:
-            return notices
+            return
+        for word in sorted(self._taken_for_holes):
+            if alike := [level for level in self._codes if _are_codes_alike(word, level)]:
+                as_hole = flag("--na-in", f"{self.name}={word}")
+                yield Doubt(
+                    f"column {self.name!r} holds {word!r} beside {listing(map(repr, alike))}",
+                    remedy="rename it",
+                    first=Reading("if it is a level, pass", [flag("--not-na", word)]),
+                    second=Reading("if it is missing, pass", [as_hole]),
+                    may_stand=False,
+                )
+        if groups := [" and ".join(map(repr, group)) for group in _near_duplicates(self._codes)]:
+            finding = f"column {self.name!r} has the levels {listing(groups)}"
+            remedy = "if they mean the same, spell them the same"
+            yield Doubt(finding, remedy, second=as_is("if they differ"))
+
+    def notices(self, levels: list[str], rows: int) -> list[str]:
+        column = f"column {self.name!r}"
+        if self._settled is not None:
+            return []
         if len(levels) > max(rows // 2, 2):
             raise InputError(
                 f"{column} has {len(levels)} different values in {rows} rows, too many "
                 "for categories; merge rare ones, or leave it out"
             )
-        if alike := [" and ".join(map(repr, group)) for group in _near_duplicates(levels)]:
-            notices.append(
-                f"{column} has levels that are nearly alike, and were kept apart: "
-                f"{listing(alike)}; if they mean the same, spell them the same"
-            )
         if len(levels) < 2:
-            return [*notices, f"{column} has fewer than two levels, and was left out"]
-        return [*notices, f"{column} is categorical, with the reference level {levels[0]!r}"]
+            return [f"{column} has fewer than two levels, and was left out"]
+        return [f"{column} is categorical, with the reference level {levels[0]!r}"]
+
+
+def _are_codes_alike(word: str, level: str) -> bool:
+    """Whether both are short and in one letter case, as are NA and EU, or Na and Mg."""
+    styles = (str.isupper, str.istitle, str.islower)
+    are_short = all(re.fullmatch(r"[A-Za-z]{2,4}", text) for text in (word, level))
+    return are_short and any(style(word) and style(level) for style in styles)
 
 
 def _standard_spelling(text: str) -> str:
@@ -123,11 +137,12 @@ def _standard_spelling(text: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0$", r"\1", text)
 
 
-def _near_duplicates(levels: list[str]) -> list[list[str]]:
-    """Group levels such as North and north., which may or may not mean the same."""
+def _near_duplicates(levels: Iterable[str]) -> list[list[str]]:
+    """Group levels such as North and north., but not AaBb and AAbb, whose letter case is meant."""
     alike = defaultdict(list)
     for level in levels:
-        alike[folded(level).rstrip(".")].append(level)
+        if level in (level.lower(), level.upper(), level.title(), level.capitalize()):
+            alike[folded(level).rstrip(".")].append(level)
     return [group for group in alike.values() if len(group) > 1]
 
 

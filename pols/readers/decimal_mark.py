@@ -1,15 +1,16 @@
 """Whether a file's decimal mark is a point or a comma. 1.575 and 1,575 can be read both ways."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pols.errors import InputError, clauses
-from pols.readers.numbers import ParsedColumn, cleaned, is_text, matches, number_pattern
+from pols.readers.doubts import Doubt, Reading, column_flag
+from pols.readers.numbers import ParsedColumn, cleaned, flags, is_text, matches, number_pattern
 from pols.readers.request import Request
 
 _SAMPLE = 50  # distinct values of each kind that are kept of a column
@@ -19,6 +20,8 @@ _MANY_WHOLE = 3
 # Whole numbers that are just short of a thousand, and dwarf the marked ones, say so strongly.
 _NEARLY_THOUSAND = 100
 _DWARFING = 10
+# Two answers to a question of up to twelve choices, as survey tools list them.
+_CHOICES = pa.array([f"{first},{second}" for first, second in combinations(range(1, 13), 2)])
 
 
 @dataclass
@@ -44,11 +47,16 @@ class DecimalMark:
     """Finds a file's decimal mark, from the first cells that can be read in only one way."""
 
     def __init__(self, request: Request, delimiter: str | None) -> None:
-        self._advice = request.advice
-        self._delimiter = delimiter
         self._is_stated = request.decimal is not None
         self._mark = request.decimal
-        self._notices: dict[str, str] = {}  # by their subject
+        # A spreadsheet that groups digits by points puts neither commas nor spaces between cells.
+        is_a_table = request.known_name is not None and delimiter not in (",", " ")
+        self._points_may_group = delimiter == ";" or is_a_table
+        self._unsettled: Doubt | None = None
+        # The cells with a comma, by column, while all of them may list choices.
+        self._lists: dict[str, set[str]] = defaultdict(set)
+        self._without_lists: set[str] = set()
+        self._seeks_lists = request.known_name is not None
         self._doubtful: dict[str, _Evidence] = defaultdict(_Evidence)
         self._cleared: set[str] = set()
 
@@ -71,49 +79,34 @@ class DecimalMark:
         with_point = matches(text, number_pattern("."))
         with_comma = matches(text, number_pattern(","))
 
-        def example(found: np.ndarray) -> str:
-            index = int(found.argmax())
-            column_ends = np.cumsum([len(cells) for cells in marked])
-            name, _ = columns[np.searchsorted(column_ends, index, side="right")]
-            return f"{text[index].as_py()!r} in column {name!r}"
-
         only_point = with_point & ~with_comma
         only_comma = with_comma & ~with_point
-        either = with_point & with_comma
-        if only_comma.sum() > only_point.sum():
-            guess = f"the comma was read as a decimal mark, as in {example(only_comma)}"
-            self._notices["mark"] = clauses(guess, self._advice.for_listed_choices)
-            return ","
         if only_point.any():
-            return "."
-        # Only with semicolons is 1.234 in as much doubt as 1,234.
-        in_doubt = either if self._delimiter == ";" else either & matches(text, ",")
+            only_comma &= ~flags(pc.is_in(text, _CHOICES))
+        if only_comma.any() or only_point.any():
+            return "," if only_comma.sum() > only_point.sum() else "."
+        in_doubt = with_point if self._points_may_group else with_point & matches(text, ",")
         if in_doubt.any():
-            raise self._ambiguous(example(in_doubt))
-        if either.any() and self._delimiter != ",":
-            self._notices["mark"] = (
-                f"the point was read as a decimal mark, as in {example(either)}; "
-                f"to be sure, give {self._advice.decimal_options}"
-            )
+            index = int(in_doubt.argmax())
+            column_ends = np.cumsum([len(cells) for cells in marked])
+            name, _ = columns[np.searchsorted(column_ends, index, side="right")]
+            self._unsettled = _may_separate_thousands(text[index].as_py(), name)
         return "." if with_point.any() else None
 
     def watch(self, name: str, column: pa.Array, parsed: ParsedColumn) -> None:
-        """Look for signs that the mark in this column separates thousands after all."""
+        """Look for signs that the mark in this column separates thousands or choices after all."""
         is_mostly_words = len(parsed.words) > len(column) / 2
         if self._is_stated or not is_text(column) or is_mostly_words:
             return
-        if not parsed.is_plain and "thousands" not in self._notices:
-            self._note_thousands(name, column, parsed)
         if name not in self._cleared:
             self._gather_evidence(name, column, parsed)
-
-    def _note_thousands(self, name: str, column: pa.Array, parsed: ParsedColumn) -> None:
-        separator = "." if self._mark == "," else ","
-        grouped = matches(column.fill_null(""), rf"\d[{separator}]\d") & ~np.isnan(parsed.values)
-        if grouped.any():
-            cell = column[int(grouped.argmax())].as_py()
-            notice = f"{cell!r} in column {name!r} was read with a thousands separator"
-            self._notices["thousands"] = notice
+        if self._mark == "," and self._seeks_lists and name not in self._without_lists:
+            with_commas = cleaned(column.filter(pc.match_substring(column, ",")).unique())
+            if flags(pc.is_in(with_commas, _CHOICES)).all():
+                self._lists[name].update(with_commas.to_pylist())
+            else:
+                self._without_lists.add(name)
+                self._lists.pop(name, None)
 
     def _gather_evidence(self, name: str, column: pa.Array, parsed: ParsedColumn) -> None:
         mark = self._mark or "."
@@ -138,23 +131,34 @@ class DecimalMark:
         evidence.marked.update(sizes[marked][: _SAMPLE - len(evidence.marked)].tolist())
         evidence.whole.update(sizes[whole][: _SAMPLE - len(evidence.whole)].tolist())
 
-    def conclude(self, used: Sequence[str]) -> list[str]:
-        """Return the notices after the last row, or refuse an ambiguous column among `used`."""
+    def doubts(self, used: Sequence[str]) -> Iterator[Doubt]:
+        """The doubts about the columns that are `used`, after the last row."""
         is_settled = not self._cleared.isdisjoint(used)
+        doubt = self._unsettled
         for name in used:
-            if name not in self._doubtful:
-                continue
-            evidence = self._doubtful[name]
-            example = f"{evidence.example!r} in column {name!r}"
+            evidence = self._doubtful.get(name, _Evidence())
             if evidence.suggests_thousands() or (evidence.allows_thousands() and not is_settled):
-                raise self._ambiguous(example)
-            if evidence.allows_thousands():
-                notice = f"{example} was read with a decimal mark, as other columns have one"
-                self._notices.setdefault("settled", notice)
-        return list(self._notices.values())
+                doubt = doubt or _may_separate_thousands(evidence.example, name)
+            # Beside a column with decimal commas, 1,5 and 2,5 are halves.
+            lists = self._lists.get(name, set())
+            endings = {cell.partition(",")[2] for cell in lists}
+            if len(endings) > (0 if self._without_lists.isdisjoint(used) else 1):
+                yield Doubt(
+                    f"{min(lists)!r} in column {name!r} may be a number, or a list of choices",
+                    remedy='if it is a number, add `decimal: ","` under `data`',
+                    first=Reading("if it is a list, pass", [column_flag("--exclude", name)]),
+                    second=Reading("if it is a number, pass", ["--decimal ,"]),
+                )
+        if doubt:
+            yield doubt
 
-    def _ambiguous(self, example: str) -> InputError:
-        return InputError(
-            f"{example} may have a decimal mark or a thousands separator; "
-            f"give the decimal mark with {self._advice.decimal_options}"
-        )
+
+def _may_separate_thousands(cell: str, name: str) -> Doubt:
+    mark, other = ",." if "," in cell else ".,"
+    return Doubt(
+        f"{cell!r} in column {name!r} may have a decimal mark or a thousands separator",
+        remedy='give the decimal mark with `decimal: "."` or `decimal: ","` under `data`',
+        first=Reading("if it separates thousands, pass", [f"--decimal {other}"]),
+        second=Reading("if it is a decimal mark, pass", [f"--decimal {mark}"]),
+        may_stand=False,
+    )

@@ -72,21 +72,17 @@ def open_delimited(path: Path, request: Request) -> Sheet:
     # Only a matrix without a header may end its rows in any number of delimiters.
     filled_width = None if header.names else max(map(_filled_width, full_rows))
 
-    notices = header.notices
-
     def chunks(columns: list[int], skipped: SkippedRows) -> CellChunks:
-        records = TextRecords(delimiter, len(names), filled_width, columns, skipped)
+        records = TextRecords(delimiter, len(names), filled_width, columns, skipped, request)
         with closing(file.blocks(max(_BLOCK, _BLOCK_A_COLUMN * len(names)))) as blocks:
             yield from records.chunks(blocks, skip=header.rows)
-        if records.notice and records.notice not in notices:  # the rows may be read twice
-            notices.append(records.notice)
 
     return Sheet(
         names=names,
         chunks=chunks,
         progress=lambda: file.progress,
         delimiter=delimiter,
-        notices=notices,
+        notices=header.notices,
         other_names=header.other_names,
         has_header=bool(header.names),
     )

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pols.errors import InputError, missing_extra
+from pols.errors import InputError, missing_extra, suggest
 from pols.host.machine import require_memory
 from pols.readers.header import TOP_ROWS, HeaderRow, find_header_row, grid_of, read_header
+from pols.readers.numbers import looks_like_a_number
 from pols.readers.request import Request
 from pols.readers.rows import chunk_height
-from pols.readers.sheet import CellChunk, CellChunks, Sheet, SkippedRows, numbered_names
+from pols.readers.sheet import CellChunk, CellChunks, Sheet, SkippedRows, numbered_names, tidy
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
@@ -40,18 +41,21 @@ class _Found(NamedTuple):
     worksheet: "Worksheet"
     header: HeaderRow
     stated_height: int | None
+    would_do: bool  # it has numbers, and the column that is asked for
 
 
 def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
-    """Open the first visible worksheet that has the target."""
+    """Open the worksheet that is named, or else the one that would do."""
     cleanup.enter_context(warnings.catch_warnings())
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
     file = cleanup.enter_context(path.open("rb"))
     book = _load(file, read_only=True, data_only=True)
     filled = _filled_worksheets(book, request)
     if not filled:
-        raise InputError("the workbook is empty")
-    suitable = [found for found in filled if found.header.has_known_name or not request.known_name]
+        raise InputError("the sheet is empty" if request.sheet else "the workbook is empty")
+    suitable = [found for found in filled if found.would_do]
+    visible = [found for found in suitable if found.worksheet.sheet_state == "visible"]
+    suitable = visible or suitable
     chosen = suitable[0] if suitable else max(filled, key=lambda found: found.header)
     worksheet = chosen.worksheet
 
@@ -76,10 +80,7 @@ def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
             done += len(chunk)
             yield CellChunk([_column_of(chunk, j) for j in columns], row_numbers)
 
-    notices = []
-    if len(suitable) > 1:
-        notices.append(f"read the sheet {worksheet.title!r}, the first of several that would do")
-    notices += header.notices
+    notices = header.notices
     if merged:
         notices.append("the value of a merged cell was taken for its whole range")
     return Sheet(
@@ -89,6 +90,7 @@ def open_excel(path: Path, request: Request, cleanup: ExitStack) -> Sheet:
         notices=notices,
         other_names=header.other_names,
         has_header=bool(header.names),
+        rivals=[found.worksheet.title for found in suitable if len(suitable) > 1],
     )
 
 
@@ -101,15 +103,22 @@ def _load(file: BinaryIO, **options: bool) -> "Workbook":
 
 
 def _filled_worksheets(book: "Workbook", request: Request) -> list[_Found]:
-    """The worksheets that are not empty, with the visible ones first."""
+    worksheets = {tidy(worksheet.title): worksheet for worksheet in book.worksheets}
+    if request.sheet is not None:
+        title = tidy(request.sheet)
+        if title not in worksheets:
+            raise InputError(f"no sheet {title!r}; {suggest(title, worksheets)}")
+        worksheets = {title: worksheets[title]}
     filled = []
-    for worksheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
+    for worksheet in worksheets.values():
         stated_height = worksheet.max_row
         worksheet.reset_dimensions()  # some writers state a wrong size
         top = grid_of(list(islice(worksheet.iter_rows(values_only=True), TOP_ROWS)))
         header = find_header_row(top, request)
+        has_numbers = any(map(looks_like_a_number, chain.from_iterable(top)))
+        would_do = has_numbers and (header.has_known_name or not request.known_name)
         if header.filled:
-            filled.append(_Found(worksheet, header, stated_height))
+            filled.append(_Found(worksheet, header, stated_height, would_do))
     return filled
 
 

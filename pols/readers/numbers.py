@@ -24,6 +24,7 @@ _PADDING = rf"^[{_BLANK}\"'=]+|[{_BLANK}\"']+$"
 _CURRENCY = rf"[{_BLANK}]*\p{{Sc}}[{_BLANK}]*"
 _SPACED_THOUSANDS = rf"[{_BLANK}'’]"
 _INFINITE = r"^[-+]?(inf|infinity|∞)$"
+_NUMERIC_TYPES = (pa.types.is_boolean, pa.types.is_integer, pa.types.is_floating, pa.types.is_null)
 _GLANCE = 20  # cells
 _ROUGHLY_A_NUMBER = re.compile(r"[^\w#]{0,4}\d[\d.,'’ ]*([eE][-+]?\d+)?\W{0,3}")
 
@@ -47,7 +48,6 @@ def is_missing(cell: str) -> bool:
 class ParsedColumn(NamedTuple):
     values: np.ndarray  # NaN where missing, and where there is a word
     words: np.ndarray  # the indices of the cells that hold text
-    has_truth_values: bool = False
     is_plain: bool = False  # nothing in it needed more than Arrow's own reading of a number
 
     def is_missing(self) -> np.ndarray:
@@ -93,9 +93,7 @@ class NumberReader:
         if pa.types.is_decimal(kind) or pa.types.is_float32(kind):
             # 0.1 as it was written, and so as a code for missing would be typed.
             return ParsedColumn(_plain(column.cast(pa.string())), no_words)
-        if pa.types.is_boolean(kind):
-            return ParsedColumn(_plain(column), no_words, has_truth_values=True)
-        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
+        if any(is_kind(kind) for is_kind in _NUMERIC_TYPES):
             return ParsedColumn(_plain(column), no_words)
         if not is_text(column):
             words = np.flatnonzero(flags(column.is_valid()))
@@ -120,18 +118,21 @@ class NumberReader:
         text = cleaned(encoded.dictionary)
         text_of_cell = encoded.indices.to_numpy()
         missing = matches(text, _EXCEL_ERROR) | flags(pc.is_in(text, self._missing_words))
-        true = flags(pc.is_in(text, pa.array(_TRUE)))
-        false = flags(pc.is_in(text, pa.array(_FALSE)))
         values = _to_floats(text, decimal)
-        values[true] = 1
-        values[false] = 0
+        values[flags(pc.is_in(text, pa.array(_TRUE)))] = 1
+        values[flags(pc.is_in(text, pa.array(_FALSE)))] = 0
         values[missing] = np.nan
         is_word = np.isnan(values) & ~missing
-        return ParsedColumn(
-            values=values[text_of_cell],
-            words=np.flatnonzero(is_word[text_of_cell]),
-            has_truth_values=bool(((true | false) & ~missing).any()),
-        )
+        return ParsedColumn(values[text_of_cell], words=np.flatnonzero(is_word[text_of_cell]))
+
+
+def units_of(column: pa.Array, parsed: ParsedColumn) -> set[str]:
+    """The signs of per cent and of currencies at the column's numbers, with "" for none."""
+    is_amount = abs(parsed.values) > 0  # 0 is the same in all units
+    if parsed.is_plain or not is_text(column):
+        return {""} if is_amount.any() else set()
+    signs = pc.replace_substring_regex(column.filter(is_amount).unique(), r"[^%\p{Sc}]+", "")
+    return set(signs.unique().to_pylist())
 
 
 def simplified(column: pa.Array) -> pa.Array:

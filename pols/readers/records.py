@@ -16,8 +16,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pols.errors import InputError, excerpt
+from pols.readers.doubts import Doubt, as_is, refusal
 from pols.readers.header import COMMENT
 from pols.readers.numbers import looks_like_a_number
+from pols.readers.request import Request
 from pols.readers.sheet import CellChunk, SkippedRows, tidy
 from pols.readers.text import MAX_LINE, split_lines
 
@@ -43,14 +45,15 @@ class TextRecords:
         filled_width: int | None,
         columns: list[int],
         skipped: SkippedRows,
+        request: Request,
     ) -> None:
+        self._request = request
         self._delimiter = delimiter
         self._width = width
         self._filled_width = filled_width
         self._columns = columns
         self._skipped = skipped
         self._row = 0  # the number of the last record read
-        self.notice: str | None = None
 
         self._keys = [str(j) for j in range(width)]
         self._conversion = pyarrow.csv.ConvertOptions(
@@ -121,13 +124,9 @@ class TextRecords:
                 cells = reader.next_record() or []
             except csv.Error:  # the cell outgrew the limit
                 raise _stray_quote(self._row, reader.used) from None
-            if _has_stray_quote(cells, reader.used, self._delimiter, self._width):
+            self._require_no_swallowed_rows(reader.used)
+            if _has_stray_quote(cells, reader.used, self._delimiter):
                 raise _stray_quote(self._row, reader.used)
-            if len(reader.used) > 1 and _swallowed_rows(reader.used, self._delimiter, self._width):
-                self.notice = self.notice or (
-                    f"row {self._row} has a quoted cell of several lines, one of which looks like "
-                    "a row; if it is one, remove the quotation marks"
-                )
             fitted = self._fitted(cells, "".join(reader.used))
             if fitted is not None:
                 rows.append([fitted[j] or None for j in self._columns])
@@ -135,6 +134,19 @@ class TextRecords:
 
         columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
         return CellChunk(columns, np.array(row_numbers, int))
+
+    def _require_no_swallowed_rows(self, lines: list[str]) -> None:
+        """Ask at once about a cell of several lines, since the rows after it depend on that."""
+        is_closed = bool(lines[-1])
+        has_rows = len(lines) > 1 and _swallows_rows(lines, self._delimiter, self._width)
+        if is_closed and has_rows and not self._request.as_is:
+            doubt = Doubt(
+                f"row {self._row} opens a quotation mark that closes only after lines that look "
+                f"like rows: {excerpt(lines[0].strip())!r}",
+                remedy="if they are rows, remove the quotation marks",
+                second=as_is("if they are the text of one cell"),
+            )
+            raise refusal([doubt], self._request.command)
 
     def _is_comment(self, line: str) -> bool:
         """Whether the line is a comment. Under a header, `#12,5,7` is a row with a label."""
@@ -210,16 +222,10 @@ def require_closed_quotes(lines: list[str], delimiter: str, records: int) -> Non
             raise _stray_quote(row, reader.used)
 
 
-def _has_stray_quote(cells: list[str], lines: list[str], delimiter: str, width: int) -> bool:
+def _has_stray_quote(cells: list[str], lines: list[str], delimiter: str) -> bool:
     """Whether the record of these cells, read from these lines, owes its shape to a stray quote."""
-    if len(lines) > 1:
-        is_never_closed = not lines[-1]
-        # A ditto mark stands alone in its cell, whereas a note begins with a word.
-        starts = (cell.lstrip(" ")[0] for cell in cells if "\n" in cell)
-        is_ditto = any(start in ("\n", delimiter) for start in starts)
-        allowed = 0 if is_ditto else 1
-        if is_never_closed or _swallowed_rows(lines, delimiter, width) > allowed:
-            return True
+    if not lines[-1]:  # it is never closed
+        return True
     if '"' not in lines[0] or not any(delimiter in cell for cell in cells):
         return False
     # In "ok,"0,6" the stray quote is closed by the opening one of the next cell.
@@ -231,8 +237,8 @@ def _has_stray_quote(cells: list[str], lines: list[str], delimiter: str, width: 
     return False
 
 
-def _swallowed_rows(lines: list[str], delimiter: str, width: int) -> int:
-    """Count the rows of the table that a record of several lines seems to have swallowed."""
+def _swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether more than one of a record's lines looks like a row of the table."""
     unquoted = lines[0].partition('"')[0] + lines[-1].rpartition('"')[2]
     spaced = f"{delimiter} "
     spaces_mean_prose = delimiter in _PUNCTUATION and spaced not in unquoted
@@ -240,7 +246,7 @@ def _swallowed_rows(lines: list[str], delimiter: str, width: int) -> int:
     for line in lines:
         is_prose = spaces_mean_prose and line.count(spaced) == line.count(delimiter)
         rows += _is_like_a_row(line, delimiter, width) and not is_prose
-    return max(rows - 1, 0)
+    return rows > 1
 
 
 def _is_like_a_row(line: str, delimiter: str, width: int) -> bool:

@@ -11,7 +11,7 @@ from pols.errors import InputError
 from pols.host.files import file_digest
 
 FUNCTION_PATTERN = r"^(.+\.[pP][yY]):\s*([^:\s/\\]+)$"  # FILE.py:NAME
-_WITH_MEMBER = re.compile(r"(.+\.(?:zip|npz|mat|tar|tgz)(?:\.(?:gz|bz2|xz))?):(.+)", re.IGNORECASE)
+_WITH_MEMBER = re.compile(r"(?i)(.+\.(?:zip|npz|mat|tar|tgz|xls[xm])(?:\.(?:gz|bz2|xz))?):(.+)")
 _PLACEHOLDER = re.compile(r"<(array|function) .*>")
 _SHOWN_DIGITS = 8  # of an array's digest in its placeholder: enough to tell arrays apart in a label
 _HASHED_BYTES = 2**24  # at a time, since `tobytes` makes a copy
@@ -57,7 +57,7 @@ def split_function(reference: str) -> tuple[str, str]:
 
 
 def split_member(reference: str) -> tuple[str, str | None]:
-    """An array's file, and the member or variable if it is written as FILE:NAME."""
+    """An array's file, and the member, variable or sheet if it is written as FILE:NAME."""
     match = _WITH_MEMBER.fullmatch(reference)
     return (match[1], match[2].strip()) if match else (reference, None)
 

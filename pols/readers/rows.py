@@ -2,8 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -26,15 +25,26 @@ class Rows(Protocol):
         """A copy of these rows."""
 
 
-class NamedColumn(NamedTuple):
-    name: str
-    values: np.ndarray  # NaN is missing
-    keeps_its_holes: bool  # it is a predictor, whose holes the fit takes for missing values
-    levels: list[str] | None = None  # of text, whose values are indices into them
+class ColumnTotals(NamedTuple):
+    """The sum of each column, and its lowest and highest value, which are NaN if it has none."""
 
+    total: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
-# Reads the first rows of each column, within a number of cells and a number of columns.
-FirstRows = Callable[[int, int], list[NamedColumn]]
+    @classmethod
+    def of(cls, columns: np.ndarray) -> Self:
+        low = np.fmin.reduce(columns, axis=1, initial=np.nan)
+        high = np.fmax.reduce(columns, axis=1, initial=np.nan)
+        return cls(zero_filled(columns).sum(axis=1), low, high)
+
+    def merged(self, other: "ColumnTotals") -> "ColumnTotals":
+        low = np.fmin(self.low, other.low)
+        high = np.fmax(self.high, other.high)
+        return ColumnTotals(self.total + other.total, low, high)
+
+    def select(self, columns: list[int]) -> "ColumnTotals":
+        return ColumnTotals(*(values[columns] for values in self))
 
 
 def chunk_height(width: int) -> int:
@@ -135,20 +145,10 @@ class Spool:
             ) from error
         self.count += len(chunk)
 
-    def delete(self, positions: list[int]) -> None:
-        """Delete the rows at these ascending positions. Call it before `select`."""
-        end = positions[0] if positions else self.count
-        for gap, next_gap in pairwise([*positions, self.count]):
-            for chunk in chunks(self, gap + 1, next_gap):
-                self._file.seek(end * self._row_bytes)
-                self._file.write(chunk.tobytes())
-                end += len(chunk)
-        self.count = end
-
     def select(self, columns: list[int]) -> None:
-        if columns != list(range(self._stored_width)):
-            self._selected = columns
-            self.width = len(columns)
+        """Read only these of the stored columns from now on."""
+        self._selected = None if columns == list(range(self._stored_width)) else columns
+        self.width = len(columns)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         chunk = np.empty((stop - start, self._stored_width))

@@ -1,6 +1,6 @@
 """One pass over a sheet: its numbers go to a spool, and what else it holds is noted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from pols.display.progress import progress_bar
-from pols.readers.columns import choose_columns
+from pols.readers.codes import code_doubts
 from pols.readers.decimal_mark import DecimalMark
+from pols.readers.doubts import Doubt
 from pols.readers.numbers import (
     NumberReader,
     ParsedColumn,
@@ -21,11 +22,14 @@ from pols.readers.numbers import (
     starts_with_numbers,
 )
 from pols.readers.request import Request
-from pols.readers.rows import Spool
+from pols.readers.rows import ColumnTotals, Spool
+from pols.readers.selection import choose_columns
 from pols.readers.sheet import CellChunk, Sheet, SkippedRows
-from pols.readers.totals import LabelledRow, Summaries, labelled
+from pols.readers.skip_patterns import SkipPatterns
+from pols.readers.suspect_rows import SuspectRows
+from pols.readers.totals import Suspects
 
-_LABEL_COLUMNS = 2  # the first columns may label a summary even if they are not asked for
+_LABEL_COLUMNS = 2  # the first columns may label a total even if they are not asked for
 _PROSE = r"^[^\pL\pN]*\pL"
 _NO_WORD = -1
 
@@ -34,26 +38,22 @@ class Scan:
     """Reads the chosen columns of a sheet, and its first two for the labels of totals."""
 
     def __init__(
-        self, sheet: Sheet, request: Request, check_width: Callable[[int], None], cleanup: ExitStack
+        self, sheet: Sheet, request: Request, left_out: list[Suspects], cleanup: ExitStack
     ) -> None:
         self.sheet = sheet
         self.request = request
+        self._left_out = np.array([row for suspects in left_out for row in suspects.labels], int)
         self.columns, self.notices = choose_columns(sheet, request)
         self.spool = cleanup.enter_context(Spool(len(self.columns)))
-        self.decimal_mark = DecimalMark(request, sheet.delimiter)
-        self.summaries = Summaries()
+        self._sums = ColumnTotals.of(np.empty((len(self.columns), 0)))
+        self._suspects = SuspectRows(self.columns, left_out, cleanup)
+        self._decimal_mark = DecimalMark(request, sheet.delimiter)
+        self._skip_patterns = SkipPatterns(self.columns)
         self.skipped = SkippedRows("for holding no numbers")
         self._numeric = [j for j, column in enumerate(self.columns) if not column.categories]
         self._label_reader = NumberReader(())
-        self._read_all(check_width)
 
-    def named_text_columns(self) -> list[str]:
-        """The text columns that were asked for by name, which another pass reads as categories."""
-        if self.request.columns is None:
-            return []
-        return [column.name for column in self.columns if column.is_text]
-
-    def _read_all(self, check_width: Callable[[int], None]) -> None:
+    def read_all(self, check_width: Callable[[int], None]) -> None:
         chosen = [column.index for column in self.columns]
         first_columns = range(min(_LABEL_COLUMNS, len(self.sheet.names)))
         for_labels = [j for j in first_columns if j not in chosen]
@@ -69,21 +69,58 @@ class Scan:
                 columns = [simplified(column) for column in chunk.columns]
                 if not self.spool.count:  # at a glance, since reading a wide chunk takes long
                     check_width(sum(starts_with_numbers(columns[j]) for j in self._numeric[:-1]))
-                self._add(CellChunk(columns, chunk.rows))
+                self._add(self._without_rows_left_out(CellChunk(columns, chunk.rows)))
                 predictors = [c for c in self.columns[:-1] if c.numbers > c.words]
                 check_width(len(predictors))
                 progress = self.sheet.progress()
                 advance(100 * (progress - shown))
                 shown = progress
+        self._numeric = [j for j in self._numeric if not self.columns[j].is_text]
+        self._sums = self._sums.select(self._numeric)
+        self.spool.select(self._numeric)
+
+    def named_text_columns(self) -> list[str]:
+        """The text columns that were asked for by name, which another pass reads as categories."""
+        if self.request.columns is None:
+            return []
+        return [column.name for column in self.columns if column.is_text and not column.is_mixed]
+
+    def suspect_rows(self) -> Suspects | None:
+        """The rows that another pass leaves out, for good or while other doubts are sought."""
+        request = self.request
+        if request.target is None or request.all_rows or not self.spool.count:
+            return None
+        keeps_doubtful = request.as_is and not request.drops_suspect_rows
+        for suspects in self._suspects.find(self.spool, self._sums):
+            if suspects.labels and (suspects.is_certain or not keeps_doubtful):
+                return suspects
+        return None
+
+    def doubts(self) -> Iterator[Doubt]:
+        """The doubts about the columns."""
+        request = self.request
+        names = [self.columns[j].name for j in self._numeric]
+        yield from self._decimal_mark.doubts(names)
+        for column in self.columns:
+            yield from column.categories.doubts() if column.categories else column.doubts()
+        if request.known_name:  # a bare matrix is taken as it is given, like an array
+            yield from code_doubts(self.spool, names, self._sums, request, self._decimal_mark.mark)
+        if not request.needs_every_cell:
+            yield from self._skip_patterns.doubts()
+
+    def _without_rows_left_out(self, chunk: CellChunk) -> CellChunk:
+        stays = ~np.isin(chunk.rows, self._left_out)
+        if stays.all():
+            return chunk
+        return CellChunk([column.filter(stays) for column in chunk.columns], chunk.rows[stays])
 
     def _add(self, chunk: CellChunk) -> None:
         names = [self.columns[j].name for j in self._numeric]
-        decimal = self.decimal_mark.for_chunk(names, [chunk.columns[j] for j in self._numeric])
+        decimal = self._decimal_mark.for_chunk(names, [chunk.columns[j] for j in self._numeric])
         parsed = self._parse(chunk, decimal)
         values = np.array([cells.values for cells in parsed[: len(self.columns)]])  # by column
         numbers = values if len(self._numeric) == len(values) else values[self._numeric]
         kept = self._rows_with_data(chunk, numbers, parsed)
-        may_be_summary = self._mark_summaries(chunk, parsed, kept)
 
         for j, column in enumerate(self.columns):
             raw = chunk.columns[j]
@@ -91,15 +128,20 @@ class Scan:
             if column.categories:
                 values[j] = column.categories.encode(raw, decimal, kept, chunk.rows)
                 continue
-            column.tally(raw, cells, _faulty_words(raw, cells, kept, may_be_summary), chunk.rows)
-            self.decimal_mark.watch(column.name, raw, cells)
+            column.tally(raw, cells, _faulty_words(raw, cells, kept), chunk.rows)
+            self._decimal_mark.watch(column.name, raw, cells)
             if self.request.needs_every_cell and column.first_hole is None:
                 holes = chunk.rows[kept & np.isnan(cells.values)]
                 column.first_hole = holes[0] if len(holes) else None
 
+        if self.request.target is not None:
+            texts = {j: chunk.columns[j] for j, cells in enumerate(parsed) if len(cells.words)}
+            texts = {j: raw for j, raw in texts.items() if is_text(raw)}
+            self._skip_patterns.tally({j: texts[j] for j in self._numeric if j in texts}, values)
+            self._suspects.note(chunk, texts, parsed, kept)
         if not kept.all():
             values = np.ascontiguousarray(values[:, kept])
-        self.summaries.note_rows(self.spool.count, chunk.rows[kept])
+        self._sums = self._sums.merged(ColumnTotals.of(values))
         self.spool.append(values.T)
 
     def _parse(self, chunk: CellChunk, decimal: str) -> list[ParsedColumn]:
@@ -113,7 +155,7 @@ class Scan:
         self, chunk: CellChunk, numbers: np.ndarray, parsed: list[ParsedColumn]
     ) -> np.ndarray:
         """Flag the rows to store. Of the others, those that hold text go into a notice."""
-        if self.request.keeps_empty_rows:
+        if self.request.is_for_prediction:
             return np.ones(len(chunk.rows), bool)
         kept = ~np.isnan(numbers).all(axis=0)
         if kept.all():
@@ -133,51 +175,14 @@ class Scan:
         self.skipped.add_unshown(len(notes[SkippedRows.SHOWN :]))
         return kept
 
-    def _mark_summaries(
-        self, chunk: CellChunk, parsed: list[ParsedColumn], kept: np.ndarray
-    ) -> np.ndarray:
-        """Flag the rows with the label of a summary, whose words are judged after the last row."""
-        is_marked = np.zeros(len(kept), bool)
-        if not self.request.seeks_summaries or self.summaries.is_full:
-            return is_marked
-        labels: dict[int, str] = {}  # each row's leftmost
-        for raw, cells in zip(chunk.columns, parsed, strict=True):
-            for i in labelled(raw, cells.words[kept[cells.words]]).tolist():
-                labels.setdefault(i, cell_text(raw, i))
-        if not labels:
-            return is_marked
-        is_marked[list(labels)] = True
 
-        faults: dict[int, str] = {}
-        for j in self._numeric:
-            words = parsed[j].words
-            if _is_mostly_numbers(parsed[j]):
-                for i in words[is_marked[words]].tolist():
-                    faults[i] = self.columns[j].fault(cell_text(chunk.columns[j], i), chunk.rows[i])
-        positions = self.spool.count + np.cumsum(kept) - 1
-        for i, label in labels.items():
-            self.summaries.note_label(
-                LabelledRow(int(positions[i]), int(chunk.rows[i]), label, faults.get(i))
-            )
-        return is_marked
-
-
-def _faulty_words(
-    raw: pa.Array, cells: ParsedColumn, kept: np.ndarray, may_be_summary: np.ndarray
-) -> np.ndarray:
-    """The words that count against a column: not those of a note, nor a summary's label."""
+def _faulty_words(raw: pa.Array, cells: ParsedColumn, kept: np.ndarray) -> np.ndarray:
+    """The words that count against a column, which are not those of a note."""
     words = cells.words
     in_notes = words[~kept[words]]
     if len(in_notes) and is_text(raw):
-        words = np.setdiff1d(words, in_notes[matches(raw.take(in_notes), _PROSE)])
-    if may_be_summary.any() and _is_mostly_numbers(cells):
-        words = words[~may_be_summary[words]]
+        return np.setdiff1d(words, in_notes[matches(raw.take(in_notes), _PROSE)])
     return words
-
-
-def _is_mostly_numbers(cells: ParsedColumn) -> bool:
-    words = len(cells.words)
-    return words == 0 or int(np.count_nonzero(~np.isnan(cells.values))) >= words
 
 
 def _is_written(column: pa.Array) -> np.ndarray:

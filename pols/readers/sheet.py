@@ -65,6 +65,7 @@ class Sheet:
     other_names: dict[str, int] = field(default_factory=dict)  # from a header of two rows
     index_columns: Sequence[str] = ()  # they label the rows, and are read only if asked for
     has_header: bool = True
+    rivals: Sequence[str] = ()  # the worksheets that would do, if there are several
 
     def __post_init__(self) -> None:
         require_few_columns(len(self.names))

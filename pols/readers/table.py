@@ -1,7 +1,6 @@
-"""From a file to named rows of numbers, in bounded memory, with a notice for every guess."""
+"""From a file to named rows of numbers, in bounded memory: rightly, or not at all."""
 
 import lzma
-import re
 import sys
 import tempfile
 import zipfile
@@ -9,7 +8,6 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -21,24 +19,24 @@ from pols.host.files import open_input
 from pols.readers.categories import IndicatorRows
 from pols.readers.columns import Column
 from pols.readers.delimited import open_delimited
+from pols.readers.doubts import refusal, which_sheet
 from pols.readers.excel import open_excel
-from pols.readers.first_rows import first_rows
 from pols.readers.parquet import MAGIC, open_parquet, open_parquet_folder
+from pols.readers.references import split_member
 from pols.readers.request import Request
-from pols.readers.rows import FilledRows, FirstRows, Rows, chunks
+from pols.readers.rows import FilledRows, Rows, chunks
 from pols.readers.scan import Scan
 from pols.readers.sheet import Sheet
-from pols.readers.text import copied, decoding_fault
+from pols.readers.suspect_rows import account_for
+from pols.readers.text import ENCODING_OPTION, copied, decoding_fault
+from pols.readers.totals import Suspects
 
 # What the formats' libraries raise for a damaged file.
 _DAMAGE = (
     *(pa.ArrowException, ValueError, OSError, EOFError, KeyError, SyntaxError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
 )
-# A column that numbers the rows is told by its first rows. Fewer could count up by chance.
-_FEWEST_NUMBERED = 10
-_MOST_NUMBERED = 100
-_IDENTIFIER = re.compile(r"(^|[\W_])id$", re.IGNORECASE)
+_MOST_NAMED = 10  # columns that are left out as text
 
 
 class NumericTable(NamedTuple):
@@ -47,8 +45,8 @@ class NumericTable(NamedTuple):
     notices: list[str]
     sources: list[str]  # for each of `names`, the file's column that it comes from
     levels: dict[str, list[str]]  # of the categorical columns; the first is the reference
+    units: dict[str, set[str]]  # by the file's columns
     has_header: bool
-    first_rows: FirstRows  # of all the file's columns, while it is open
 
 
 @contextmanager
@@ -57,27 +55,49 @@ def read_table(
 ) -> Iterator[NumericTable]:
     """Read a file, or "-" for standard input. `check_width` may refuse a number of predictors."""
     name = "standard input" if file == "-" else file
-    with seekable(file) as path, ExitStack() as cleanup:  # the files close before a copy goes
+    stored, title = split_member(file)
+    with seekable(stored) as path, ExitStack() as cleanup:  # the files close before a copy goes
         try:
-            sheet = _open_sheet(path, request, cleanup)
-            scan = Scan(sheet, request, check_width, cleanup)
-            while found := scan.named_text_columns():
-                request = request._replace(categorical=[*request.categorical, *found])
-                scan = Scan(sheet, request, check_width, cleanup)
-            table = _finish(scan, request)
+            sheet = _open_sheet(path, request._replace(sheet=request.sheet or title), cleanup)
+            if sheet.rivals:
+                raise which_sheet(sheet.rivals, file, request.command)
+            with np.errstate(over="ignore", invalid="ignore"):  # huge values are refused later
+                table = _read(sheet, request, check_width, cleanup)
         except InputError as error:
             raise type(error)(f"{name}: {error}") from None
         except UnicodeError as error:
-            fault = decoding_fault(error, request.encoding, request.advice.encoding_option)
-            raise InputError(f"{name}: {fault}") from None
+            option = "--encoding {}" if request.command else ENCODING_OPTION
+            raise InputError(f"{name}: {decoding_fault(error, request.encoding, option)}") from None
         except _DAMAGE as error:
             raise InputError(f"{name}: damaged, or not a table: {reason(error)}") from error
         yield table
 
 
-def _finish(scan: Scan, request: Request) -> NumericTable:
+def _read(
+    sheet: Sheet, request: Request, check_width: Callable[[int], None], cleanup: ExitStack
+) -> NumericTable:
+    """Scan the sheet until no more rows or columns turn out to need another reading."""
+    left_out: list[Suspects] = []
+    while True:
+        scan = Scan(sheet, request, left_out, files := cleanup.enter_context(ExitStack()))
+        scan.read_all(check_width)
+        if texts := scan.named_text_columns():
+            request = request._replace(categorical=[*request.categorical, *texts])
+        elif suspects := scan.suspect_rows():
+            left_out.append(suspects)
+        else:
+            break
+        files.close()
+
+    notices, doubts = account_for(left_out, request)
+    doubts += [doubt for doubt in scan.doubts() if not (request.as_is and doubt.may_stand)]
+    if doubts:
+        raise refusal(doubts, request.command)
+    return _finish(scan, request, [*sheet.notices, *scan.notices, *notices])
+
+
+def _finish(scan: Scan, request: Request, notices: list[str]) -> NumericTable:
     spool = scan.spool
-    notices = [*scan.sheet.notices, *scan.notices]
     used = [j for j, column in enumerate(scan.columns) if not column.is_text]
     if request.needs_every_cell and not scan.sheet.has_header:
         for end in (-1, 0):  # the rows of a matrix may end in delimiters, or be indented by them
@@ -85,56 +105,27 @@ def _finish(scan: Scan, request: Request) -> NumericTable:
                 empty = scan.columns[used.pop(end)]
                 notices.append(f"column {empty.name} is empty, and was left out")
     columns = [scan.columns[j] for j in used]
-    _require_sound(columns)
+    for column in columns:
+        if column.first_hole:
+            raise column.hole_error()
+    if (name := _first_repeated([column.name for column in columns])) is not None:
+        raise InputError(f"several columns are called {name!r}; rename all but one")
 
-    notices += scan.decimal_mark.conclude([column.name for column in columns])
-    notices += [column.left_out_notice() for column in scan.columns if column.is_text]
+    if texts := [repr(column.name) for column in scan.columns if column.is_text]:
+        hint = "to use one, pass --categorical COLUMN" if request.command else None
+        notices.append(clauses(f"left out as text: column {listing(texts, _MOST_NAMED)}", hint))
     if request.target is not None and (len(columns) < 2 or not spool.count):
         fault = f"no rows with numbers to weigh beside {columns[-1].name!r}"
         raise InputError(clauses(fault, *notices[-1:]))
-    if request.seeks_summaries:
-        numeric = [j for j in used if not scan.columns[j].categories]
-        notices += scan.summaries.remove(spool, numeric, request.advice)
     notices += scan.skipped.notices()
     spool.select(used)
-
-    if truths := [repr(c.name) for c in columns if c.has_truth_values and not c.categories]:
-        notices.append(f"true and false were read as 1 and 0 in column {listing(truths)}")
-    if request.notes_row_numbers:
-        notices += _row_numbers(spool, columns[:-1])
     fills = np.array([column.fill_value() for column in scan.columns])[used]
     rows = spool if np.isnan(fills).all() else FilledRows(spool, fills)
     return _with_indicators(rows, columns, notices, scan)
 
 
-def _require_sound(columns: list[Column]) -> None:
-    for column in columns:
-        if column.first_hole and not column.first_fault:
-            raise column.hole_error()
-    for column in columns:
-        if column.first_fault:
-            raise InputError(column.first_fault)
-    if (name := _first_repeated([column.name for column in columns])) is not None:
-        raise InputError(f"several columns are called {name!r}; rename all but one")
-
-
 def _first_repeated(names: list[str]) -> str | None:
     return next((name for name, count in Counter(names).items() if count > 1), None)
-
-
-def _row_numbers(rows: Rows, predictors: list[Column]) -> list[str]:
-    if rows.count < _FEWEST_NUMBERED:
-        return []
-    steps = np.diff(rows.read(0, min(rows.count, _MOST_NUMBERED)), axis=0)
-    notices = []
-    for j, column in enumerate(predictors):
-        counts_up = (steps[:, j] == 1).all()
-        is_identifier = steps[:, j].all() and _IDENTIFIER.search(column.name)
-        if (counts_up or is_identifier) and not column.categories:
-            notices.append(
-                f"column {column.name!r} counts up like a row number, and was used; see --exclude"
-            )
-    return notices
 
 
 def _with_indicators(
@@ -152,14 +143,14 @@ def _with_indicators(
             others = levels[column.name][1:]  # than the reference
             indicated[j] = [codes[level] for level in others]
             own_names = [f"{column.name}={level}" for level in others]
-            notices += column.categories.conclude(levels[column.name], coded.count)
+            notices += column.categories.notices(levels[column.name], coded.count)
         names += own_names
         sources += [column.name] * len(own_names)
     if (name := _first_repeated(names)) is not None:
         raise InputError(f"a column and an indicator are both called {name!r}; rename one")
     rows = IndicatorRows(coded, indicated) if indicated else coded
-    read_again = partial(first_rows, scan)
-    return NumericTable(rows, names, notices, sources, levels, scan.sheet.has_header, read_again)
+    units = {column.name: column.units for column in columns}
+    return NumericTable(rows, names, notices, sources, levels, units, scan.sheet.has_header)
 
 
 def _codes_beside_a_target(rows: Rows, j: int) -> np.ndarray:

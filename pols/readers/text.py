@@ -13,6 +13,7 @@ from typing import IO
 from pols.errors import InputError, reason
 
 MAX_LINE = 2**24  # characters: over 160 for each column of the widest table
+ENCODING_OPTION = "`encoding: {}` under `data`"
 _HEAD = 2**16  # bytes from which a binary file is told
 _BYTES_A_NUL = 1000  # a file with more NUL characters than one in so many is binary
 _QUOTED_BYTES = 15  # on each side of one that does not decode

@@ -25,7 +25,7 @@ def grouped(blind_level, m=60, seed=0):
 
 def undetermined(A, b, names, **options):
     solution = pols.solve(A, b, names=[*names, "x", "u", "v"], **options)
-    warnings = " ".join(w for w in solution.warnings if "do not determine the weight of" in w)
+    warnings = " ".join(w.split(";")[0] for w in solution.warnings if "do not determine" in w)
     return [name for name in [*names, "x", "u", "v"] if repr(name) in warnings], solution
 
 

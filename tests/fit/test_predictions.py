@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from support.common import write
 
@@ -26,13 +27,32 @@ def test_predictions_keep_rows_of_holes_and_names_stay_text(cli):
 
 def test_new_rows_far_outside_the_fitted_range_are_named(cli):
     write("t.csv", "a,g,b,y\n1,u,10,3\n2,v,30,5\n3,u,20,8\n5,v,20,9\n4,u,,7\n")
-    write("new.csv", "b,g,a\n39,u,6\n,v,\n20,u,7\n-99,v,9\n")
+    write("new.csv", "b,g,a\n39,u,6\n,v,\n20,u,12\n-45.5,v,14\n")
     result = cli("fit", "t.csv", "--target", "y", "--categorical", "g", "--predict", "new.csv")
     a, b = (line for line in result.stderr.splitlines() if "far outside" in line)
     assert "'a' lies far outside the fitted range of 1 to 5 in 2 of its rows" in a
-    assert "first with 7 for prediction 3;" in a
-    assert "10 to 30 in 1 of its rows, first with -99 for prediction 4;" in b
+    assert "first with 12 for prediction 3;" in a
+    assert "10 to 30 in 1 of its rows, first with -45.5 for prediction 4;" in b
     assert len(result.stdout.split()) == 5
+
+
+@pytest.mark.parametrize(
+    ("new", "remedy"),
+    [
+        ("9,20%", "--na-in a=9"),
+        ("2,20%\n-99,30%", "--na-in a=-99"),
+        ("2,20", "mixes units"),
+        ("6,20%\n7,20%\n8,20%\n9,20%", None),
+        ("2,0", None),
+    ],
+)
+def test_new_rows_are_judged_by_the_codes_and_units_of_the_fitted_ones(new, remedy, cli):
+    write("t.csv", "a,b,y\n1,10%,3\n2,30%,5\n3,20%,8\n5,20%,9\n4,40%,7\n")
+    command = ("fit", "t.csv", "--target", "y", "--predict", write("new.csv", f"a,b\n{new}\n"))
+    result = cli(*command, status=2 if remedy else 0)
+    assert (remedy or "") in result.stderr
+    assert bool(result.stdout) == (remedy is None)
+    assert len(cli(*command, "--as-is").stdout.split()) == 1 + len(new.split())
 
 
 def test_an_undetermined_prediction_is_counted(cli):
@@ -43,3 +63,4 @@ def test_an_undetermined_prediction_is_counted(cli):
     assert np.isnan(np.array(result.stdout.split()[1:], float)).tolist() == [False, True, False]
     assert re.search(r"^g +undetermined", result.stderr, re.MULTILINE)
     assert "1 predictions undetermined" in result.stderr
+    assert "--fill" in result.stderr

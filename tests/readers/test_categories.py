@@ -1,5 +1,4 @@
 import io
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -7,7 +6,7 @@ import pytest
 
 import pols
 from support.common import write
-from support.saved_tables import text
+from support.saved_tables import pasted, text
 from support.survey import CLEAN, FRAME, fit
 
 
@@ -17,12 +16,26 @@ def with_levels(levels):
     return text("k,overall", rows)
 
 
-def test_near_duplicates_are_named_and_kept_apart(read):
-    levels = ["AAA", "Aaa", "North", "north.", "2", "2.0", " South", "South"]
-    content = with_levels(levels).replace("AAA", "AAA\0", 1)
-    _, names, notices = read(content, "overall", categorical=["k"])
-    assert names[:-1] == ["k=AAA", "k=Aaa", "k=North", "k=north.", "k=South"]
-    assert "kept apart: 'AAA' and 'Aaa', 'North' and 'north.';" in notices
+def test_levels_that_are_nearly_alike_are_asked_about(read):
+    levels = ["AaBb", "AAbb", "2", "2.0", " South", "South"]
+    content = with_levels(levels).replace("AaBb", "AaBb\0", 1)
+    assert read(content, "overall", categorical=["k"])[1][:-1] == ["k=AAbb", "k=AaBb", "k=South"]
+
+    content = with_levels(["East", "North", "north."])
+    with pytest.raises(pols.InputError, match=r"(?s)'North' and 'north\.'.*--as-is"):
+        read(content, "overall", categorical=["k"])
+    assert read(content, "overall", categorical=["k"], as_is=True)[1][:-1] == [
+        "k=North",
+        "k=north.",
+    ]
+
+
+@pytest.mark.parametrize("levels", [["AS", "EU", "NA"], ["Ca", "Mg", "Na"], ["het", "wt", "null"]])
+def test_a_word_for_missing_that_is_like_the_levels_is_asked_about(levels, cli):
+    said = fit(cli, with_levels(levels), "--categorical", "k", "--as-is", status=2)
+    as_level, as_hole = pasted(cli, said)
+    assert as_level["coefficients"] == pytest.approx({f"k={levels[i]}": i for i in (1, 2)})
+    assert as_hole["observed"][f"k={levels[1]}"] == 2 / 3
 
 
 @pytest.mark.parametrize("word", ["None", "none", "NONE"])
@@ -38,18 +51,14 @@ def test_none_is_a_level(form, option, word, cli):
 
 
 @pytest.mark.parametrize("word", ["NA", "Na", "N/A", "null", "?", "Nat"])
-def test_other_words_for_missing_are_counted_and_can_be_made_levels(word, cli):
+def test_other_words_for_missing_can_be_made_levels(word, cli):
     content = with_levels(["#1", "#2", word, ""])
     report = fit(cli, content, "--categorical", "k")
     assert report["observed"]["k=#2"] == 1 / 2
-    assert f"holds '{word}' in 3 of its rows" in report["warnings"][0]
-    assert f"--not-na {shlex.quote(word)}" in report["warnings"][0]
-    assert "--not-na" not in str(fit(cli, content, "--categorical", "k", "--na", word))
 
     options = ["--categorical", "k", "--not-na", word]
     report = fit(cli, with_levels(["#1", "#2", word]), *options)
     assert report["coefficients"] == pytest.approx({"k=#2": 1, f"k={word}": 2})
-    assert "--not-na" not in str(report)
     new = write("new.csv", text("k,other", f"{word},1"))
     predicted = cli("fit", "table", "--target", "overall", *options, "--predict", new).stdout
     assert float(predicted.split()[1]) == pytest.approx(2)
@@ -67,7 +76,6 @@ def test_a_level_called_na_leaves_the_holes_among_numbers(cli):
 def test_a_stated_code_among_numbered_levels_is_a_hole(cli):
     report = fit(cli, with_levels([1, 2, "-99.0"]), "--categorical", "k", "--na-in", "k=-99")
     assert report["observed"] == {"k=2": 2 / 3, "overall": 1}
-    assert "--not-na" not in str(report)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +111,7 @@ def test_too_many_levels_and_the_notice_of_a_text_column(cli):
     assert "too many for categories" in fit(cli, CLEAN, "--categorical", "Größe", status=2)
     many = "k,overall\n" + "".join(f"k{i % 101},{i}\n" for i in range(999))
     assert "over 100 different values" in fit(cli, many, "--columns", "k", status=2)
-    assert "--categorical region" in fit(cli, CLEAN)["warnings"][0]
+    assert "--categorical" in fit(cli, CLEAN)["warnings"][0]
 
 
 def test_the_reference_is_the_least_level_that_has_a_target(read):

@@ -1,4 +1,3 @@
-import io
 import re
 
 import numpy as np
@@ -7,7 +6,7 @@ import pytest
 
 import pols
 from pols.host import machine
-from support.saved_tables import workbook
+from support.saved_tables import pasted, workbook
 
 
 def test_a_merged_cell_holds_for_its_range(read):
@@ -16,18 +15,50 @@ def test_a_merged_cell_holds_for_its_range(read):
     np.testing.assert_array_equal(values, [[1, 2, 3], [1, 4, 5], [6, 6, 7], [np.nan, 8, 9]])
 
 
-def test_a_visible_sheet_comes_before_a_hidden_one(read):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    hidden, visible = book.active, book.create_sheet("new")
-    for sheet, value in ((hidden, 1), (visible, 2)):
-        sheet.append(["a", "y"])
-        sheet.append([value, 5])
-    hidden.sheet_state = "hidden"
-    book.active = visible
-    book.save(file)
-    values, _, notices = read(file.getvalue())
-    assert values.tolist() == [[2, 5]]
-    assert "read the sheet 'new'" in notices
+def with_sheets(path, hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first: y", "is the target"])
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title.replace("_", " "))
+        sheet.sheet_state = "hidden" if title in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def slope(k):
+    return [["a", "y"], *([a, k * a] for a in range(1, 6))]
+
+
+def test_the_one_visible_sheet_that_would_do_is_read(read, tmp_path):
+    sheets = {"old": slope(1), "key": [["a", "y"], ["age", "pay"]], "new": slope(2)}
+    values, _, notices = read(with_sheets(tmp_path / "t.xlsx", ["old"], **sheets))
+    assert (values.tolist(), notices) == (slope(2)[1:], "")
+
+
+def test_of_two_sheets_one_must_be_named(cli):
+    with_sheets("t.xlsx", first_try=slope(1), second=slope(2))
+    said = cli("fit", "t.xlsx", "--target", "y", "--json", status=2).stderr
+    assert "'first try', 'second'" in said
+    assert pasted(cli, said)[0]["coefficients"]["a"] == pytest.approx(1)
+    named = ("fit", "t.xlsx:second", "--target", "y", "--predict", "t.xlsx:first try")
+    assert np.array(cli(*named).stdout.split()[1:], float) == pytest.approx([2, 4, 6, 8, 10])
+    assert "did you mean 'second'" in cli("fit", "t.xlsx:secnd", "--target", "y", status=2).stderr
+
+
+def test_a_config_names_the_sheets_of_its_arrays(cli):
+    with_sheets("t.xlsx", A=[[1, 2], [3, 5], [4, 4]], b=[[8], [21], [20]], c=[[1], [3], [4]])
+    config = {"p": 1, "q": 1, "ell": 1, "alpha": 0.01, "iterations": 5, "trials": 1}
+    with pytest.raises(pols.InputError, match="`FILE:A`"):
+        pols.run(config | {"data": {"A": "t.xlsx"}})
+    errors = {}
+    for sheet in "bc":
+        trace = pols.run(config | {"data": {"A": "t.xlsx:A", "b": f"t.xlsx:{sheet}"}})
+        errors[sheet] = trace.error
+    same = pols.run(config | {"data": {"A": np.array([[1, 2], [3, 5], [4, 4]]), "b": [1, 3, 4]}})
+    np.testing.assert_array_equal(errors["c"], same.error)
+    assert not np.allclose(errors["b"], errors["c"])
 
 
 @pytest.mark.parametrize(

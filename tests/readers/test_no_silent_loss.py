@@ -28,7 +28,7 @@ TOTAL, HALVES = NUMBERS.sum(axis=0), (NUMBERS[:15].sum(axis=0), NUMBERS[15:].sum
 # Each holds exactly NUMBERS, and gets a notice with these words.
 SAME_NUMBERS = {
     "rounded total": (text("n,a,b,y", labelled(ROWS), "Total," + joined(TOTAL, 0)), "row 32"),
-    "total without a label": (text("a,b,y", ROWS, "", joined(TOTAL, 0)), "row 33"),
+    "total without a label": (text("a,b,y", ROWS, "", joined(TOTAL)), "row 33"),
     "total first": (text("n,a,b,y", "World," + joined(TOTAL), labelled(ROWS)), "row 2"),
     "label among numbers": (text("a,b,y", ROWS, "Sum," + joined(TOTAL[1:])), "row 32 ('Sum')"),
     "several summaries": (
@@ -48,19 +48,19 @@ SAME_NUMBERS = {
         ),
         "row 17 ('North total')",
     ),
-    "a category called Average": (text("n,a,b,y", labelled(ROWS, "Average")), "'n' holds text"),
-    "a last row called N": (text("n,a,b,y", labelled(ROWS[:-1]), "N," + ROWS[-1]), "holds text"),
+    "a category called Average": (text("n,a,b,y", labelled(ROWS, "Average")), "as text"),
+    "a last row of the level N": (
+        text("n,a,b,y", labelled(ROWS[:9], "N"), labelled(ROWS[9:-1]), "N," + ROWS[-1]),
+        "",
+    ),
     "a last row called Total Care": (
         text("n,a,b,y", labelled(ROWS[:-1]), "Total Care," + ROWS[-1]),
-        "was used",
+        "",
     ),
     "total of one column": (text("a,b,y", ROWS, ",," + joined(TOTAL[2:])), "row 32"),
-    "rows after the total": (
-        text("n,a,b,y", labelled(ROWS), "Total," + joined(TOTAL), "Cases seen,30,30,30"),
-        "row 33",
-    ),
+    "the header again": (text("a,b,y", ROWS[:9], "A,B,Y", ROWS[9:]), "row 11"),
     "pandas' describe": (pd.concat([FRAME, FRAME.describe()]).to_csv(), "and 5 more"),
-    "labels like comments": (text("k,a,b,y", labelled(ROWS, "#k")), "'k' holds text"),
+    "labels like comments": (text("k,a,b,y", labelled(ROWS, "#k")), "as text: column 'k'"),
     "title": (text("Survey 2020", "", "a,b,y", ROWS), "above the header: row 1 ('Survey 2020')"),
     "units": (text("a,b,y", "kg,%,1/s", ROWS), "row 2"),
     "Qualtrics": (text("a,b,y", "Fast?,Cheap?,Good?", '"{""Id"":1}",{},{}', ROWS), "row 3"),
@@ -75,12 +75,8 @@ SAME_NUMBERS = {
         text("a,b,y,c", [row + ',"on days\n3, 5, 8, 9\n1, 2, 4, 7"' for row in ROWS]),
         "'c'",
     ),
-    "a note like a row": (
-        text("a,b,y,c", [row + ',"on days\n3,5,8,9"' for row in ROWS]),
-        "row 2 has a quoted cell of several lines",
-    ),
     "spaces": (text(" a  b\ty", [row.replace(",", "   ") for row in ROWS]), ""),
-    "decimal commas": (FRAME.to_csv(index=False, decimal=","), "comma was read as a decimal"),
+    "decimal commas": (FRAME.to_csv(index=False, decimal=","), ""),
     "a 140 kB cell": (text("c,a,b,y", labelled(ROWS[:1], "x" * 140_000), labelled(ROWS[1:])), ""),
     "a 3 MB cell": (text("c,a,b,y", labelled(ROWS[:29]), f'"{"x" * 3_000_000}",{ROWS[29]}'), ""),
     "pandas' index": (FRAME.set_axis(pd.Index(NUMBERS[:, 0] ** 2, name="k")).to_parquet(), "index"),
@@ -216,10 +212,7 @@ def test_a_random_table_is_read_rightly_or_refused(read, monkeypatch):
         outcomes.append(False)
         with suppress(pols.InputError), monkeypatch.context() as patch:
             patch.setattr(TextFile, "blocks", lambda file, size: blocks(file, block or 150))
-            values, _, notices = read(content, decimal=decimal)
-            if "('Total') may be a total" in notices:  # its numbers are too small to prove it
-                assert np.nanmax(abs(values[-1])) < 100
-                values = values[:-1]
+            values, _, _ = read(content, decimal=decimal)
             np.testing.assert_array_equal(values, numbers)
             outcomes[-1] = True
 

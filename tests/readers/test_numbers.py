@@ -6,9 +6,8 @@ from support.survey import assert_is_the_clean_result, csv, fit
 
 
 def test_truth_values_and_the_codes_of_statistical_offices(read):
-    values, _, notices = read("a,b,y\nTRUE,..,1\nfalse,.a,2\n..,..,3\nTrue,5,4\n")
+    values, _, _ = read("a,b,y\nTRUE,..,1\nfalse,.a,2\n..,..,3\nTrue,5,4\n")
     np.testing.assert_array_equal(values.T[:2], [[1, 0, np.nan, 1], [np.nan] * 3 + [5]])
-    assert "read as 1 and 0 in column 'a'" in notices
     assert read(parquet(t=NUMBERS[:, 0] > 20))[0][:, 2].tolist() == (NUMBERS[:, 0] > 20).tolist()
 
 

@@ -1,14 +1,13 @@
-"""Summaries go when their numbers prove them, and rows of data stay whatever they are called."""
+"""Totals go where they are certain, are asked about where they are not, and data stay."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pols.readers import totals
+import pols
+from pols.readers import delimited
 from support.saved_tables import NUMBERS, ROWS, text
-from support.survey import fit
 
-DOUBT = "the numbers do not prove it"
 KINDS = {
     "measurements": lambda rng, shape: rng.normal(20, 4, shape).round(2),
     "answers": lambda rng, shape: rng.integers(1, 6, shape),
@@ -35,16 +34,17 @@ def names(numbers):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_row_of_data_is_lost(kind, read):
+    outcomes = []
     for rng, numbers in tables(kind, 25, rows=[6, 8, 12, 40]):
-        last = rng.choice(["Somme", "Media", "Max", "Gesamtschule", "Zest Total", "N"])
-        values, _, notices = read(saved([*names(numbers)[1:], last], numbers), decimal=".")
-        np.testing.assert_array_equal(values, numbers)
-        assert f"row {len(numbers) + 1} ('{last}') may be a total" in notices
-
+        last = rng.choice(["Gesamtschule", "Zest Total", "Total Care", "Maxine"])
         operations = rng.permutation(np.resize(["Total knee", "Partial knee"], len(numbers)))
-        values, _, notices = read(saved(operations, numbers), decimal=".")
-        np.testing.assert_array_equal(values, numbers)
-        assert DOUBT not in notices
+        for labels in ([*names(numbers)[1:], last], operations):
+            try:
+                np.testing.assert_array_equal(read(saved(labels, numbers), decimal=".")[0], numbers)
+                outcomes.append("read")
+            except pols.InputError:
+                outcomes.append("asked")
+    assert outcomes.count("asked") < len(outcomes) / 4
 
 
 def with_subtotals(numbers, label):
@@ -76,14 +76,25 @@ def test_summaries_are_left_out(kind, summary, read):
     for _, numbers in tables(kind, 6, rows=[20, 40, 100]):
         values, _, notices = read(saved(*SUMMARIES[summary](numbers)), decimal=".")
         np.testing.assert_array_equal(values, numbers)
-        assert "left out as totals" in notices
-        assert DOUBT not in notices
+        assert "left out as" in notices
 
 
-def test_a_row_of_means_is_left_out(read):
-    for _, numbers in tables("measurements", 6, rows=[20, 40, 100]):
-        content = saved([*names(numbers), "Media"], [*numbers, numbers.mean(axis=0).round(2)])
-        np.testing.assert_array_equal(read(content)[0], numbers)
+@pytest.mark.parametrize(
+    "label", ["Total", "TOTAL:", "Grand total", "Sum", "Mean", "Summe", "合計"]
+)
+def test_a_plain_label_at_the_end_needs_no_arithmetic(label, read):
+    content = saved([*names(NUMBERS), label], [*NUMBERS, [999, 1, 2]])
+    values, _, notices = read(content)
+    np.testing.assert_array_equal(values, NUMBERS)
+    assert f"row 32 ({label!r})" in notices
+    assert len(read(content, all_rows=True, as_is=True)[0]) == 31
+
+
+def test_the_words_and_units_of_a_total_count_against_no_column(read):
+    content = text(
+        "k,a,b,y", [f"{'uv'[i % 2]},{row}" for i, row in enumerate(ROWS)], "Total,-,100%,5"
+    )
+    assert read(content, categorical=["k"])[1] == ["k=v", "a", "b", "y"]
 
 
 def test_totals_of_totals_and_totals_above_their_rows(read):
@@ -96,16 +107,6 @@ def test_totals_of_totals_and_totals_above_their_rows(read):
             labels += ["Town total", *names(town)]
             rows += [town.sum(axis=0), *town]
     np.testing.assert_array_equal(read(saved(labels, rows))[0], NUMBERS)
-
-
-@pytest.mark.parametrize(
-    ("error", "is_a_total"), [(0.02, True), (-0.03, True), (0.13, False), (-2.01, False)]
-)
-def test_a_total_may_differ_by_the_rounding_of_its_rows_and_no_more(error, is_a_total, read):
-    total = (NUMBERS.sum(axis=0) + error).round(2)
-    values, _, notices = read(saved([*names(NUMBERS), "Total"], [*NUMBERS, total]))
-    assert len(values) == (30 if is_a_total else 31)
-    assert (DOUBT in notices) != is_a_total
 
 
 def test_a_total_may_be_rounded_and_hold_cells_that_are_no_sums(read):
@@ -127,67 +128,70 @@ def test_a_sum_that_the_design_explains_is_no_total(numbers, read):
     assert len(read(saved(names(numbers), numbers), decimal=".")[0]) == len(numbers)
 
 
-@pytest.mark.parametrize(
-    ("label", "last", "rows"),
-    [("Total", [21, 18], 6), ("Total", [23, 20], 7), ("Kent", [21, 18], 7)],
-)
-def test_small_counts_must_add_up_exactly_and_need_a_label(label, last, rows, read):
-    counts = [[1, 2], [2, 5], [3, 1], [4, 3], [5, 6], [6, 1]]
-    values, _, notices = read(saved([*names(counts), label], [*counts, last]))
-    assert len(values) == rows
-    assert (DOUBT in notices) == (rows == 7)
+def within(label, row, position=12):
+    labels = names(NUMBERS)
+    labels.insert(position, label)
+    return saved(labels, np.insert(NUMBERS, position, row, axis=0))
 
 
-def test_a_name_among_proven_subtotals_stays(read):
-    labels, rows = with_subtotals(NUMBERS, "Group {} total")
-    values, _, notices = read(saved([*labels[:-1], "Zest Total"], [*rows[:-1], NUMBERS[0]]))
-    np.testing.assert_array_equal(values, [*NUMBERS, NUMBERS[0]])
-    assert "('Zest Total') may be a total" in notices
+def rounded_subtotals(label):
+    labels, rows = with_subtotals(NUMBERS, label)
+    return saved(labels, [row.round() if row[0] > 99 else row for row in rows])
 
 
-def test_an_unproven_row_after_the_total_is_kept_and_named(read):
-    total = ",".join(["Total", *map(str, NUMBERS.sum(axis=0).round(2))])
-    values, _, notices = read(text("n,a,b,y", [f"p,{row}" for row in ROWS], total, "Goal,7,8,9"))
-    np.testing.assert_array_equal(values, [*NUMBERS, [7, 8, 9]])
-    assert "row 33 ('no known label') may be a total" in notices
+TOTAL = NUMBERS.sum(axis=0)
+LABELLED = [f"p,{row}" for row in ROWS]
+# Each holds NUMBERS and suspect rows, of which the first has this number.
+SUSPECTS = {
+    "a stale total": (within("World", 1.04 * TOTAL), 14),
+    "a total with a rate": (within("World", [*TOTAL[:2], 20]), 14),
+    "a label in the middle": (within("Total", [1, 2, 3]), 14),
+    "a mean in the middle": (within("Mean", [20, 21, 22]), 14),
+    "a total of hidden rows too": (within("Total for 2020", 3 * TOTAL, 30), 32),
+    "rounded subtotals": (rounded_subtotals("Group {} total"), 10),
+    "a label that may be a name": (within("Max", [30, 31, 32], 30), 32),
+    "such a label above a total": (text("n,a,b,y", LABELLED, "SD,4,4,4", "Total,1,2,3"), 32),
+    "a row under a total": (
+        text("n,a,b,y", LABELLED, "Total,{},{},{}".format(*TOTAL), "Goal,7,8,9"),
+        33,
+    ),
+    "a comment": (within("# item 40", [20, 21, 900]), 14),
+    "columns in another order": (text("a,b,y", ROWS, "b,a,y", ROWS[:5]), 32),
+    "another table": (text("a,b,y", ROWS, "", "cost,size,y", ROWS[:5]), 33),
+}
 
 
-def test_more_subtotals_than_are_remembered_stay_with_a_warning(read, monkeypatch):
-    monkeypatch.setattr(totals, "_MOST_LABELLED", 4)
-    labels, rows = with_subtotals(NUMBERS, "Total")
-    values, _, notices = read(saved(labels[:-1], rows[:-1]))
-    assert len(values) == 34
-    assert "may be a total" in notices
+@pytest.mark.parametrize("block", [2**20, 0])
+@pytest.mark.parametrize("name", SUSPECTS)
+def test_a_suspect_row_is_asked_about(name, block, read, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK", block)
+    monkeypatch.setattr(delimited, "_BLOCK_A_COLUMN", 30)
+    content, row = SUSPECTS[name]
+    with pytest.raises(pols.InputError, match=rf"(?s)row {row}\b.*--drop-suspect-rows"):
+        read(content)
+    np.testing.assert_array_equal(read(content, drops_suspect_rows=True)[0], NUMBERS)
+    assert len(read(content, as_is=True)[0]) > 30
 
 
-def test_all_rows_keeps_a_total(cli):
-    content = saved([*names(NUMBERS), "Total"], [*NUMBERS, NUMBERS.sum(axis=0)])
-    content = content.replace(",y", ",overall")
-    report = fit(cli, content)
-    assert report["rows"] == 30
-    assert "row 32 ('Total'); to keep every row, pass --all-rows" in report["warnings"][-1]
-    assert fit(cli, content, "--all-rows")["rows"] == 31
+def test_keeping_a_suspect_does_not_bring_back_a_total(read):
+    content = within("Total", [1, 2, 3])
+    with pytest.raises(pols.InputError, match=r"--all-rows$"):
+        read(content)
+    with pytest.raises(pols.InputError, match=r"--as-is$"):
+        read(content + "Sum,600,600,600\n")
 
 
-def test_counts_that_are_off_by_two_are_no_total(read):
-    counts = np.random.default_rng(0).integers(0, 2, (40, 5))
-    for error, rows in ((0, 40), (2, 41)):
-        content = saved([*names(counts), "Total"], [*counts, counts.sum(axis=0) + error])
-        assert len(read(content)[0]) == rows
+@pytest.mark.parametrize("position", [0, 12, 28, 30])
+def test_an_exact_sum_goes_wherever_it_stands(position, read):
+    np.testing.assert_array_equal(read(within("World", TOTAL, position))[0], NUMBERS)
 
 
-def test_subtotals_of_too_few_digits_stay_with_a_warning(read):
-    ones = np.eye(8, 3)
-    values, _, notices = read(saved(*(part[:-1] for part in with_subtotals(ones, "Total"))))
-    assert len(values) == 12
-    assert DOUBT in notices
+def test_a_header_of_years_does_not_pass_for_data(read):
+    header = "country,2019,2020,2021"
+    content = text(header, LABELLED[:9], header, LABELLED[9:])
+    np.testing.assert_array_equal(read(content, target="2021")[0], NUMBERS)
 
 
-def test_a_row_of_the_usual_prices_is_no_maximum(read):
-    prices = [[9.99, 19.99, 250], [4.99, 4.99, 0], [0, 9.99, 4.99], [9.99, 19.99, 250]]
-    assert len(read(saved([*names(prices)[1:], "Max"], prices))[0]) == 4
-
-
-def test_digits_that_all_rows_share_do_not_make_a_mean(read):
-    years = [[2001, 1991], [2002, 1992], [2004, 1994], [2005, 1995], [2003, 1993]]
-    assert len(read(saved([*names(years)[1:], "Media"], years))[0]) == 5
+def test_a_rating_called_average_is_data(read):
+    ratings = np.resize(["Good", "Average", "Average", "Poor", "Average"], 30)
+    np.testing.assert_array_equal(read(saved(ratings, NUMBERS))[0], NUMBERS)

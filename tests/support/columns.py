@@ -1,13 +1,10 @@
 """Generated columns without codes for missing, and what pols says of a column."""
 
-import re
-
 import numpy as np
 
-from pols.display.progress import no_progress
-from pols.fit.codes import likely_codes
-from pols.fit.table import ColumnStatistics
-from pols.readers.rows import ArrayRows
+from pols.readers.codes import code_doubts
+from pols.readers.request import Request
+from pols.readers.rows import ArrayRows, ColumnTotals
 
 
 def to_digits(values, digits):
@@ -49,11 +46,11 @@ FAMILIES = {
 
 
 def named_codes(column):
-    """The values that a fit would warn of."""
-    rows = ArrayRows(np.array(column, float)[:, None], np.zeros(len(column)))
-    statistics = ColumnStatistics.of(rows, "ab", no_progress)
-    warnings = " ".join(likely_codes(rows, statistics, "ab"))
-    return [float(code) for code in re.findall(r"--na-in a=([^\s,]+)", warnings)]
+    """The values that `pols fit` would ask about."""
+    columns = np.array([column, np.zeros(len(column))], float)
+    rows = ArrayRows(columns[:1].T, columns[1])
+    doubts = code_doubts(rows, "ab", ColumnTotals.of(columns), Request("b"), ".")
+    return [float(flag.partition("=")[2]) for doubt in doubts for flag in doubt.first.flags]
 
 
 def with_codes(column, codes, rows_each):

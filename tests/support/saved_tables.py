@@ -1,6 +1,8 @@
 """The numbers of a table, and ways of saving them."""
 
 import io
+import json
+import shlex
 import zipfile
 
 import numpy as np
@@ -36,3 +38,9 @@ def workbook(rows, merged=(), edit=lambda xml: xml):
 def parquet(**more):
     pyarrow.parquet.write_table(pa.table(dict(FRAME.items()) | more), file := io.BytesIO())
     return file.getvalue()
+
+
+def pasted(cli, message):
+    """The reports of the command lines in a message, which must have `--json`."""
+    commands = [shlex.split(line) for line in message.splitlines() if line.startswith("    pols ")]
+    return [json.loads(cli(*command[1:]).stdout) for command in commands]

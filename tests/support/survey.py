@@ -30,4 +30,4 @@ def assert_is_the_clean_result(report):
     expected = pols.solve(PREDICTORS, FRAME["overall"], intercept=True)
     assert report["coefficients"] == pytest.approx(dict(zip(PREDICTORS, expected.x, strict=True)))
     assert (report["intercept"], report["rows"]) == (pytest.approx(expected.intercept), 80)
-    assert any("'region' holds text" in warning for warning in report["warnings"])
+    assert any("as text: column 'region'" in warning for warning in report["warnings"])

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 Values: TypeAlias = "np.ndarray | sparray"
 
 COMPRESSION = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-ENCODING_OPTION = "`encoding: {}` under `data`"
 _MOST_LISTED = 20  # members or variables to choose from
 _BLOCK = 2**16  # characters read at a time
 
@@ -38,11 +37,13 @@ class Contents(NamedTuple):
 
 
 class TextFormat(NamedTuple):
-    """What a config can say of a file of text."""
+    """What a config can say of a table."""
 
     target: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    as_is: bool = False
+    sheet: str | None = None  # from FILE:SHEET
 
 
 @dataclass(kw_only=True)

@@ -17,7 +17,6 @@ from pols.errors import InputError, clauses, reason, suggest
 from pols.host.files import open_input
 from pols.readers.matrices import libsvm, matlab, matrix_market
 from pols.readers.matrices.contents import (
-    ENCODING_OPTION,
     Contents,
     MatrixFile,
     TextFormat,
@@ -29,7 +28,7 @@ from pols.readers.matrices.contents import (
     own_suffix,
 )
 from pols.readers.references import InMemory, split_member
-from pols.readers.text import copied, decoding_fault, decompressed
+from pols.readers.text import ENCODING_OPTION, copied, decoding_fault, decompressed
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 _WORKBOOK_PART = "[Content_Types].xml"
@@ -244,7 +243,7 @@ def _read(file: MatrixFile) -> Contents:
         for known in _FORMATS:
             if known.recognises(file):
                 return known.read(file)
-    return _read_as_table(file.path, file.text, file.scratch, file.top)
+    return _read_as_table(file.path, file.text._replace(sheet=file.member), file.scratch, file.top)
 
 
 def _read_as_table(path: Path, text: TextFormat, scratch: Path, top: str = "") -> Contents:

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pols.errors import NEEDS_COMPLETE_DATA, InputError
+from pols.errors import InputError
 from pols.readers.columns import MissingCellError
-from pols.readers.matrices.contents import ENCODING_OPTION, Contents, TextFormat
-from pols.readers.matrices.indices import check_for_numbering, check_for_triplets
-from pols.readers.request import Advice, Request
+from pols.readers.doubts import refusal
+from pols.readers.matrices.contents import Contents, TextFormat
+from pols.readers.matrices.indices import numbering_doubts, triplet_doubts
+from pols.readers.request import Request
 from pols.readers.table import read_table
 from pols.readers.text import TextFile, split_lines
 
@@ -27,15 +28,6 @@ _COMPLEX = re.compile(
 )
 
 
-class _ConfigAdvice(Advice):
-    decimal_options = """`decimal: "."` or `decimal: ","` under `data`"""
-    encoding_option = ENCODING_OPTION
-    for_hole = NEEDS_COMPLETE_DATA
-
-    def for_word(self, word: str, column: str, is_target: bool) -> str:
-        return "an experiment needs a number in every cell"
-
-
 def read_as_table(path: Path, text: TextFormat, scratch: Path, top: str) -> Contents:
     """Read a matrix. `top` is the beginning of the file's text."""
     try:
@@ -45,13 +37,14 @@ def read_as_table(path: Path, text: TextFormat, scratch: Path, top: str) -> Cont
             fault = f"holds complex numbers, such as {found[0]}; real numbers are needed"
             raise InputError(fault) from None
         raise
-    if text.target is not None:
-        return contents
-    values = np.asarray(contents.values)
-    notices = check_for_triplets(values, contents.names)
-    starts_as_a_float = top.lstrip().startswith("0.")
-    notices += check_for_numbering(values, contents.names is not None, starts_as_a_float)
-    return contents._replace(notices=(*contents.notices, *notices))
+    if text.target is None and not text.as_is:
+        values = np.asarray(contents.values)
+        doubts = [*triplet_doubts(values, contents.names)]
+        if contents.names is None and not top.lstrip().startswith("0."):  # pandas writes 0, not 0.0
+            doubts += numbering_doubts(values)
+        if doubts:
+            raise refusal(doubts)
+    return contents
 
 
 def _read_leniently(path: Path, text: TextFormat, scratch: Path) -> Contents:
@@ -70,10 +63,11 @@ def _read_leniently(path: Path, text: TextFormat, scratch: Path) -> Contents:
 
 def _read(path: Path, text: TextFormat) -> Contents:
     request = Request(
-        _ConfigAdvice(),
         text.target,
+        sheet=text.sheet,
         decimal=text.decimal,
         encoding=text.encoding,
+        as_is=text.as_is,
         needs_every_cell=True,
     )
     try:
@@ -83,14 +77,15 @@ def _read(path: Path, text: TextFormat) -> Contents:
         raise type(error)(str(error).removeprefix(f"{path}: ")) from None
 
     notices = tuple(table.notices)
+    origin = f"sheet {text.sheet}" if text.sheet else ""
     if text.target is not None:
         *names, target = table.names
         A = values[:, :-1]
-        return Contents(A, values[:, -1], notices, names, b_origin=f"column {target!r}")
+        return Contents(A, values[:, -1], notices, names, origin, b_origin=f"column {target!r}")
     if table.has_header:
         notice = "its header was read, and every column is taken; `target: COLUMN` would name b"
-        return Contents(values, notices=(*notices, notice), names=table.names)
-    return Contents(values, notices=notices)
+        return Contents(values, notices=(*notices, notice), names=table.names, origin=origin)
+    return Contents(values, notices=notices, origin=origin)
 
 
 def _write_trimmed(text: TextFile, copy: Path) -> None:

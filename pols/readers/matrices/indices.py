@@ -1,17 +1,12 @@
-"""Indices among the numbers of a text file, which would pass for entries of a matrix.
-
-Strong evidence refuses the file. With weaker evidence it is read as it stands, with a notice.
-"""
+"""Indices among the numbers of a text file, which would pass for entries of a matrix."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pols.arithmetic import are_whole
-from pols.errors import InputError
-
-_IF_IT_IS_DATA = "if those are entries of A, save it as .npy or give its columns names"
+from pols.readers.doubts import Doubt
 
 # Among whole numbers, fewer than these may count up by chance.
 _FEWEST_COLUMNS = 3
@@ -23,24 +18,22 @@ _LEAST_USED = 1 / 5  # of the indices up to the largest; of years, far fewer are
 _CLASHES = 5  # where chance should give so many equal pairs, it gives none once in e⁵ times
 
 
-def check_for_numbering(values: np.ndarray, has_names: bool, starts_as_a_float: bool) -> list[str]:
-    """Look for the header and the index that pandas writes: 0, 1, 2, and never 0.0."""
-    notices = []
-    candidates = [(values.T, "column", "index", _FEWEST_ROWS)]
-    if not has_names:
-        candidates.insert(0, (values, "row", "header", _FEWEST_COLUMNS))
+def numbering_doubts(values: np.ndarray) -> Iterator[Doubt]:
+    """Look for the header and the index that pandas writes."""
+    candidates = [
+        (values, "row", "header", _FEWEST_COLUMNS),
+        (values.T, "column", "index", _FEWEST_ROWS),
+    ]
     for lines, line, label, fewest in candidates:
         first = lines[0]
         if min(lines.shape) < 2 or not np.array_equal(first, np.arange(len(first))):
             continue
-        seen = f"its first {line} counts up from 0, as the {label} that pandas writes does"
         may_be_chance = len(first) < fewest and are_whole(lines[1])
-        if has_names or starts_as_a_float or may_be_chance or _follows_from(lines[1], first):
-            notices.append(f"{seen}, and was read as data")
-        else:
-            remedy = "save it with `to_csv(FILE, header=False, index=False)`"
-            raise InputError(f"{seen}; {remedy}, or {_IF_IT_IS_DATA}")
-    return notices
+        if not (may_be_chance or _follows_from(lines[1], first)):
+            yield Doubt(
+                f"its first {line} counts up from 0, as the {label} that pandas writes does",
+                remedy="save it with `to_csv(FILE, header=False, index=False)`",
+            )
 
 
 def _follows_from(line: np.ndarray, t: np.ndarray) -> bool:
@@ -49,20 +42,18 @@ def _follows_from(line: np.ndarray, t: np.ndarray) -> bool:
     return is_shifted or any(np.array_equal(line, t**power) for power in (0, 2))
 
 
-def check_for_triplets(values: np.ndarray, names: Sequence[str] | None) -> list[str]:
+def triplet_doubts(values: np.ndarray, names: Sequence[str] | None) -> Iterator[Doubt]:
     """Look for lines of `row column value`, which state neither a size nor the first index."""
     places = values[1:-1, :2]  # the first or the last line may give the size
     if values.shape[1] != 3 or not are_whole(places) or not _may_be_places(places):
-        return []
-    seen = "its lines look like the triplets `row column value` of a sparse matrix"
-    is_certain = _ROW_INDEX.fullmatch(names[0]) if names else _are_no_accident(places)
-    if not is_certain:
-        return [f"{seen}, and were read as the rows of a matrix with three columns"]
-    raise InputError(
-        f"{seen}; make it a Matrix Market file, with indices from 1 under the two lines "
-        "`%%MatrixMarket matrix coordinate real general` and `ROWS COLUMNS ENTRIES`, "
-        f"or {_IF_IT_IS_DATA}"
-    )
+        return
+    stand_out = not are_whole(values[:, 2]) or _are_no_accident(places)
+    if _ROW_INDEX.fullmatch(names[0]) if names else stand_out:
+        yield Doubt(
+            "its lines look like the triplets `row column value` of a sparse matrix",
+            remedy="make it a Matrix Market file, with indices from 1 under the two lines "
+            "`%%MatrixMarket matrix coordinate real general` and `ROWS COLUMNS ENTRIES`",
+        )
 
 
 def _may_be_places(places: np.ndarray) -> bool:

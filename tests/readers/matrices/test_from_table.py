@@ -19,7 +19,7 @@ from support.matrices import A
         ("0,1,2\n0.5,1,3\n", "as the header that pandas writes"),
         ("1,234\t2\n", 'decimal: ","'),
         ("", "empty"),
-        ("\tinf\t2\n\t3\t4\n\t5\t6\n", "row 1, column '2': 'inf' is infinite"),
+        ("\tinf\t2\n\t3\t4\n\t5\t6\n", "row 1, column '2': 'inf' is not a number"),
         ("\tNA\t2\n\t3\t4\n", "row 1, column '2' has no number"),
         ("\t2\t3\n4\t5\t\n", "row 1, column '1' has no number"),
         ('"1,234"\n"5,678"\n', 'decimal: ","'),
@@ -39,8 +39,8 @@ def test_bad_matrices(content, words, tmp_path):
 @pytest.mark.parametrize(
     ("content", "decimal", "expected", "notice"),
     [
-        ('"0,5","1,25"\n"2,5",3\n', None, [[0.5, 1.25], [2.5, 3]], "decimal mark"),
-        ('"1,377.5",2\n3,4\n', None, [[1377.5, 2], [3, 4]], "thousands"),
+        ('"0,5","1,25"\n"2,5",3\n', None, [[0.5, 1.25], [2.5, 3]], ""),
+        ('"1,377.5",2\n3,4\n', None, [[1377.5, 2], [3, 4]], ""),
         ("1,234\t2\n", ",", [[1.234, 2]], ""),
         ("1,2,\n3,4\n5,6,\n", None, [[1, 2], [3, 4], [5, 6]], "column 3 is empty"),
         ("My matrix\n% of 2 rows\n1,5 2,5\n3 4\n", None, [[1.5, 2.5], [3, 4]], "My matrix"),

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.linalg import hankel, toeplitz
 
 import pols
+from pols.readers.matrices.contents import TextFormat
 from pols.readers.matrices.files import read_matrix
 from support.matrices import A, b
 
@@ -52,11 +53,11 @@ def test_a_header_or_an_index_alone_is_refused(label, values, path):
         np.array([[0, 1], [5, 3], [7, 7]]),
     ],
 )
-def test_a_matrix_that_may_count_by_itself_is_kept_with_a_notice(values, path):
+def test_a_matrix_that_may_count_by_itself_is_read_in_silence(values, path):
     np.savetxt(path, values, fmt="%d")
     contents = read_matrix(path, "A")
     np.testing.assert_array_equal(contents.values, values)
-    assert "was read as data" in contents.notices[0]
+    assert contents.notices == ()
 
 
 @pytest.mark.parametrize("written", [{}, {"fmt": "%g", "header": "t u v w", "comments": ""}])
@@ -85,10 +86,16 @@ def test_triplets_are_refused(order, first_index, path):
         read_matrix(path, "A")
 
 
-def test_a_few_triplets_get_a_notice_unless_their_header_tells(path):
+def test_a_few_triplets_are_told_by_their_values_or_their_header(path):
     lines = triplets(6, 3, 0.6)
     np.savetxt(path, lines)
-    assert "triplets" in read_matrix(path, "A").notices[0]
+    with pytest.raises(pols.InputError, match=r"(?s)triplets.*as_is: true"):
+        read_matrix(path, "A")
+    np.testing.assert_array_equal(read_matrix(path, "A", TextFormat(as_is=True)).values, lines)
+
+    lines[:, 2] = np.ceil(9 * lines[:, 2])
+    np.savetxt(path, lines)
+    np.testing.assert_array_equal(read_matrix(path, "A").values, lines)
     pd.DataFrame(lines, columns=["row", "col", "value"]).to_csv(path, index=False)
     with pytest.raises(pols.InputError, match="triplets"):
         read_matrix(path, "A")

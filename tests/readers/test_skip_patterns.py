@@ -1,4 +1,4 @@
-"""Blanks that mean "does not apply": the warning, and `--fill`."""
+"""Blanks that mean "does not apply": the stop, and `--fill`."""
 
 import json
 
@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-import pols
-from pols.fit import skip_patterns
+from pols.readers import delimited
 from support.common import write
-from support.fits import table, with_ones
+from support.fits import with_ones
+from support.saved_tables import pasted
 
 
 @pytest.fixture
@@ -23,78 +23,66 @@ def survey(cli):
     return frame.assign(y=0.5 * frame.age + 0.8 * frame.cigs.fillna(0) + rng.normal(size=200))
 
 
-def fit(cli, frame, *flags, file="t.csv"):
+def fit(cli, frame, *flags, file="t.csv", status=0):
     getattr(frame, {"csv": "to_csv", "xlsx": "to_excel", "parquet": "to_parquet"}[file[2:]])(
         file, index=False
     )
-    return json.loads(cli("fit", file, "--target", "y", "--json", *flags).stdout)
-
-
-def skips(report):
-    return [warning.split(";")[0] for warning in report["warnings"] if "always blank" in warning]
+    result = cli("fit", file, "--target", "y", "--json", *flags, status=status)
+    return result.stderr if status else json.loads(result.stdout)
 
 
 @pytest.mark.parametrize("file", ["t.csv", "t.xlsx", "t.parquet"])
-@pytest.mark.parametrize(
-    "flags", ["", "--exclude smoker", "--columns age,cigs", "--categorical smoker"]
-)
-def test_the_other_column_may_be_used_or_left_out(flags, file, survey, cli):
-    rows = survey.cigs.isna().sum()
-    assert skips(fit(cli, survey, *flags.split(), file=file)) == [
-        f"column 'cigs' is always blank where 'smoker' is 'no' ({rows} rows)"
-    ]
+def test_blanks_that_a_text_column_explains_are_asked_about(file, survey, cli):
+    said = fit(cli, survey, file=file, status=2)
+    assert "'cigs' is always blank where 'smoker' is 'no'" in said
+    filled, with_holes = pasted(cli, said)
+    design = survey[["age", "cigs"]].fillna(0).assign(smokes=1.0 * (survey.smoker == "yes"))
+    theirs = sm.OLS(survey.y, with_ones(design)).fit()
+    np.testing.assert_allclose([*filled["coefficients"].values()], theirs.params[:3])
+    assert with_holes["observed"]["cigs"] == survey.cigs.notna().mean()
 
 
 @pytest.mark.parametrize(
-    ("if_blank", "if_not", "words"),
+    ("if_blank", "if_not", "status"),
     [
-        ([0], np.arange(1, 200) / 7, "is 0"),
-        ([12, 13, 17], np.arange(18, 90), "is from 12 to 17"),
-        ([95, 99.5], np.arange(18, 90), "is one of 95, 99.5"),
-        ([2], [1, 3], "is 2"),
-        (["None"], ["pipe", "cigar"], "is 'None'"),
-        (["never", "no more"], ["daily"], "is one of 'ne"),
+        (["None"], ["pipe", "cigar"], 2),
+        (["never", "no more"], ["daily"], 2),
+        (["NA"], ["pipe", "cigar"], 0),
+        ([f"town {k}" for k in range(6)], [f"city {k}" for k in range(6)], 0),
     ],
 )
-def test_levels_and_thresholds_foretell_holes(if_blank, if_not, words, survey, cli):
+def test_the_column_must_have_few_levels(if_blank, if_not, status, survey, cli):
     values = np.where(survey.cigs.isna(), np.resize(if_blank, 200), np.resize(if_not, 200))
-    (warning,) = skips(fit(cli, survey.assign(smoker=values).sort_values("smoker")))
-    assert f"'smoker' {words}" in warning
+    fit(cli, survey.assign(smoker=values), status=status)
 
 
 def test_some_true_holes_do_not_hide_the_pattern_and_one_exception_ends_it(survey, cli):
     survey.loc[:9, "cigs"] = np.nan
     survey.loc[10:14, "smoker"] = None
-    assert skips(fit(cli, survey))
+    fit(cli, survey, status=2)
     survey.loc[survey.index[survey.smoker == "no"][-1], "cigs"] = 3
-    assert not skips(fit(cli, survey))
+    fit(cli, survey)
 
 
-def test_a_long_table_is_searched_in_its_first_rows(survey, cli, monkeypatch):
-    monkeypatch.setattr(skip_patterns, "_MOST_CELLS", 400)
-    (warning,) = skips(fit(cli, survey))
-    assert warning.endswith(f"({survey.cigs[:100].isna().sum()} of the first 100 rows)")
+def test_a_long_sorted_table_is_searched_to_its_end(survey, cli, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK", 0)
+    monkeypatch.setattr(delimited, "_BLOCK_A_COLUMN", 100)
+    assert "always blank" in fit(cli, survey.sort_values("smoker"), status=2)
 
 
-def test_arrays_get_the_warning_too(survey):
-    A = survey[["age", "cigs"]].assign(smoker=survey.smoker == "yes")
-    warning = pols.solve(A, survey.y, intercept=True).warnings[0]
-    assert warning.startswith("column 'cigs' is always blank where 'smoker' is 0")
-
-
-def test_random_holes_and_holes_that_come_together_get_no_warning():
+def test_rows_without_a_target_and_random_holes_show_no_pattern(survey, cli, read):
+    fit(cli, survey.assign(y=survey.y.where(survey.smoker == "yes")))
     for seed in range(100):
-        A, b, *_ = table(12 + seed, missing=0.1, seed=seed)
-        A[:, 0] = A[:, 0].round()
-        A[np.isnan(A[:, 1]), 2] = np.nan
-        assert "always blank" not in " ".join(pols.solve(A, b, method="debiased").warnings)
+        rng = np.random.default_rng(seed)
+        frame = pd.DataFrame({"k": rng.choice([*"uvwxyz"], 12), "y": rng.normal(size=12)})
+        frame["a"] = np.where(rng.random(12) < 0.2, np.nan, rng.normal(size=12))
+        assert read(frame.to_csv(index=False))[1] == ["a", "y"]
 
 
 def test_a_filled_column_is_fitted_and_predicted_as_if_it_were_written(survey, cli):
     report = fit(cli, survey, "--fill", "cigs=0,5")
     theirs = sm.OLS(survey.y, with_ones(survey[["age", "cigs"]].fillna(0.5))).fit()
     np.testing.assert_allclose([*report["coefficients"].values()], theirs.params[:2])
-    assert not skips(report)
     new = write("new.csv", "age,cigs\n40,\n40,NA\n")
     said = cli("fit", "t.csv", "--target", "y", "--fill", "cigs=0.5", "--predict", new).stdout
     np.testing.assert_allclose(np.array(said.split()[1:], float), theirs.params @ [40, 0.5, 1])
@@ -102,8 +90,8 @@ def test_a_filled_column_is_fitted_and_predicted_as_if_it_were_written(survey, c
 
 def test_a_category_is_filled_with_a_level(survey, cli):
     survey["brand"] = np.where(survey.cigs.isna(), None, np.resize(["a", "b"], 200))
+    assert "--fill brand=none" in fit(cli, survey, "--categorical", "brand", status=2)
     flags = ("--columns", "age,brand")
-    assert "--fill brand=none" in " ".join(fit(cli, survey, *flags)["warnings"])
     filled = fit(cli, survey, *flags, "--fill", "brand=none")
     assert filled == fit(cli, survey.fillna({"brand": "none"}), *flags)
 
@@ -128,4 +116,4 @@ def test_filling_revives_no_blank_row_and_keeps_no_total(survey, cli):
 )
 def test_bad_fills(flags, words, survey, cli):
     survey.to_csv("t.csv", index=False)
-    assert words in cli("fit", "t.csv", "--target", "y", *flags.split(), status=2).stderr
+    assert words in cli("fit", "t.csv", "--target", "y", "--as-is", *flags.split(), status=2).stderr
