@@ -21,7 +21,9 @@ from pols.readers.request import Request
 from pols.readers.table import read_table
 
 MOST_CELLS = 2_000_000
-FEWEST_ROWS = 20  # of a table that gets faults
+# Of a table that gets faults.
+FEWEST_ROWS = 20
+MOST_CELLS_WITH_FAULTS = 20_000
 SHARE_CODED = 0.05
 
 
@@ -87,7 +89,7 @@ def main(tuned: bool, file: Path) -> None:
         if isinstance(error := read(table, target, file), InputError):
             findings = [line.partition(";")[0] for line in str(error).splitlines()]
             stops.append([name, " ".join(findings).removeprefix(f"{file}: ")[:200]])
-        elif len(table) >= FEWEST_ROWS:
+        elif len(table) >= FEWEST_ROWS and table.size <= MOST_CELLS_WITH_FAULTS:
             labelled = table.assign(rownames=[f"item {i}" for i in range(len(table))])
             clean = read(labelled, target, file)
             for fault, copy in with_faults(labelled, rng).items():

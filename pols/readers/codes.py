@@ -16,7 +16,7 @@ from pols.readers.request import Request
 from pols.readers.rows import ColumnTotals, Rows, chunks
 
 # As in 9, 77, 98, 997, 988888 and -999.9, and the ends of the integer types.
-_CODE = re.compile(r"-?(9*(7+|8+|9+)|55|66|99+\d|99+\.9+|3276[78]|65535|214748364[78])")
+_CODE = re.compile(r"-?(9*(7+|8+|9+)|55|66|99+\d|99+\.9+|3276[78]|65535|214748364[78])|-9\.9+")
 _MOST_NEGATIVES = 9  # that are all codes if they are whole, as in -1 to -9
 _KEPT = 20  # distinct values at each end of a column
 
@@ -75,32 +75,34 @@ def _beyond_a_gap(tally: Tally, fitted: Sequence[float]) -> tuple[list[float], l
     usual = sorted({*fitted, *tally.keys() - suspects})
     if len(usual) < 2:
         return [], usual
-
-    def are_apart(outward: list[float]) -> bool:
-        low, high = usual[0], usual[-1]
-        nearest, farthest = outward[0], outward[-1]
-        is_repeated = bool(fitted) or max(tally[value] for value in outward) >= _FEWEST_ROWS
-        is_negative = nearest < 0 <= low
-        has_nines = "99" in _written(farthest)
-        is_a_scale = low in (0, 1) and (bool(fitted) or (np.diff(usual) == 1).all())
-        if 0 < nearest < low and not has_nines:  # codes are large or negative
-            return False
-        if 0 < nearest < 10 and not is_a_scale:  # such as the 8 of 1, 2, 4, 8
-            return False
-        is_small = all(value > -10 or _is_usual_code(value) for value in outward)
-        has_unused = low - farthest - len(outward) >= _UNUSED
-        if is_negative and is_repeated and is_small and has_unused:
-            return True
-        is_telling = has_nines or (is_negative and _is_usual_code(farthest))
-        share = _GAP if is_repeated or is_telling else _GAP_BEFORE_A_LONE_VALUE
-        return max(low - nearest, nearest - high) >= max(2, share * (high - low))
-
     above = sorted(value for value in suspects if value > usual[-1])
     below = sorted((value for value in suspects if value < usual[0]), reverse=True)
     for outward in (above, below):
-        while outward and not are_apart(outward):
+        while outward and not _are_apart(outward, usual, tally, are_new=bool(fitted)):
             insort(usual, outward.pop(0))
     return below[::-1] + above, usual
+
+
+def _are_apart(outward: list[float], usual: list[float], tally: Tally, are_new: bool) -> bool:
+    """Whether a gap lies before the first of these suspects, which run away from the others."""
+    low, high = usual[0], usual[-1]
+    nearest, farthest = outward[0], outward[-1]
+    has_nines = "99" in _written(farthest)
+    is_a_scale = low in (0, 1) and (are_new or (np.diff(usual) == 1).all())
+    if 0 < nearest < low and not has_nines:  # codes are large or negative
+        return False
+    if 0 < nearest < 10 and not is_a_scale:  # such as the 8 of 1, 2, 4, 8
+        return False
+
+    is_negative = nearest < 0 <= low
+    is_repeated = are_new or max(tally[value] for value in outward) >= _FEWEST_ROWS
+    gap = max(low - nearest, nearest - high)
+    if not (is_repeated or has_nines or (is_negative and farthest == -9)):
+        return gap >= _GAP_BEFORE_A_LONE_VALUE * (high - low)
+    is_short = all(value > -10 or _is_usual_code(value) for value in outward)
+    if is_negative and is_short and low - farthest - len(outward) >= _UNUSED:
+        return True
+    return gap >= max(2, _GAP * (high - low))
 
 
 def _is_usual_code(value: float) -> bool:

@@ -69,7 +69,7 @@ class Column:
     ) -> None:
         """Count the numbers and the `words` in a chunk of the column, and keep the first few."""
         is_number = np.isfinite(parsed.values)
-        words = np.union1d(words, np.flatnonzero(np.isinf(parsed.values)))
+        words = np.sort(np.append(words, np.flatnonzero(np.isinf(parsed.values))))
         self.numbers += int(np.count_nonzero(is_number))
         self.words += len(words)
         if not (parsed.is_plain and "" in self.units):
@@ -112,7 +112,7 @@ class Column:
             return doubt._replace(first=as_holes, second=doubt.first)
         if self.is_target:
             return doubt._replace(remedy=_NO_LOGISTIC) if self.words > self.numbers else doubt
-        if len(self.first_values) > _FEW:
+        if len(self.first_values) > _FEW or not all(map(float.is_integer, self.first_values)):
             return doubt
         categorical = column_flag("--categorical", self.name)
         as_levels = Reading("if it holds categories, pass", [categorical])

@@ -134,6 +134,7 @@ class DecimalMark:
     def doubts(self, used: Sequence[str]) -> Iterator[Doubt]:
         """The doubts about the columns that are `used`, after the last row."""
         is_settled = not self._cleared.isdisjoint(used)
+        has_decimal_commas = not self._without_lists.isdisjoint(used)
         doubt = self._unsettled
         for name in used:
             evidence = self._doubtful.get(name, _Evidence())
@@ -142,7 +143,7 @@ class DecimalMark:
             # Beside a column with decimal commas, 1,5 and 2,5 are halves.
             lists = self._lists.get(name, set())
             endings = {cell.partition(",")[2] for cell in lists}
-            if len(endings) > (0 if self._without_lists.isdisjoint(used) else 1):
+            if len(endings) > (1 if has_decimal_commas else 0):
                 yield Doubt(
                     f"{min(lists)!r} in column {name!r} may be a number, or a list of choices",
                     remedy='if it is a number, add `decimal: ","` under `data`',

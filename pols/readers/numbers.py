@@ -131,8 +131,8 @@ def units_of(column: pa.Array, parsed: ParsedColumn) -> set[str]:
     is_amount = abs(parsed.values) > 0  # 0 is the same in all units
     if parsed.is_plain or not is_text(column):
         return {""} if is_amount.any() else set()
-    signs = pc.replace_substring_regex(column.filter(is_amount).unique(), r"[^%\p{Sc}]+", "")
-    return set(signs.unique().to_pylist())
+    signs = pc.extract_regex(column.filter(is_amount), r"(?P<sign>[%\p{Sc}])")
+    return set(pc.struct_field(signs, "sign").fill_null("").unique().to_pylist())
 
 
 def simplified(column: pa.Array) -> pa.Array:

@@ -33,7 +33,7 @@ class SkipPatterns:
 
     def tally(self, texts: dict[int, pa.Array], values: np.ndarray) -> None:
         """Add a chunk: the cells of the columns that have words, and all values by column."""
-        is_seen = ~np.isnan(values) & ~np.isnan(values[-1])
+        is_seen = (~np.isnan(values) & ~np.isnan(values[-1])).astype(np.float32)  # for BLAS
         self._values += is_seen.sum(axis=1)
         for j in texts.keys() - self._with_many_levels:
             encoded = pc.utf8_trim_whitespace(texts[j].fill_null("")).dictionary_encode()
@@ -41,7 +41,7 @@ class SkipPatterns:
             for code, level in enumerate(encoded.dictionary[: 2 * _MOST_LEVELS].to_pylist()):
                 if level.lower() == USUAL_LEVEL or not is_missing(level):
                     is_at_level = encoded.indices.to_numpy() == code
-                    counts[level] = counts.get(level, 0) + is_seen[:, is_at_level].sum(axis=1)
+                    counts[level] = counts.get(level, 0) + (is_seen @ is_at_level).astype(int)
             if len(counts) > _MOST_LEVELS:
                 self._with_many_levels.add(j)
                 del self._by_level[j]

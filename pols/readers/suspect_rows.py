@@ -14,7 +14,14 @@ from pols.readers.numbers import ParsedColumn, cell_text, flags, is_text
 from pols.readers.request import Request
 from pols.readers.rows import ColumnTotals, Rows, Spool
 from pols.readers.sheet import CellChunk, SkippedRows, folded
-from pols.readers.totals import SUMMARY, Suspects, labelled_suspects, labels_of, sum_of_all_others
+from pols.readers.totals import (
+    SUM,
+    SUMMARY,
+    Suspects,
+    labelled_suspects,
+    labels_of,
+    sum_of_all_others,
+)
 
 _MOST_TRIED = 100  # rows of words in a chunk, as headers
 _FOOTER = 3  # rows under a total, at most, that may be remarks on it
@@ -27,7 +34,9 @@ class SuspectRows:
         self, columns: Sequence[Column], left_out: list[Suspects], cleanup: ExitStack
     ) -> None:
         self._columns = columns
-        self._totals = [min(earlier.labels) for earlier in left_out if earlier.kind == SUMMARY]
+        # An exact sum of all other rows, as World is before Yemen, has no remarks under it.
+        totals = (s for s in left_out if s.kind == SUMMARY or (s.kind == SUM and not s.is_certain))
+        self._first_total = min((min(total.labels) for total in totals), default=0)
         self._numbers = cleanup.enter_context(Spool(1))  # of the stored rows
         self._labelled = [np.empty(0, int)]  # positions among them
         self._labels = [pa.array([], pa.large_string())]
@@ -64,14 +73,14 @@ class SuspectRows:
     def _note_other_header(
         self, chunk: CellChunk, parsed: list[ParsedColumn], kept: np.ndarray
     ) -> None:
-        """Find a row without numbers that has new names for two columns of numbers."""
+        """Find a row without numbers that names two columns of numbers, and one of them anew."""
         numeric = [j for j, c in enumerate(self._columns) if not (c.is_text or c.categories)]
         names = [column.name for column in self._columns]
         words = np.bincount(np.concatenate([parsed[j].words for j in numeric]), minlength=len(kept))
         for i in np.flatnonzero(~kept & (words > 1))[:_MOST_TRIED].tolist():
             cells = {j: cell_text(chunk.columns[j], i) for j in numeric if i in parsed[j].words}
             new = [cell for j, cell in cells.items() if folded(cell) != folded(names[j])]
-            if len(set(new)) > 1 and not self._other_header:
+            if new and len(set(cells.values())) > 1 and not self._other_header:
                 self._other_header = {int(chunk.rows[i]): ", ".join(new)}
 
     def find(self, rows: Rows, sums: ColumnTotals) -> Iterator[Suspects]:
@@ -87,9 +96,8 @@ class SuspectRows:
         for row, names in self._other_header.items():
             if below := dict.fromkeys(range(row + 1, last_rows[-1] + 1), ""):
                 yield Suspects({row: names, **below}, "another table")
-        first_total = min(self._totals, default=0)
-        if last_rows[0] < first_total and rows.count > 2 * _FOOTER:
-            footer = [row for row in last_rows if row > first_total]
+        if last_rows[0] < self._first_total and rows.count > 2 * _FOOTER:
+            footer = [row for row in last_rows if row > self._first_total]
             yield Suspects(dict.fromkeys(footer, ""), "remarks under a total")
 
     def _number(self, position: int) -> int:

@@ -29,6 +29,7 @@ _WITH_TOTAL = rf"(?i)^(.*{_EDGE})?({_TOTAL}){_EDGE}*$|^{_EDGE}*({_TOTAL}){_EDGE}
 _COMMENTED_OUT = r"^\s*(#|%|//)"
 
 SUMMARY = "a total or another summary"
+SUM = "the sum of all other rows"
 
 _TRIED = 50  # of the rows that share a label, to judge them all
 _EXACT = 1e-6  # relative: a total may have been taken in single precision
@@ -55,14 +56,15 @@ def labels_of(texts: Sequence[pa.Array]) -> pa.Array:
     """
     texts = [text.cast(pa.large_string()) for text in texts]
     in_the_first = f"{_COMMENTED_OUT}|{_just(_STATISTIC, _ALSO_A_NAME)}"
-    first = _matching(pc.coalesce(*texts), in_the_first)
-    return pc.coalesce(*(_matching(text, _WITH_TOTAL) for text in texts), first)
+    (first,) = _matching([pc.coalesce(*texts)], in_the_first)
+    return pc.coalesce(*_matching(texts, _WITH_TOTAL), first)
 
 
-def _matching(text: pa.Array, pattern: str) -> pa.Array:
-    distinct = text.drop_null().unique()
+def _matching(texts: Sequence[pa.Array], pattern: str) -> list[pa.Array]:
+    """The columns with null where they do not match. Each distinct text is tried once."""
+    distinct = pa.concat_arrays(texts).unique()
     found = distinct.filter(pc.match_substring_regex(distinct, pattern))
-    return pc.if_else(pc.is_in(text, found), text, None)
+    return [pc.if_else(pc.is_in(text, found), text, None) for text in texts]
 
 
 def labelled_suspects(rows: Rows, positions: np.ndarray, labels: pa.Array) -> list[Suspects]:
@@ -103,7 +105,7 @@ def labelled_suspects(rows: Rows, positions: np.ndarray, labels: pa.Array) -> li
     return [
         Suspects(by_position(is_summary), is_certain=True),
         Suspects(by_position(is_suspect)),
-        Suspects(by_position(is_comment), "commented out"),
+        Suspects(by_position(is_comment), "a comment"),
     ]
 
 
@@ -128,7 +130,7 @@ def sum_of_all_others(rows: Rows, sums: ColumnTotals) -> Suspects:
     is_exact = bool(np.count_nonzero(found.is_equal & found.is_reached) >= enough)
     if not is_exact and np.count_nonzero(found.is_close) < max(enough, cells / 2):
         return Suspects({})
-    return Suspects({i: ""}, "the sum of all other rows", is_exact and bool(found.is_equal.all()))
+    return Suspects({i: ""}, SUM, is_exact and bool(found.is_equal.all()))
 
 
 def _is_half(values: np.ndarray, totals: np.ndarray) -> np.ndarray:

@@ -29,6 +29,7 @@ def uniform(low, high, m=300):
         ((-30, 40), [-999.9]),
         ((0, 1), [-2147483648]),
         ((1, 7), [9]),
+        ((-1, 8), [-9.99]),
     ],
 )
 def test_every_code_beyond_a_gap_is_named(values, codes):

@@ -53,7 +53,7 @@ def with_cells(cells):
 @pytest.mark.parametrize(
     ("cells", "flags"),
     [
-        (["<1.2", "<1.2", "3.5"], "--categorical k"),
+        (["<1.2", "<1.2", "3.5"], "--exclude k"),
         ([*(f"<{k}" for k in range(20)), "3.5", "4.5"], "--exclude k"),
         ([f"{k} {'kg' if k % 3 else 'lb'}" for k in range(50, 80)], "--exclude k"),
         (["-", "-", "-", "4", "6"], "--na-in k=-"),

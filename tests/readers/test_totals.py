@@ -157,6 +157,8 @@ SUSPECTS = {
     ),
     "a comment": (within("# item 40", [20, 21, 900]), 14),
     "columns in another order": (text("a,b,y", ROWS, "b,a,y", ROWS[:5]), 32),
+    "one column renamed": (text("a,b,y", ROWS, "a,c,y", ROWS[:5]), 32),
+    "bare sums and counts": (text("a,b,y", ROWS, "{},{},{}".format(*TOTAL), "30,30,30"), 32),
     "another table": (text("a,b,y", ROWS, "", "cost,size,y", ROWS[:5]), 33),
 }
 
