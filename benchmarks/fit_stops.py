@@ -73,7 +73,8 @@ def with_faults(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.D
     counts = [c for c in columns if table[c].dropna().between(0, 100).all()]
     for code in (-9, -99, 999) if counts else ():
         column = rng.choice(counts)
-        coded = table.assign(**{column: table[column].mask(is_coded, code)})
+        coded = table.copy()
+        coded[column] = table[column].mask(is_coded, code)
         copies[f"{code} in 5% of a column within 0 to 100"] = coded
     return copies
 
@@ -87,7 +88,8 @@ def main(tuned: bool, file: Path) -> None:
         count += 1
         target = numeric(table)[-1]
         if isinstance(error := read(table, target, file), InputError):
-            findings = [line.partition(";")[0] for line in str(error).splitlines()]
+            lines = (line for line in str(error).splitlines() if "as_is" not in line)
+            findings = [line.partition(";")[0] for line in lines]
             stops.append([name, " ".join(findings).removeprefix(f"{file}: ")[:200]])
         elif len(table) >= FEWEST_ROWS and table.size <= MOST_CELLS_WITH_FAULTS:
             labelled = table.assign(rownames=[f"item {i}" for i in range(len(table))])

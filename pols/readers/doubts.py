@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from pols.errors import InputError, listing
@@ -15,6 +16,8 @@ class Reading(NamedTuple):
 
 
 class Doubt(NamedTuple):
+    """Something that would change the weights, with the flags for each way to read it."""
+
     finding: str
     remedy: str  # how to mend the file
     first: Reading | None = None  # the likelier or safer one
@@ -43,7 +46,7 @@ def refusal(doubts: Sequence[Doubt], command: Sequence[str] = ()) -> InputError:
         parts = [f"{doubt.finding}; {doubt.remedy}" for doubt in doubts]
         ending = [_AS_IS_IN_A_CONFIG] if any(doubt.may_stand for doubt in doubts) else []
     else:
-        parts = list(map(_with_choices, doubts))
+        parts = list(map(_with_readings, doubts))
         ending = _commands(doubts, shlex.join(command))
     if len(parts) > 1:
         parts = [f"{len(parts)} things are in doubt", *(f"- {part}" for part in parts)]
@@ -59,25 +62,25 @@ def which_sheet(titles: Sequence[str], file: str, command: Sequence[str]) -> Inp
     return InputError(f"{fault}, as in:\n    {shlex.join(named)}")
 
 
-def _with_choices(doubt: Doubt) -> str:
+def _with_readings(doubt: Doubt) -> str:
     first = _worded(doubt.first) if doubt.first else doubt.remedy
     if doubt.second is None:
         return f"{doubt.finding}; {first}"
     return f"{doubt.finding}\n    (a) {first}\n    (b) {_worded(doubt.second)}"
 
 
-def _worded(choice: Reading) -> str:
-    return " ".join([choice.advice, *choice.flags])
+def _worded(reading: Reading) -> str:
+    return " ".join([reading.advice, *reading.flags])
 
 
 def _commands(doubts: Sequence[Doubt], command: str) -> list[str]:
-    """The command line with all first choices, and with all second ones."""
+    """The command line with all first readings, and with all second ones."""
     firsts = [doubt.first for doubt in doubts]
     seconds = [doubt.second or doubt.first for doubt in doubts]
     has_letters = any(doubt.second for doubt in doubts)
     lines = []
-    for letter, choices in {"a": firsts, "b": seconds}.items():
-        flags = dict.fromkeys(flag for choice in choices if choice for flag in choice.flags)
+    for letter, readings in {"a": firsts, "b": seconds}.items():
+        flags = dict.fromkeys(chain.from_iterable(reading.flags for reading in readings if reading))
         line = " ".join(["   ", command, *flags])
         if flags and line not in lines:
             lines += [f"With ({letter}):" if has_letters else "With that:", line]

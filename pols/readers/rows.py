@@ -33,18 +33,14 @@ class ColumnTotals(NamedTuple):
     high: np.ndarray
 
     @classmethod
-    def of(cls, columns: np.ndarray) -> Self:
-        low = np.fmin.reduce(columns, axis=1, initial=np.nan)
-        high = np.fmax.reduce(columns, axis=1, initial=np.nan)
-        return cls(zero_filled(columns).sum(axis=1), low, high)
-
-    def merged(self, other: "ColumnTotals") -> "ColumnTotals":
-        low = np.fmin(self.low, other.low)
-        high = np.fmax(self.high, other.high)
-        return ColumnTotals(self.total + other.total, low, high)
-
-    def select(self, columns: list[int]) -> "ColumnTotals":
-        return ColumnTotals(*(values[columns] for values in self))
+    def of(cls, rows: Rows) -> Self:
+        total = np.zeros(rows.width)
+        low = high = np.full(rows.width, np.nan)
+        for chunk in chunks(rows):
+            total += zero_filled(chunk).sum(axis=0)
+            low = np.fmin(low, np.fmin.reduce(chunk))
+            high = np.fmax(high, np.fmax.reduce(chunk))
+        return cls(total, low, high)
 
 
 def chunk_height(width: int) -> int:

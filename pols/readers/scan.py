@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -45,7 +46,6 @@ class Scan:
         self._left_out = np.array([row for suspects in left_out for row in suspects.labels], int)
         self.columns, self.notices = choose_columns(sheet, request)
         self.spool = cleanup.enter_context(Spool(len(self.columns)))
-        self._sums = ColumnTotals.of(np.empty((len(self.columns), 0)))
         self._suspects = SuspectRows(self.columns, left_out, cleanup)
         self._decimal_mark = DecimalMark(request, sheet.delimiter)
         self._skip_patterns = SkipPatterns(self.columns)
@@ -54,6 +54,7 @@ class Scan:
         self._label_reader = NumberReader(())
 
     def read_all(self, check_width: Callable[[int], None]) -> None:
+        """Fill the spool, which then shows only the columns of numbers."""
         chosen = [column.index for column in self.columns]
         first_columns = range(min(_LABEL_COLUMNS, len(self.sheet.names)))
         for_labels = [j for j in first_columns if j not in chosen]
@@ -76,8 +77,11 @@ class Scan:
                 advance(100 * (progress - shown))
                 shown = progress
         self._numeric = [j for j in self._numeric if not self.columns[j].is_text]
-        self._sums = self._sums.select(self._numeric)
         self.spool.select(self._numeric)
+
+    @cached_property
+    def _sums(self) -> ColumnTotals:
+        return ColumnTotals.of(self.spool)
 
     def named_text_columns(self) -> list[str]:
         """The text columns that were asked for by name, which another pass reads as categories."""
@@ -103,7 +107,7 @@ class Scan:
         yield from self._decimal_mark.doubts(names)
         for column in self.columns:
             yield from column.categories.doubts() if column.categories else column.doubts()
-        if request.known_name:  # a bare matrix is taken as it is given, like an array
+        if request.known_name and names:  # a bare matrix is taken as it is given, like an array
             yield from code_doubts(self.spool, names, self._sums, request, self._decimal_mark.mark)
         if not request.needs_every_cell:
             yield from self._skip_patterns.doubts()
@@ -141,7 +145,6 @@ class Scan:
             self._suspects.note(chunk, texts, parsed, kept)
         if not kept.all():
             values = np.ascontiguousarray(values[:, kept])
-        self._sums = self._sums.merged(ColumnTotals.of(values))
         self.spool.append(values.T)
 
     def _parse(self, chunk: CellChunk, decimal: str) -> list[ParsedColumn]:

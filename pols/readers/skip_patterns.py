@@ -49,8 +49,8 @@ class SkipPatterns:
     def doubts(self) -> Iterator[Doubt]:
         rows = self._values[-1]
         holes = rows - self._values
-        has_holes = [not (c.is_text or c.fills) for c in self._columns] & (holes > 0)
-        has_holes &= self._values > 0
+        keeps_its_holes = np.array([not (c.is_text or c.fills) for c in self._columns])
+        has_holes = keeps_its_holes & (holes > 0) & (self._values > 0)
         for j, by_level in self._by_level.items():
             if not (self._columns[j].is_text and has_holes.any()):
                 continue

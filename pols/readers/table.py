@@ -79,7 +79,8 @@ def _read(
     """Scan the sheet until no more rows or columns turn out to need another reading."""
     left_out: list[Suspects] = []
     while True:
-        scan = Scan(sheet, request, left_out, files := cleanup.enter_context(ExitStack()))
+        spools = cleanup.enter_context(ExitStack())
+        scan = Scan(sheet, request, left_out, spools)
         scan.read_all(check_width)
         if texts := scan.named_text_columns():
             request = request._replace(categorical=[*request.categorical, *texts])
@@ -87,7 +88,7 @@ def _read(
             left_out.append(suspects)
         else:
             break
-        files.close()
+        spools.close()
 
     notices, doubts = account_for(left_out, request)
     doubts += [doubt for doubt in scan.doubts() if not (request.as_is and doubt.may_stand)]

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pols.errors import excerpt
 from pols.readers.numbers import matches
 from pols.readers.rows import ColumnTotals, Rows, chunks, zero_filled
 
@@ -70,7 +71,7 @@ def _matching(texts: Sequence[pa.Array], pattern: str) -> list[pa.Array]:
 def labelled_suspects(rows: Rows, positions: np.ndarray, labels: pa.Array) -> list[Suspects]:
     """Judge the rows at these ascending positions, which have these labels."""
     encoded = labels.dictionary_encode()
-    names = encoded.dictionary.to_pylist()
+    names = list(map(excerpt, encoded.dictionary.to_pylist()))
     codes = encoded.indices.to_numpy()
     counts = np.bincount(codes)
 
@@ -80,6 +81,7 @@ def labelled_suspects(rows: Rows, positions: np.ndarray, labels: pa.Array) -> li
     def by_position(which: np.ndarray) -> dict[int, str]:
         return {int(positions[k]): names[codes[k]] for k in np.flatnonzero(which)}
 
+    # At the end, a label that may be a name is certain only under one that is not.
     is_last = positions == np.arange(rows.count - len(positions), rows.count)
     is_last &= labelled(_just(_TOTAL, _STATISTIC, _ALSO_A_NAME)) & (counts[codes] == 1)
     at_the_end = np.logical_and.accumulate(is_last[::-1])[::-1]

@@ -47,9 +47,8 @@ FAMILIES = {
 
 def named_codes(column):
     """The values that `pols fit` would ask about."""
-    columns = np.array([column, np.zeros(len(column))], float)
-    rows = ArrayRows(columns[:1].T, columns[1])
-    doubts = code_doubts(rows, "ab", ColumnTotals.of(columns), Request("b"), ".")
+    rows = ArrayRows(np.array(column, float)[:, None], np.zeros(len(column)))
+    doubts = code_doubts(rows, "ab", ColumnTotals.of(rows), Request("b"), ".")
     return [float(flag.partition("=")[2]) for doubt in doubts for flag in doubt.first.flags]
 
 
