@@ -58,8 +58,11 @@ def which_sheet(titles: Sequence[str], file: str, command: Sequence[str]) -> Inp
     fault = f"the sheets {listing(map(repr, titles))} would all do; name one after a colon"
     if not command:
         return InputError(f"{fault}, as in `FILE:{titles[0]}`")
-    named = (f"{word}:{titles[0]}" if word == file else word for word in command)
-    return InputError(f"{fault}, as in:\n    {shlex.join(named)}")
+    lines = [f"{fault}:"]
+    for title in titles:
+        named = (f"{word}:{title}" if word == file else word for word in command)
+        lines.append(f"    {shlex.join(named)}")
+    return InputError("\n".join(lines))
 
 
 def _with_readings(doubt: Doubt) -> str:

@@ -69,8 +69,10 @@ def test_a_code_may_fill_most_rows():
 
 def test_codes_are_counted_over_all_chunks():
     column = uniform(0, 90_000, m=400_000)
-    column[[5, 200_000, 399_999]] = -9
-    assert named_codes(column) == [-9]
+    column[[5, 200_000]] = -8
+    assert not named_codes(column)
+    column[-1] = -8
+    assert named_codes(column) == [-8]
 
 
 def test_a_code_is_named_with_the_files_decimal_mark_and_may_be_declared_data(read):

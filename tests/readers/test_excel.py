@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 import pols
 from pols.host import machine
+from support.common import write
 from support.saved_tables import pasted, workbook
 
 
@@ -41,7 +43,7 @@ def test_of_two_sheets_one_must_be_named(cli):
     with_sheets("t.xlsx", first_try=slope(1), second=slope(2))
     said = cli("fit", "t.xlsx", "--target", "y", "--json", status=2).stderr
     assert "'first try', 'second'" in said
-    assert pasted(cli, said)[0]["coefficients"]["a"] == pytest.approx(1)
+    assert [report["coefficients"]["a"] for report in pasted(cli, said)] == pytest.approx([1, 2])
     named = ("fit", "t.xlsx:second", "--target", "y", "--predict", "t.xlsx:first try")
     assert np.array(cli(*named).stdout.split()[1:], float) == pytest.approx([2, 4, 6, 8, 10])
     assert "did you mean 'second'" in cli("fit", "t.xlsx:secnd", "--target", "y", status=2).stderr
@@ -52,13 +54,11 @@ def test_a_config_names_the_sheets_of_its_arrays(cli):
     config = {"p": 1, "q": 1, "ell": 1, "alpha": 0.01, "iterations": 5, "trials": 1}
     with pytest.raises(pols.InputError, match="`FILE:A`"):
         pols.run(config | {"data": {"A": "t.xlsx"}})
-    errors = {}
-    for sheet in "bc":
-        trace = pols.run(config | {"data": {"A": "t.xlsx:A", "b": f"t.xlsx:{sheet}"}})
-        errors[sheet] = trace.error
-    same = pols.run(config | {"data": {"A": np.array([[1, 2], [3, 5], [4, 4]]), "b": [1, 3, 4]}})
-    np.testing.assert_array_equal(errors["c"], same.error)
-    assert not np.allclose(errors["b"], errors["c"])
+    write("c.yaml", json.dumps(config | {"data": {"A": "t.xlsx:A"}}))
+    for sheet, b in {"b": [8, 21, 20], "c": [1, 3, 4]}.items():  # the cache must tell them apart
+        cli("run", "c.yaml", "--no-plot", "--set", f"data.b=t.xlsx:{sheet}")
+        same = pols.run(config | {"data": {"A": np.array([[1, 2], [3, 5], [4, 4]]), "b": b}})
+        np.testing.assert_array_equal(pols.load("results/c.npz").error, same.error)
 
 
 @pytest.mark.parametrize(

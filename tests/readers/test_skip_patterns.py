@@ -62,6 +62,7 @@ def test_some_true_holes_do_not_hide_the_pattern_and_one_exception_ends_it(surve
     fit(cli, survey, status=2)
     survey.loc[survey.index[survey.smoker == "no"][-1], "cigs"] = 3
     fit(cli, survey)
+    fit(cli, survey.assign(y=survey.y.mask((survey.smoker == "no") & (survey.cigs == 3))), status=2)
 
 
 def test_a_long_sorted_table_is_searched_to_its_end(survey, cli, monkeypatch):
