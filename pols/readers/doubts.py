@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pols.errors import InputError, listing
 
+_MOST_SHOWN = 50  # doubts; the command lines settle all of them
 _AS_IS_IN_A_CONFIG = "if the data are right as they stand, add `as_is: true` under `data`"
 
 
@@ -49,7 +50,10 @@ def refusal(doubts: Sequence[Doubt], command: Sequence[str] = ()) -> InputError:
         parts = list(map(_with_readings, doubts))
         ending = _commands(doubts, shlex.join(command))
     if len(parts) > 1:
-        parts = [f"{len(parts)} things are in doubt", *(f"- {part}" for part in parts)]
+        heading = f"{len(parts):,} things are in doubt"
+        if len(parts) > _MOST_SHOWN:
+            heading += f", and these are the first {_MOST_SHOWN}"
+        parts = [heading, *(f"- {part}" for part in parts[:_MOST_SHOWN])]
     return InputError("\n".join([*parts, *ending]))
 
 

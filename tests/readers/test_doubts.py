@@ -37,6 +37,14 @@ def test_one_stop_lists_all_doubts_and_its_commands_run(clean, cli):
     assert as_it_stands["means"][age] == pytest.approx(messy[age].mean())
 
 
+def test_a_long_list_is_cut_short_but_its_command_is_whole(cli):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 61))).astype(object)
+    frame.iloc[0, 1:] = "refused"
+    write("t.csv", frame.add_prefix("c").to_csv(index=False))
+    said = cli("fit", "t.csv", "--target", "c0", "--method", "debiased", status=2).stderr
+    assert (said.count("\n- "), said.splitlines()[-3].count("--na-in")) == (50, 60)
+
+
 def test_a_cell_of_several_lines_that_look_like_rows(cli):
     write("t.csv", text("a,b,y,c", [row + ',"on days\n3,5,8,9"' for row in ROWS]))
     said = cli("fit", "t.csv", "--target", "y", "--json", status=2).stderr
