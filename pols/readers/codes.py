@@ -25,6 +25,7 @@ _GAP = 1 / 3
 _GAP_BEFORE_A_LONE_VALUE = 4
 _UNUSED = 5  # whole numbers, that are a gap between negative codes and any other values
 _FEWEST_ROWS = 3  # of a value that is not alone
+_FEWEST_OTHERS = 10  # rows beside a lone value; fewer may lie close together by chance
 
 Tally = Counter[float]  # the rows that have each of a column's lowest and highest values
 
@@ -98,7 +99,8 @@ def _are_apart(outward: list[float], usual: list[float], tally: Tally, are_new: 
     is_repeated = are_new or max(tally[value] for value in outward) >= _FEWEST_ROWS
     gap = max(low - nearest, nearest - high)
     if not (is_repeated or has_nines or (is_negative and farthest == -9)):
-        return gap >= _GAP_BEFORE_A_LONE_VALUE * (high - low)
+        has_a_range = tally.total() > _FEWEST_OTHERS
+        return has_a_range and gap >= _GAP_BEFORE_A_LONE_VALUE * (high - low)
     is_short = all(value > -10 or _is_usual_code(value) for value in outward)
     if is_negative and is_short and low - farthest - len(outward) >= _UNUSED:
         return True

@@ -63,6 +63,10 @@ def test_a_single_row_is_enough_unless_a_tail_may_hold_its_value(values, code, i
     assert named_codes(with_codes(uniform(*values), [code], rows_each=1)) == [code] * is_named
 
 
+def test_a_few_rows_show_no_range():
+    assert not named_codes([1, 2, 7])
+
+
 def test_a_code_may_fill_most_rows():
     assert named_codes(with_codes(uniform(1, 5), [-9], rows_each=200)) == [-9]
 
