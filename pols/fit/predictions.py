@@ -42,7 +42,6 @@ def predictions(
         columns=needed,
         exclude=(),
         categorical=list(levels),
-        is_for_prediction=True,
         levels=levels,
         ranges={fitted.names[j]: (statistics.low[j], statistics.high[j]) for j in places},
         units=fitted.units,

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pols.errors import InputError, listing
-from pols.readers.doubts import Doubt, Reading, as_is, flag
+from pols.readers.doubts import Doubt, Reading, as_is, flag, missing_flag
 from pols.readers.numbers import NumberReader, flags
 from pols.readers.request import Request
 from pols.readers.rows import Rows
@@ -92,13 +92,12 @@ class Categories:
         if self._settled is not None:
             return
         for word in sorted(self._taken_for_holes):
-            if alike := [level for level in self._codes if _are_codes_alike(word, level)]:
-                as_hole = flag("--na-in", f"{self.name}={word}")
+            if alike := [level for level in self._codes if _are_abbreviations(word, level)]:
                 yield Doubt(
                     f"column {self.name!r} holds {word!r} beside {listing(map(repr, alike))}",
                     remedy="rename it",
                     first=Reading("if it is a level, pass", [flag("--not-na", word)]),
-                    second=Reading("if it is missing, pass", [as_hole]),
+                    second=Reading("if it is missing, pass", [missing_flag(self.name, word)]),
                     may_stand=False,
                 )
         if groups := [" and ".join(map(repr, group)) for group in _near_duplicates(self._codes)]:
@@ -120,7 +119,7 @@ class Categories:
         return [f"{column} is categorical, with the reference level {levels[0]!r}"]
 
 
-def _are_codes_alike(word: str, level: str) -> bool:
+def _are_abbreviations(word: str, level: str) -> bool:
     """Whether both are short and in one letter case, as are NA and EU, or Na and Mg."""
     styles = (str.isupper, str.istitle, str.islower)
     are_short = all(re.fullmatch(r"[A-Za-z]{2,4}", text) for text in (word, level))

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pols.arithmetic import are_whole
 from pols.errors import listing
-from pols.readers.doubts import Doubt, Reading, flag
+from pols.readers.doubts import Doubt, Reading, flag, missing_flag
 from pols.readers.numbers import NumberReader
 from pols.readers.request import Request
 from pols.readers.rows import ColumnTotals, Rows, chunks
@@ -63,11 +63,12 @@ def _tallies(rows: Rows, sums: ColumnTotals) -> dict[int, Tally]:
 
 
 def _like_codes(tally: Tally) -> set[float]:
-    usual = set(filter(_is_usual_code, tally))
+    """The values that look like codes, by their digits or as the few negatives among counts."""
+    by_digits = set(filter(_has_digits_of_a_code, tally))
     negatives = {value for value in tally if value < 0}
     among_counts = len(negatives) <= _MOST_NEGATIVES and are_whole(np.array([*negatives]))
     is_a_contrast = negatives == {-value for value in tally if value > 0}  # as -3, -1, 1, 3
-    return usual | negatives if among_counts and not is_a_contrast else usual
+    return by_digits | negatives if among_counts and not is_a_contrast else by_digits
 
 
 def _beyond_a_gap(tally: Tally, fitted: Sequence[float]) -> tuple[list[float], list[float]]:
@@ -101,13 +102,13 @@ def _are_apart(outward: list[float], usual: list[float], tally: Tally, are_new: 
     if not (is_repeated or has_nines or (is_negative and farthest == -9)):
         has_a_range = tally.total() > _FEWEST_OTHERS
         return has_a_range and gap >= _GAP_BEFORE_A_LONE_VALUE * (high - low)
-    is_short = all(value > -10 or _is_usual_code(value) for value in outward)
-    if is_negative and is_short and low - farthest - len(outward) >= _UNUSED:
+    are_common_codes = all(value > -10 or _has_digits_of_a_code(value) for value in outward)
+    if is_negative and are_common_codes and low - farthest - len(outward) >= _UNUSED:
         return True
     return gap >= max(2, _GAP * (high - low))
 
 
-def _is_usual_code(value: float) -> bool:
+def _has_digits_of_a_code(value: float) -> bool:
     return bool(_CODE.fullmatch(_written(value)))
 
 
@@ -120,7 +121,7 @@ def _doubt(codes: Sequence[str], names: list[str], usual: str) -> Doubt:
     finding = f"column {first} holds {', '.join(codes)}, apart from values of {usual}"
     if others:
         finding += f", as does column {listing(others)}"
-    as_holes = [flag("--na-in", f"{name}={code}") for name in names for code in codes]
+    as_holes = [missing_flag(name, code) for name in names for code in codes]
     return Doubt(
         finding,
         remedy="if that means missing, delete those rows",

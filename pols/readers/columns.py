@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from pols.errors import NEEDS_COMPLETE_DATA, InputError
 from pols.readers.categories import Categories
-from pols.readers.doubts import Doubt, Reading, as_is, column_flag, flag
+from pols.readers.doubts import Doubt, Reading, as_is, column_flag, missing_flag
 from pols.readers.numbers import NumberReader, ParsedColumn, cell_text, is_text, units_of
 
 _FEW = 10  # different words, that may be marks in a column of numbers
@@ -107,7 +107,7 @@ class Column:
         if len(self.first_words) > _FEW:
             return doubt
         if all(map(_MEANS_MISSING.fullmatch, self.first_words)):  # no advice may erase real data
-            codes = [flag("--na-in", f"{self.name}={word.strip()}") for word in self.first_words]
+            codes = [missing_flag(self.name, word.strip()) for word in self.first_words]
             as_holes = Reading("if that means missing, pass", codes)
             return doubt._replace(first=as_holes, second=doubt.first)
         if self.is_target:

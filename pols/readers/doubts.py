@@ -37,6 +37,10 @@ def column_flag(name: str, column: str) -> str:
     return flag(name, column)
 
 
+def missing_flag(column: str, value: str) -> str:
+    return flag("--na-in", f"{column}={value}")
+
+
 def as_is(condition: str) -> Reading:
     return Reading(f"{condition}, pass", ["--as-is"])
 

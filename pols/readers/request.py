@@ -24,7 +24,6 @@ class Request(NamedTuple):
     needs_every_cell: bool = False  # a hole is an error
 
     # What a fit has settled, by column, if these are new rows to predict.
-    is_for_prediction: bool = False
     levels: Mapping[str, Sequence[str]] = {}
     ranges: Mapping[str, tuple[float, float]] = {}
     units: Mapping[str, set[str]] = {}
@@ -35,6 +34,10 @@ class Request(NamedTuple):
         if self.target is not None:
             return self.target
         return self.columns[0] if self.columns else None
+
+    @property
+    def is_for_prediction(self) -> bool:
+        return bool(self.ranges)
 
     @property
     def wants_one_column(self) -> bool:

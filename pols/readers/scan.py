@@ -109,8 +109,7 @@ class Scan:
             yield from column.categories.doubts() if column.categories else column.doubts()
         if request.known_name and names:  # a bare matrix is taken as it is given, like an array
             yield from code_doubts(self.spool, names, self._sums, request, self._decimal_mark.mark)
-        if not request.needs_every_cell:
-            yield from self._skip_patterns.doubts()
+        yield from self._skip_patterns.doubts()
 
     def _without_rows_left_out(self, chunk: CellChunk) -> CellChunk:
         stays = ~np.isin(chunk.rows, self._left_out)
@@ -141,8 +140,11 @@ class Scan:
         if self.request.target is not None:
             texts = {j: chunk.columns[j] for j, cells in enumerate(parsed) if len(cells.words)}
             texts = {j: raw for j, raw in texts.items() if is_text(raw)}
-            self._skip_patterns.tally({j: texts[j] for j in self._numeric if j in texts}, values)
-            self._suspects.note(chunk, texts, parsed, kept)
+            if not self.request.needs_every_cell:
+                answers = {j: texts[j] for j in self._numeric if j in texts}
+                self._skip_patterns.tally(answers, values)
+            if not self.request.all_rows:
+                self._suspects.note(chunk, texts, parsed, kept)
         if not kept.all():
             values = np.ascontiguousarray(values[:, kept])
         self.spool.append(values.T)
