@@ -103,14 +103,15 @@ def _load(file: BinaryIO, **options: bool) -> "Workbook":
 
 
 def _filled_worksheets(book: "Workbook", request: Request) -> list[_Found]:
-    worksheets = {tidy(worksheet.title): worksheet for worksheet in book.worksheets}
+    """The worksheets that are not empty: all of them, or those with the name that is asked for."""
+    worksheets = book.worksheets
     if request.sheet is not None:
         title = tidy(request.sheet)
-        if title not in worksheets:
-            raise InputError(f"no sheet {title!r}; {suggest(title, worksheets)}")
-        worksheets = {title: worksheets[title]}
+        worksheets = [worksheet for worksheet in worksheets if tidy(worksheet.title) == title]
+        if not worksheets:
+            raise InputError(f"no sheet {title!r}; {suggest(title, book.sheetnames)}")
     filled = []
-    for worksheet in worksheets.values():
+    for worksheet in worksheets:
         stated_height = worksheet.max_row
         worksheet.reset_dimensions()  # some writers state a wrong size
         top = grid_of(list(islice(worksheet.iter_rows(values_only=True), TOP_ROWS)))

@@ -49,6 +49,11 @@ def test_of_two_sheets_one_must_be_named(cli):
     assert "did you mean 'second'" in cli("fit", "t.xlsx:secnd", "--target", "y", status=2).stderr
 
 
+def test_sheets_whose_names_differ_by_a_space_are_both_seen(read, tmp_path):
+    with pytest.raises(pols.InputError, match="'data', 'data '"):
+        read(with_sheets(tmp_path / "t.xlsx", data=slope(1), data_=slope(2)))
+
+
 def test_a_config_names_the_sheets_of_its_arrays(cli):
     with_sheets("t.xlsx", A=[[1, 2], [3, 5], [4, 4]], b=[[8], [21], [20]], c=[[1], [3], [4]])
     config = {"p": 1, "q": 1, "ell": 1, "alpha": 0.01, "iterations": 5, "trials": 1}
