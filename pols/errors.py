@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 
-NEEDS_COMPLETE_DATA = "an experiment needs complete data (for a table with holes, use `pols fit`)"
+NEEDS_COMPLETE_DATA = (
+    "an experiment needs complete data (for a table with holes, add `drop_incomplete: true` under "
+    "`data`, or use `pols fit`)"
+)
 QUOTED_LENGTH = 40  # characters of a cell, a word or a row that a message shows
 _MOST_LISTED = 6  # names that still fit in a line
 _MOST_CHOICES = 25  # listed in a remedy; it covers all keys of a curve

@@ -7,6 +7,7 @@ from pols.display.text import number_as_typed
 from pols.readers.references import short_name
 
 _MOST_STAGES_SHOWN = 4
+_DATA_FORMS = {"sparse": "sparse", "standardize": "standardized"}
 
 
 class Label(NamedTuple):
@@ -34,7 +35,8 @@ def data(entries: Mapping[str, Any]) -> Label:
     if "x" in entries:
         names.append(f"x = {short_name(entries['x'])}")
     text = ", ".join(names)
-    return Label(f"{text} (sparse)" if entries.get("sparse") else text)
+    forms = [form for key, form in _DATA_FORMS.items() if entries.get(key)]
+    return Label(f"{text} ({', '.join(forms)})" if forms else text)
 
 
 def rhs(kind: str) -> Label:

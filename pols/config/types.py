@@ -341,6 +341,8 @@ _DATA_ENTRIES = {
     "decimal": ValueType(Literal[".", ","] | None, is_text=True),
     "encoding": ValueType(Annotated[str, AfterValidator(known_encoding)], is_text=True),
     "as_is": ValueType(bool | None),
+    "standardize": ValueType(bool | None),
+    "drop_incomplete": ValueType(bool | None),
 }
 DATA = replace(
     mapping("Data", _DATA_ENTRIES, **dict.fromkeys(_DATA_ENTRIES.keys() - {"A"})),

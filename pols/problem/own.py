@@ -20,12 +20,12 @@ from pols.problem.solve import (
     Names,
     Solved,
     real_matrix,
-    solve_own,
     solve_with,
     solver_for,
     with_another_b,
 )
 from pols.problem.source import FLOAT_BYTES, SPARSE_VECTORS, ProblemSource, problem_generator
+from pols.problem.tidying import Parts, complete_parts, standardized
 from pols.readers.arrays import require_same_index
 from pols.readers.matrices.contents import Contents, TextFormat, listed
 from pols.readers.matrices.files import contents_of, origin_of
@@ -132,6 +132,7 @@ class DataSource(SolvedSource):
             names = names._replace(b=b_name)
             require_same_index(A, b)
         elif b is None or "rhs" in values:
+            b = None
             generated = Generated(values.get("rhs", "consistent"), seed)
 
         x = None
@@ -140,22 +141,34 @@ class DataSource(SolvedSource):
             x = read["x"].values
             names = names._replace(x=x_name)
 
-        solved = solve_own(A, generated or b, x, names, sparse)
+        stays = np.empty(0, bool)
+        if text.drop_incomplete:
+            parts, stays = complete_parts(A, b, x, names, sparse)
+        else:
+            parts = Parts.of(A, b, x, names, sparse)
+        if standardize := data.get("standardize", False):
+            parts = standardized(parts, A_name, A_contents.names)
+        solved = solve_with(parts.A, generated or parts.b, parts.x, names)
         self._problem = solved.problem
         self._names = names
         self._generated = generated
         self._solver = cache(partial(solver_for, solved.problem.A, A_name))  # for further trials
         self.take_note_of(solved, A_name)
         origins = {part: (self.digests[files[part]], read[part].origin) for part in read}
-        self.identity = f"data {origins} {sparse} {text} {generated}"
-        self.matrix_identity = f"data {origins['A']} {sparse} {text}"
+        form = sparse, text, standardize, array_digest(stays)  # b's holes take rows from A too
+        self.identity = f"data {origins} {form} {generated}"
+        self.matrix_identity = f"data {origins['A']} {form}"
         self.column_names = A_contents.names
         self.rhs = generated.rhs if generated else "file"
 
         notices = [f"{data[part]}: {notice}" for part in read for notice in read[part].notices]
         if not all(isinstance(reference, InMemory) for reference in references.values()):
             notices.insert(0, self._what_was_read(read))
-        if runs_dense:
+        if not stays.all():
+            notices.append(
+                f"{A_name}: left out {np.sum(~stays):,} of {len(stays):,} rows for holes"
+            )
+        if runs_dense and not standardize:
             notices.append(
                 f"{A_name} is sparse and runs as a dense matrix of {format_bytes(_dense_bytes(A))}"
                 "; with `sparse: true` under `data`, a step costs only its nonzeros"
@@ -185,6 +198,9 @@ class DataSource(SolvedSource):
             raise SettingError(message, key="rhs")
         if "b" in data and "target" in data:
             raise SettingError("b and target exclude each other; remove one", key="data")
+        if data.get("standardize") and data.get("sparse"):
+            message = "standardize fills the zeros of A, so it and sparse exclude each other"
+            raise SettingError(f"{message}; remove one", key="data")
 
     def require_random(self) -> None:
         if not self._generated:

@@ -145,6 +145,6 @@ class Column:
 
     def hole_error(self) -> InputError:
         if not self.numbers:
-            return InputError(f"column {self.name!r} is empty; {NEEDS_COMPLETE_DATA}")
+            return InputError(f"column {self.name!r} is empty; fill it or remove it")
         fault = f"row {self.first_hole}, column {self.name!r} has no number"
         return MissingCellError(f"{fault}; {NEEDS_COMPLETE_DATA}")

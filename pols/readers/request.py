@@ -22,6 +22,7 @@ class Request(NamedTuple):
     drops_suspect_rows: bool = False  # a row that may be one is left out too
     as_is: bool = False  # what is in doubt is taken as it stands
     needs_every_cell: bool = False  # a hole is an error
+    drops_incomplete: bool = False  # unless the caller leaves out its row
 
     # What a fit has settled, by column, if these are new rows to predict.
     levels: Mapping[str, Sequence[str]] = {}

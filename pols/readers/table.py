@@ -107,7 +107,7 @@ def _finish(scan: Scan, request: Request, notices: list[str]) -> NumericTable:
                 notices.append(f"column {empty.name} is empty, and was left out")
     columns = [scan.columns[j] for j in used]
     for column in columns:
-        if column.first_hole:
+        if column.first_hole and not (request.drops_incomplete and column.numbers):
             raise column.hole_error()
     if (name := _first_repeated([column.name for column in columns])) is not None:
         raise InputError(f"several columns are called {name!r}; rename all but one")

@@ -43,6 +43,7 @@ class TextFormat(NamedTuple):
     decimal: str | None = None
     encoding: str | None = None
     as_is: bool = False
+    drop_incomplete: bool = False  # a hole is then read as NaN
     sheet: str | None = None  # from FILE:SHEET
 
 

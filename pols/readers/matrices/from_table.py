@@ -69,6 +69,7 @@ def _read(path: Path, text: TextFormat) -> Contents:
         encoding=text.encoding,
         as_is=text.as_is,
         needs_every_cell=True,
+        drops_incomplete=text.drop_incomplete,
     )
     try:
         with read_table(str(path), request) as table:
