@@ -131,6 +131,7 @@ def methods() -> None:
         "`sampling: norm`": kernel(2, N, 0.9, 200_000, sampling="norm"),
         "`sampling: cyclic`": kernel(2, N, 0.9, 200_000, sampling="cyclic"),
         "`sampling: shuffle`": kernel(2, N, 0.9, 200_000, sampling="shuffle"),
+        "`blocks: random`": kernel(2, N, 0.9, 200_000, blocks="random"),
         "`decay`": kernel(2, N, 0.9, 200_000, decay={"after": 1e4, "power": 1.0}),
         "a rule in loops": kernel(2, N, 0.9, 200_000, rule="algorithm2_in_loops"),
         "the same with `step.state`": kernel(2, N, 0.9, 200_000, rule=with_a_state()),

@@ -9,6 +9,8 @@ import numpy as np
 from pols.problem.chunks import Blocks, Chunks, places_of
 from pols.problem.model import Matrix
 
+CONTIGUOUS, RANDOM = "contiguous", "random"  # the values of `blocks`
+
 _FAINTEST = 1e-100  # of the heaviest block: a fainter one's gain could overflow
 
 
@@ -97,6 +99,7 @@ class ByNorm(Sampling):
     has_equal_chances = False
 
     def chances(self, chunks: Chunks, blocks: Blocks) -> BlockChances:
+        blocks = blocks.drawn
         found = [_block_squares(chunk, rows.start, blocks) for rows, chunk in chunks]
         numbers = np.concatenate([numbers for numbers, _ in found])
         squares = np.concatenate([squares for _, squares in found])

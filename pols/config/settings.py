@@ -16,7 +16,7 @@ import numpy as np
 from pols.choices.masks import MASKS, Mask, OwnMask
 from pols.choices.methods import METHODS, Method, OwnRule
 from pols.choices.metrics import Metric, OwnMetric, metric_fault
-from pols.choices.samplings import SAMPLINGS, Sampling
+from pols.choices.samplings import CONTIGUOUS, RANDOM, SAMPLINGS, Order, Sampling
 from pols.choices.schedule import (
     SPACINGS,
     Average,
@@ -157,6 +157,13 @@ class Settings:
         label=lambda name: Label.of_words(f"{name} sampling"),
         default_goes_unsaid=True,
     )
+    blocks: str = _setting(
+        types.word(CONTIGUOUS, RANDOM),
+        "Whether a block's rows are neighbours, as in the paper, or are drawn one by one",
+        default=CONTIGUOUS,
+        label=lambda name: Label.of_words(f"{name} blocks"),
+        default_goes_unsaid=True,
+    )
     mask: Mask = _setting(
         types.MASK_CHOICE,
         "A new mask at every step, one for each trial, or your own as FILE.py:NAME",
@@ -268,6 +275,12 @@ class Settings:
             resolved[name] = None if value is None else key.value_type.resolve(value, scope)
         if resolved["compile"] or not isinstance(resolved["method"], OwnRule):
             resolved["compile"] = None  # it changes nothing then, so such curves share their work
+        if resolved["blocks"] == RANDOM and resolved["sampling"].order is Order.CYCLIC:
+            raise SettingError(
+                "cyclic sampling takes the rows in order, so its blocks cannot be random; write "
+                "`sampling: shuffle`, or `blocks: contiguous`",
+                "blocks",
+            )
         if resolved["stop"]:
             _require_reachable(resolved["stop"], resolved["metrics"] or (), resolved["iterations"])
             if "spacing" not in written:
@@ -301,8 +314,12 @@ class Settings:
     def rule(self) -> UserFunction | None:
         return self.method.function if isinstance(self.method, OwnRule) else None
 
-    def blocks(self, m: int, n: int) -> Blocks:
-        return Blocks(m, n, self.ell, self.tau)
+    @property
+    def has_random_blocks(self) -> bool:
+        return self.blocks == RANDOM
+
+    def partition(self, m: int, n: int) -> Blocks:
+        return Blocks(m, n, self.ell, self.tau, self.has_random_blocks)
 
     def start(self, n: int) -> np.ndarray:
         return np.zeros(n) if self.x0 is None else self.x0.x

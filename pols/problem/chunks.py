@@ -21,6 +21,7 @@ class Blocks(NamedTuple):
     n: int
     ell: int
     tau: int
+    is_random: bool = False  # a step's ℓ rows are drawn one by one, and need not be neighbours
 
     @property
     def s(self) -> int:
@@ -31,8 +32,14 @@ class Blocks(NamedTuple):
         return ceil_div(self.n, self.tau)
 
     @property
-    def st(self) -> int:
-        return self.s * self.t
+    def st(self) -> float:
+        """The mean step is along the gradient divided by this."""
+        return self.m / self.ell * self.t if self.is_random else self.s * self.t
+
+    @property
+    def drawn(self) -> "Blocks":
+        """The partition from which a sampling draws. Random blocks are made of whole rows."""
+        return Blocks(self.m, self.n, 1, self.n) if self.is_random else self
 
     def number_of(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """I·t + J, for the blocks (I, J) that hold these entries."""

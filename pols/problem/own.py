@@ -165,9 +165,8 @@ class DataSource(SolvedSource):
         if not all(isinstance(reference, InMemory) for reference in references.values()):
             notices.insert(0, self._what_was_read(read))
         if not stays.all():
-            notices.append(
-                f"{A_name}: left out {np.sum(~stays):,} of {len(stays):,} rows for holes"
-            )
+            dropped = f"{np.count_nonzero(~stays):,} of {len(stays):,} rows"
+            notices.append(f"{A_name}: {dropped} have holes, and were left out")
         if runs_dense and not standardize:
             notices.append(
                 f"{A_name} is sparse and runs as a dense matrix of {format_bytes(_dense_bytes(A))}"

@@ -51,8 +51,9 @@ class BlockShape(NamedTuple):
     has_whole_rows: bool
 
     @classmethod
-    def of(cls, system: System) -> Self:
-        is_unrolled = system.ell <= _MOST_UNROLLED and len(system.b) % system.ell == 0
+    def of(cls, system: System, sampler: Sampler) -> Self:
+        are_all_full = sampler.random_rows or len(system.b) % system.ell == 0
+        is_unrolled = system.ell <= _MOST_UNROLLED and are_all_full
         return cls(
             height=system.ell if is_unrolled else 0,
             least_width=min(system.n, 2),
@@ -178,6 +179,8 @@ def _step(address: int, k: int, row: int, rows: int, left: int, right: int, alph
         row=row,
         rng=constants.rng,
         state=STATE(frame.leaves),  # noqa: F821
+        rows=view(buffers.rows, (rows,)),
+        weights=view(buffers.weights, (rows,)),
     )
     x = view(frame.x, (n,))
     if not _is_nothing_or(x, RULE(x, step, frame.leaves)):  # noqa: F821

@@ -17,8 +17,9 @@ from pols.solver.sampling import (
     b_is_seen,
     count_blocks,
     draw_block,
+    draws_of_a_step,
     mask_of_entries,
-    mask_of_rows,
+    masks_of_rows,
     seen_bit,
     uniform,
 )
@@ -44,16 +45,18 @@ class Step(NamedTuple):
     p: float
     q: float
     memory: np.ndarray  # the rule's own, and 0 when a trial starts
-    row: int  # of A, where the block begins
+    row: int  # the first of `rows`
     rng: np.random.Generator  # the rule's own
     state: Any  # what the rule's setup has returned, or None
+    rows: np.ndarray  # their indices in A
+    weights: np.ndarray  # of the rows: 1/(mπ) where each is drawn by its norm, and otherwise 1
 
 
 class Drawn(NamedTuple):
     """The block and the step size that `draw_step` has drawn."""
 
     row: int
-    rows: int
+    height: int
     left: int
     right: int
     alpha: float
@@ -70,6 +73,8 @@ class Buffers(NamedTuple):
     b: np.ndarray
     A_seen: np.ndarray
     b_seen: np.ndarray
+    rows: np.ndarray
+    weights: np.ndarray
     p: float
 
     @classmethod
@@ -81,6 +86,8 @@ class Buffers(NamedTuple):
             b=aligned_zeros(steps, rows),
             A_seen=aligned_zeros(steps, entries, dtype=bool),
             b_seen=aligned_zeros(steps, rows, dtype=bool),
+            rows=aligned_zeros(steps, rows, dtype=np.int64),
+            weights=aligned_zeros(steps, rows),
             p=p,
         )
 
@@ -140,6 +147,8 @@ class PythonSteps:
             "k": range(first, first + count),
             "alpha": alphas.tolist(),
             "row": first_rows,
+            "rows": by_step(buffers.rows, ell),
+            "weights": by_step(buffers.weights, ell),
         }
         fields |= {name: repeat(value) for name, value in self._constants._asdict().items()}
         values = zip(*(fields[name] for name in Step._fields), strict=False)
@@ -163,7 +172,7 @@ def _draw_steps(
     for slot in range(len(alphas)):
         drawn = draw_step(system, sampler, sizes, buffers, slot, first + slot)
         blocks[slot, 0] = drawn.row
-        blocks[slot, 1] = drawn.rows
+        blocks[slot, 1] = drawn.height
         blocks[slot, 2] = drawn.left
         blocks[slot, 3] = drawn.right
         alphas[slot] = drawn.alpha
@@ -175,28 +184,41 @@ def draw_step(
 ) -> Drawn:
     """Draw step k into this row of the buffers."""
     ell = system.ell
-    s, t = count_blocks(system)
-    row_block, column_block, gain = draw_block(sampler, k, s, t)
-    first = row_block * ell
-    rows = min(ell, len(system.b) - first)
+    s, t = count_blocks(system, sampler)
+    draws, rows_of_a_draw = draws_of_a_step(system, sampler)
     own = Buffers(
-        buffers.A[slot], buffers.b[slot], buffers.A_seen[slot], buffers.b_seen[slot], buffers.p
+        A=buffers.A[slot],
+        b=buffers.b[slot],
+        A_seen=buffers.A_seen[slot],
+        b_seen=buffers.b_seen[slot],
+        rows=buffers.rows[slot],
+        weights=buffers.weights[slot],
+        p=buffers.p,
     )
-    for row in range(rows):
-        seen = b_is_seen(sampler, first + row, k * ell + row)
+    row_block, column_block, gain = draw_block(sampler, k * draws, s, t)
+    first = row_block * rows_of_a_draw
+    height = ell if sampler.random_rows else min(ell, len(system.b) - first)
+    for row in range(height):
+        i, weight = first + row, 1.0
+        if sampler.random_rows:
+            i, _, weight = draw_block(sampler, k * ell + row, s, t)
+            gain = 1.0
+        seen = b_is_seen(sampler, i, k * ell + row)
+        own.rows[row] = i
+        own.weights[row] = weight
         own.b_seen[row] = seen
-        own.b[row] = system.b[first + row] if seen else 0.0
-    next_row_block, _, _ = draw_block(sampler, k + 1, s, t)
-    _copy_rows(system, sampler, own, first, rows, k, next_row_block * ell)
+        own.b[row] = system.b[i] if seen else 0.0
+    next_row_block, _, _ = draw_block(sampler, (k + 1) * draws, s, t)
+    _copy_rows(system, sampler, own, height, k, next_row_block * rows_of_a_draw)
 
     left = column_block * system.tau
     right = min(left + system.tau, system.n)
     alpha = sizes.alpha[stage_at(sizes, k)] * sizes.column_scale[0] * (gain * decay_at(sizes, k))
-    return Drawn(row=first, rows=rows, left=left, right=right, alpha=alpha)
+    return Drawn(row=first, height=height, left=left, right=right, alpha=alpha)
 
 
 def _copy_rows(
-    system: System, sampler: Sampler, buffers: Buffers, first: int, rows: int, k: int, ahead: int
+    system: System, sampler: Sampler, buffers: Buffers, height: int, k: int, ahead: int
 ) -> None:
     raise NotImplementedError("only compiled code calls this")
 
@@ -208,28 +230,23 @@ def _by_kind_of_matrix(system: types.NamedTuple, *others: types.Type) -> Callabl
 
 
 def _copy_sparse_rows(
-    system: SparseSystem,
-    sampler: Sampler,
-    buffers: Buffers,
-    first: int,
-    rows: int,
-    k: int,
-    ahead: int,
+    system: SparseSystem, sampler: Sampler, buffers: Buffers, height: int, k: int, ahead: int
 ) -> None:
     """The kernel masks stored entries only. The zeros get their mask from a stream of their own."""
     A = system.A
     n = system.n
     zeros_key = ~sampler.b_key
-    for row in range(rows):
+    for row in range(height):
+        i = buffers.rows[row]
         values = buffers.A[row * n :]
         flags = buffers.A_seen[row * n :]
-        rows_masked_before = first + row if sampler.fixed else k * system.ell + row
+        rows_masked_before = i if sampler.fixed else k * system.ell + row
         for j in range(n):
             values[j] = 0.0
             flags[j] = uniform(zeros_key, n * rows_masked_before + j) < buffers.p
 
-        start = A.starts[first + row]
-        stop = A.starts[first + row + 1]
+        start = A.starts[i]
+        stop = A.starts[i + 1]
         mask = mask_of_entries(sampler, start, stop)
         for entry in range(start, stop):
             seen = seen_bit(sampler, mask + entry) == 1
@@ -238,26 +255,22 @@ def _copy_sparse_rows(
 
 
 def _copy_dense_rows(
-    system: DenseSystem,
-    sampler: Sampler,
-    buffers: Buffers,
-    first: int,
-    rows: int,
-    k: int,
-    ahead: int,
+    system: DenseSystem, sampler: Sampler, buffers: Buffers, height: int, k: int, ahead: int
 ) -> None:
     n = system.n
     width = system.A.shape[1] // LANES
-    mask = 0
-    for row in range(rows):
+    masks = 0, 0
+    for row in range(height):
+        i = buffers.rows[row]
         if row % 2 == 0:  # the kernel masks rows in pairs
-            mask = mask_of_rows(sampler, first + row, min(2, rows - row), width)
+            pair = i, buffers.rows[row + 1]  # there is room for a second in any case
+            masks = masks_of_rows(sampler, pair, row + 1 < height, width)
+        mask = masks[1] if row % 2 else masks[0]
         values = buffers.A[row * n :]
         flags = buffers.A_seen[row * n :]
         for v in range(width):
             bits = _ALL_SEEN if sampler.complete else at(sampler.bits, mask + v)
-            a = load(system.A, (first + row) * width + v)
+            a = load(system.A, i * width + v)
             store(values, v, where(bits, a, splat(0.0)))
             store_flags(flags, v, bits)
             prefetch(system.A, (ahead + row) * width + v)
-        mask += width

@@ -49,7 +49,7 @@ class Stepper:
 
         self.x = iterate.x[: self._n]
         self.breakdown: Breakdown | None = None  # the latest that a step in Python has met
-        self.shape = BlockShape.of(system)
+        self.shape = BlockShape.of(system, sampler)
         leaves, self.nesting = flatten([constants.state, *params.in_order])
         buffers = Buffers.of(1, system.ell, system.n, constants.p)
         self.frame = Frame(self.x, buffers, constants._replace(state=None), leaves)

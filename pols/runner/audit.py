@@ -4,11 +4,11 @@ import io
 import json
 import pickle
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import cache, partial
-from itertools import product
+from itertools import permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ from pols.usercode.copying import fingerprint
 from pols.usercode.function import UserCodeError, UserFunction
 
 _M, _N = 12, 4  # each is one less where the last block is short
+_M_IF_RANDOM = 5  # any two rows may form a block
 _MOST_IN_A_BLOCK = 2  # rows or columns: two rows have 1,024 masks, and three would have 32,768
 _DISTANCES = (1.0, 0.0, 10.0, 100.0)  # of x from A†b, in units of its length
 _OUTLIER = 100.0  # times the usual size of an entry of b
@@ -132,6 +133,8 @@ class _SmallCurve(NamedTuple):
         ell = min(settings.ell, _MOST_IN_A_BLOCK)
         tau = _N if settings.tau == curve.source.n else min(settings.tau, _MOST_IN_A_BLOCK)
         m = _M - 1 if curve.source.m % settings.ell else _M
+        if settings.has_random_blocks and ell > 1:
+            m = _M_IF_RANDOM
         n = _N - 1 if curve.source.n % settings.tau else _N
         return cls(
             method=settings.method,
@@ -139,13 +142,13 @@ class _SmallCurve(NamedTuple):
             p=settings.p,
             q=settings.q,
             sampling=settings.sampling,
-            blocks=Blocks(m, n, ell, tau),
+            blocks=Blocks(m, n, ell, tau, settings.has_random_blocks),
             mean_squares=mean_squares,
         )
 
     def problem(self) -> Problem:
         """Its rows and its b are as large as the curve's, so that a rule's thresholds still fit."""
-        m, n, _, _ = self.blocks
+        m, n, *_ = self.blocks
         drawn = gaussian_problem(seed=0, m=m, n=n, rhs="inconsistent")
         A_factor = np.sqrt(m * self.mean_squares.row) / norm(drawn.A)
         b_factor = np.sqrt(m * self.mean_squares.b) / norm(drawn.b)
@@ -197,6 +200,28 @@ def _judge(curve: _SmallCurve) -> _Judgement:
     return _Judgement(verdict, scale, error_at(root), error_at(consistent_root))
 
 
+class _Draw(NamedTuple):
+    """A block that a step may get. Its chance is inversely as its gain and its rows' weights."""
+
+    rows: np.ndarray
+    left: int
+    gain: float
+    weights: np.ndarray
+
+
+def _draws_of(curve: _SmallCurve, problem: Problem) -> Iterator[_Draw]:
+    m, n, ell, tau, is_random = curve.blocks
+    by_norm = curve.sampling.chances(observe(problem.A, None), curve.blocks)
+    row_sets: Iterable[Sequence[int]] = [range(m)[top : top + ell] for top in range(0, m, ell)]
+    if is_random:
+        may_repeat = curve.sampling.is_independent
+        row_sets = product(range(m), repeat=ell) if may_repeat else permutations(range(m), ell)
+    for rows, left in product(map(np.array, row_sets), range(0, n, tau)):
+        ones = np.ones(len(rows))
+        gains = by_norm.gains_at(rows, np.array(left)) if by_norm else ones
+        yield _Draw(rows, left, 1.0, gains) if is_random else _Draw(rows, left, gains[0], ones)
+
+
 class _Enumeration:
     """Takes one step from the same x, for every block and every mask of one problem."""
 
@@ -206,9 +231,9 @@ class _Enumeration:
         self._alpha = 1 / curve.mean_squares.row  # the size of Kaczmarz's step
 
         blocks = curve.blocks
-        by_norm = curve.sampling.chances(observe(problem.A, None), blocks)
-        self._gains = by_norm.gains if by_norm else np.ones(blocks.st)
-        block_chances = 1 / (blocks.st * self._gains)
+        self._draws = list(_draws_of(curve, problem))
+        odds = np.array([1 / (draw.gain * draw.weights.prod()) for draw in self._draws])
+        block_chances = odds / odds.sum()
         shares = np.array([*[curve.p] * blocks.n, curve.q] * blocks.ell)
         masks = np.array(list(product([False, True], repeat=len(shares))))
         mask_chances = np.where(masks, shares, 1 - shares).prod(axis=1)
@@ -230,7 +255,7 @@ class _Enumeration:
         if setup is None:
             return None
         p, q = self._curve.p, self._curve.q
-        m, n, _, _ = self._curve.blocks
+        m, n, *_ = self._curve.blocks
         seen = ~(np.broadcast_to(hidden, (m, n + 1)) & [*[p < 1] * n, q < 1])
         observation = Observation.of_flags(seen[:, :n], seen[:, n])
         state, _ = set_up(setup, data_of(self._problem, observation, p, q, rng))
@@ -245,7 +270,7 @@ class _Enumeration:
             function = calls.callee(rule).instance.function
             return fingerprint((state, function), root=function)
 
-        m, n, _, _ = self._curve.blocks
+        m, n, *_ = self._curve.blocks
         half = np.random.default_rng(0).random((m, n + 1)) < 0.5
         usual = digest(0, hidden=False)
         if digest(1, hidden=False) != usual:
@@ -291,27 +316,28 @@ class _Enumeration:
 
     def _blocks(self) -> Iterator[Step]:
         """A step for each block. Its first four fields have a further axis, for the masks."""
-        m, n, ell, tau = self._curve.blocks
-        corners = product(range(0, m, ell), range(0, n, tau))
-        for (row, left), gain in zip(corners, self._gains.tolist(), strict=True):
-            masks = self._masks[:, : m - row]  # the last block may be short
+        _, n, _, tau, _ = self._curve.blocks
+        for rows, left, gain, weights in self._draws:
+            masks = self._masks[:, : len(rows)]  # the last block may be short
             A_seen = masks[:, :, :n].copy()
             b_seen = masks[:, :, n].copy()
             yield Step(
-                A=np.where(A_seen, self._problem.A[row : row + ell], 0.0),
-                b=np.where(b_seen, self._problem.b[row : row + ell], 0.0),
+                A=np.where(A_seen, self._problem.A[rows], 0.0),
+                b=np.where(b_seen, self._problem.b[rows], 0.0),
                 A_seen=A_seen,
                 b_seen=b_seen,
                 left=left,
                 right=min(left + tau, n),
                 k=0,
-                alpha=gain * self._alpha,
+                alpha=float(gain) * self._alpha,
                 p=self._curve.p,
                 q=self._curve.q,
                 memory=self._memory,
-                row=row,
+                row=int(rows[0]),
                 rng=self._rng,
                 state=self._state,
+                rows=rows,
+                weights=weights,
             )
 
     def _changes(self, points: np.ndarray, is_a_repeat: bool = False) -> np.ndarray:
@@ -381,8 +407,9 @@ class _Enumeration:
 
 def _one_for_each_mask(block: Step) -> Iterator[Step]:
     arrays = block.A, block.b, block.A_seen, block.b_seen
-    others = block[len(arrays) :]
-    return (Step._make(own + others) for own in zip(*arrays, strict=True))
+    others = block[len(arrays) : -2]
+    for own in zip(*arrays, strict=True):  # a rule may write to the arrays of its step
+        yield Step._make((*own, *others, block.rows.copy(), block.weights.copy()))
 
 
 def _built_in_changes(method: Method, x: np.ndarray, block: Step) -> np.ndarray:
@@ -390,7 +417,7 @@ def _built_in_changes(method: Method, x: np.ndarray, block: Step) -> np.ndarray:
     weights = method.weights(block.p, block.q)
     A = block.A * block.b_seen[..., None] if method.skips_rows else block.A
     residual = weights.A * (A @ x) - weights.b * block.b
-    g = (residual[..., None] * A - weights.correction * A**2 * x).sum(axis=1)
+    g = block.weights @ (residual[..., None] * A - weights.correction * A**2 * x)
     is_in_block = np.isin(range(len(x)), range(block.left, block.right))
     return -block.alpha * g * is_in_block
 

@@ -66,7 +66,7 @@ def _draws_of(task: Task, source: ProblemSource) -> Hashable:
     if task.kind != "trials" or settings.rule or source.nonzeros is not None:
         return task.key  # it runs by itself
     draws: tuple[object, ...] = settings.seed, settings.ell, settings.tau, settings.sampling
-    draws += settings.mask, settings.p
+    draws += settings.blocks, settings.mask, settings.p
     if settings.mask.is_fixed:
         draws += (settings.q,)
     if isinstance(settings.mask, OwnMask):  # it is shown b

@@ -60,11 +60,12 @@ def _curve_bytes(plan: Plan, curve: Curve, workers: int) -> float:
     if settings.mask.is_fixed:
         each_worker += _MASK_SHARE * source.matrix_bytes
         each_worker += _SQUARE_MATRICES * FLOAT_BYTES * min(source.n, MAX_FIXED_COLUMNS) ** 2
+    drawn = settings.partition(source.m, source.n).drawn
     if not settings.sampling.is_independent:
-        each_worker += FLOAT_BYTES * settings.blocks(source.m, source.n).s
+        each_worker += FLOAT_BYTES * drawn.s
     if not settings.sampling.has_equal_chances:
         entries = source.matrix_bytes / FLOAT_BYTES
-        each_worker += _BLOCK_BYTES * min(settings.blocks(source.m, source.n).st, entries)
+        each_worker += _BLOCK_BYTES * min(drawn.st, entries)
     if settings.rule:
         each_worker += _RULE_ENTRY_BYTES * settings.ell * source.n
     functions = settings.functions()

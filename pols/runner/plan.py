@@ -54,7 +54,8 @@ class Curve:
     def as_stored(self) -> dict[str, object]:
         """Its keys as a trace stores them, with every size a number."""
         stored = {key: value for key, value in self.written.items() if key not in LABEL_KEYS}
-        return stored | self.settings.blocks(self.source.m, self.source.n)._asdict()
+        sizes = {"ell": self.settings.ell, "tau": self.settings.tau}
+        return stored | {"m": self.source.m, "n": self.source.n} | sizes
 
     def require_tractable(self) -> None:
         place = self.written.places[self.source.columns_key]

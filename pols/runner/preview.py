@@ -115,6 +115,8 @@ def _describe(curve: Curve) -> list[str]:
     also = [key for key in _NAMED_IF_SET if shown.get(key)]
     if not curve.settings.sampling.is_uniform:
         also.append(curve.settings.sampling.name)
+    if curve.settings.has_random_blocks:
+        also.append("random blocks")
     also += [f"{name} ({words})" for name, words in tuned.items() if name not in _COLUMNS]
     also += [metric.name for metric in curve.settings.metrics or ()]
     return [curve.panel_label.text, curve.label.text, *cells, " ".join(also)]

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.linalg import norm
 
 from pols.choices.masks import observe
+from pols.config.settings import Settings
 from pols.errors import InputError, SettingError
 from pols.problem.model import Problem
 from pols.runner.plan import Curve, Plan
 from pols.runner.work import Task
 from pols.usercode.calls import Calls
-from pols.usercode.function import UserCodeError
+from pols.usercode.function import UserCodeError, UserFunction
 
 _NEGLIGIBLE_GAIN = 0.01  # with the blocks' gains so near 1, step.alpha is the config's alpha
 _PROBES = 3  # problems, since a rule may pass over a block
@@ -39,6 +40,9 @@ def require_fitting_rules(plan: Plan) -> None:
                     "its curve `tau: n`",
                     key="tau",
                 )
+            if settings.has_random_blocks:
+                _require_random_rows_followed(rule, settings)
+                continue
             asked = replace(settings, alpha=None, schedule=None), curve.source
             if settings.sampling.has_equal_chances or asked in probed:
                 continue
@@ -52,11 +56,28 @@ def require_fitting_rules(plan: Plan) -> None:
                 )
 
 
+def _require_random_rows_followed(rule: UserFunction, settings: Settings) -> None:
+    if settings.ell > 1 and rule.may_read("row") and not rule.may_read("rows"):
+        raise SettingError(
+            f"{rule.title} reads step.row, but the rows of a random block do not follow that one; "
+            "take their indices from step.rows",
+            key="blocks",
+        )
+    is_weighted = not settings.sampling.has_equal_chances
+    if is_weighted and rule.may_read("alpha") and not rule.may_read("weights"):
+        raise SettingError(
+            f"{rule.title} never reads step.weights, and so would be biased when random blocks "
+            "draw each row by its norm; multiply each row's term by its weight, or take a fixed "
+            "factor, such as Kaczmarz's relaxation, from `params` in place of step.alpha",
+            key="blocks",
+        )
+
+
 def _has_unequal_gains(curve: Curve) -> bool:
     source, settings = curve.source, curve.settings
     if not source.is_held or settings.has_fixed_holes:
         return True
-    blocks = settings.blocks(source.m, source.n)
+    blocks = settings.partition(source.m, source.n)
     chances = settings.sampling.chances(observe(source.build().A, None, settings.ell), blocks)
     return bool(chances and (abs(chances.gains - 1) > _NEGLIGIBLE_GAIN).any())
 
@@ -109,7 +130,8 @@ def _last_change(
     for k, row in enumerate(range(0, len(A), ell)):
         block = A[row : row + ell].copy(), b[row : row + ell].copy()
         seen = np.ones((ell, n), bool), np.ones(ell, bool)
-        step = Step(*block, *seen, 0, settings.tau, k, 1 / n, p, q, memory, row, rng, state)
+        rows = np.arange(row, row + ell), np.ones(ell)
+        step = Step(*block, *seen, 0, settings.tau, k, 1 / n, p, q, memory, row, rng, state, *rows)
         before = x.copy()
         rule(x, step, when="in a test")
     return x - before

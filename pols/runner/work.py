@@ -203,7 +203,7 @@ def _arrays_of(record: "TrialRecord", settings: Settings) -> dict[str, np.ndarra
         has_stopped = record.stop_step is not None
         arrays["stop_steps"] = np.array(record.stop_step if has_stopped else np.nan, float)
         arrays["stop_seconds"] = np.array(elapsed[-1] if has_stopped else np.nan)
-    if not settings.sampling.has_equal_chances:
+    if settings.has_random_blocks or not settings.sampling.has_equal_chances:
         arrays["rows_per_step"] = np.array(record.rows_per_step)
     if record.has_column_steps:
         arrays[COLUMN_STEPS] = np.array(True)

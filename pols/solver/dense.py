@@ -22,8 +22,9 @@ from pols.solver.kernel import DrawnRows, subtract_rows, vectors_between
 from pols.solver.sampling import (
     count_blocks,
     draw_block,
+    draws_of_a_step,
     make_sampler,
-    mask_of_rows,
+    masks_of_rows,
     uniform_of_b,
     unshuffled_row_block,
 )
@@ -48,6 +49,15 @@ class Segment(NamedTuple):
     curves: int  # how many are running
 
 
+class _NextRows(NamedTuple):
+    """The next two rows of a block, as `DrawnRows` has them."""
+
+    i: tuple[int, int]
+    gain: float
+    ratio: float
+    column_block: int
+
+
 class DenseDescent:
     """One trial of a group of curves, which has taken k steps so far."""
 
@@ -60,7 +70,7 @@ class DenseDescent:
         single_step = rows_cost(system.ell, system.n)
         self._length = steps_in_a_chunk(cost_together([single_step] * len(group.x)))
 
-        blocks = Blocks(len(system.A), system.n, system.ell, system.tau)
+        blocks = Blocks(len(system.A), system.n, system.ell, system.tau, sampler.random_rows)
         needs_table = len(sampler.table.block) > 0 or len(sampler.shuffled.row_blocks) > 0
         self._kernel = kernel_for(blocks, not (needs_table or group.some_skip or group.by_column))
 
@@ -80,7 +90,8 @@ class DenseDescent:
 
 def kernel_for(blocks: Blocks, is_plain: bool) -> compiled:
     """Choose the entry point. Plain steps skip no row, use no table, and scale no column."""
-    has_whole_rows = blocks.ell <= 2 and blocks.m % blocks.ell == 0 and blocks.tau == blocks.n
+    are_all_full = blocks.is_random or blocks.m % blocks.ell == 0
+    has_whole_rows = blocks.ell <= 2 and are_all_full and blocks.tau == blocks.n
     return advance_plain if is_plain and has_whole_rows else advance_any
 
 
@@ -199,20 +210,21 @@ def _plain_steps(
     """Take `_block_steps` for blocks of one or two whole rows, a quarter faster for one curve."""
     ell = system.ell
     two = ell == 2
-    s = len(system.A) // ell
+    s, _ = count_blocks(system, sampler)
     width = system.A.shape[1] // LANES
-    upcoming = ell * unshuffled_row_block(sampler, segment.start, s)
+    upcoming = _plain_rows(sampler, segment.start, ell, s)
     for k in range(segment.start, segment.stop):
         i = upcoming
-        upcoming = ell * unshuffled_row_block(sampler, k + 1, s)
+        upcoming = _plain_rows(sampler, k + 1, ell, s)
         rows = DrawnRows(
             i=i,
             two=two,
-            mask=mask_of_rows(sampler, i, ell, width),
+            masks=masks_of_rows(sampler, i, two, width),
             uniforms=_uniforms_of_b(sampler, i, two, k * ell),
             left=0,
             right=LANES * width,
             gain=1.0,
+            ratio=1.0,
             ahead=upcoming,
             is_plain=True,
         )
@@ -225,6 +237,14 @@ def _plain_steps(
 
 
 @inlined
+def _plain_rows(sampler: Sampler, k: int, ell: int, s: int) -> tuple[int, int]:
+    if ell == 2 and sampler.random_rows:
+        return unshuffled_row_block(sampler, 2 * k, s), unshuffled_row_block(sampler, 2 * k + 1, s)
+    first = ell * unshuffled_row_block(sampler, k, s)
+    return first, first + 1
+
+
+@inlined
 def _block_steps(
     system: SharedSystem, sampler: Sampler, group: Group, history: History, segment: Segment
 ) -> int:
@@ -233,27 +253,30 @@ def _block_steps(
     Return the step at which the segment ends, which is early if a curve stops.
     """
     ell = system.ell
-    s, t = count_blocks(system)
+    s, t = count_blocks(system, sampler)
     width = system.A.shape[1] // LANES
-    upcoming = draw_block(sampler, segment.start, s, t)
+    draws, _ = draws_of_a_step(system, sampler)
+    upcoming = _draw_rows(system, sampler, segment.start * draws, s, t)
     for k in range(segment.start, segment.stop):
-        row_block, column_block, gain = upcoming
-        upcoming = draw_block(sampler, k + 1, s, t)
-        first = row_block * ell
-        end = min(first + ell, len(system.A))
-        left = column_block * system.tau
+        left = upcoming.column_block * system.tau
         right = min(left + system.tau, system.n)
+        height = ell if sampler.random_rows else min(ell, len(system.A) - upcoming.i[0])
         _decay(group, segment, k)
 
-        i = first
-        while i < end:
-            two = i + 1 < end
-            mask = mask_of_rows(sampler, i, 2 if two else 1, width)
-            uniforms = _uniforms_of_b(sampler, i, two, k * ell + i - first)
-            ahead = i + 2 if i + 2 < end else upcoming[0] * ell
-            rows = DrawnRows(i, two, mask, uniforms, left, right, gain, ahead, is_plain=False)
+        done = 0
+        while done < height:
+            i, gain, ratio, _ = upcoming
+            two = done + 1 < height
+            uniforms = _uniforms_of_b(sampler, i, two, k * ell + done)
+            done += 2
+            if done < height and not sampler.random_rows:
+                upcoming = _NextRows((i[0] + 2, i[1] + 2), gain, ratio, 0)
+            else:
+                draw = k * draws + min(done, draws)
+                upcoming = _draw_rows(system, sampler, draw, s, t)
+            masks = masks_of_rows(sampler, i, two, width)
+            rows = DrawnRows(i, two, masks, uniforms, left, right, gain, ratio, upcoming.i, False)
             _subtract_used_rows(system, sampler, group, segment, rows)
-            i += 2
 
         if ell > 2:
             _finish_block(group, segment, left, right)
@@ -264,10 +287,23 @@ def _block_steps(
 
 
 @inlined
-def _uniforms_of_b(sampler: Sampler, i: int, two: bool, draw: int) -> tuple[float, float]:
-    """The uniform draws that decide whether b is observed in row i and in the next."""
-    upper = uniform_of_b(sampler, i, draw)
-    lower = uniform_of_b(sampler, i + 1, draw + 1) if two else upper
+def _draw_rows(system: SharedSystem, sampler: Sampler, draw: int, s: int, t: int) -> _NextRows:
+    """The first two rows of a contiguous block, or else the rows of this draw and the next."""
+    upper, column_block, gain = draw_block(sampler, draw, s, t)
+    if not sampler.random_rows:
+        first = upper * system.ell
+        return _NextRows((first, first + 1), gain, 1.0, column_block)
+    lower, _, lower_gain = draw_block(sampler, draw + 1, s, t)
+    return _NextRows((upper, lower), gain, lower_gain / gain, column_block)
+
+
+@inlined
+def _uniforms_of_b(
+    sampler: Sampler, i: tuple[int, int], two: bool, draw: int
+) -> tuple[float, float]:
+    """The uniform draws that decide whether b is observed in each of these rows."""
+    upper = uniform_of_b(sampler, i[0], draw)
+    lower = uniform_of_b(sampler, i[1], draw + 1) if two else upper
     return upper, lower
 
 
@@ -276,20 +312,22 @@ def _subtract_used_rows(
     system: SharedSystem, sampler: Sampler, group: Group, segment: Segment, rows: DrawnRows
 ) -> None:
     """Apply the rows to the curves that use them. Those that use both come first in the order."""
-    i, two, mask, uniforms, left, right, gain, ahead, _ = rows
+    i, two, masks, uniforms, left, right, gain, ratio, ahead, _ = rows
     use_upper = _count_users(group, segment, uniforms[0])
     use_lower = _count_users(group, segment, uniforms[1]) if two else 0
     use_both = min(use_upper, use_lower)
     use_either = max(use_upper, use_lower)
     # With a constant for `two`, the compiler writes a version of the kernel for each case.
     if use_both > 0:
-        both = DrawnRows(i, True, mask, uniforms, left, right, gain, ahead, is_plain=False)
+        both = DrawnRows(i, True, masks, uniforms, left, right, gain, ratio, ahead, is_plain=False)
         subtract_rows(system, sampler, group, both, range(use_both))
     if use_either > use_both:
-        down = 1 if use_lower > use_upper else 0
-        mask += down * (system.A.shape[1] // LANES)
-        u = uniforms[1] if down else uniforms[0]
-        one = DrawnRows(i + down, False, mask, (u, u), left, right, gain, ahead, is_plain=False)
+        if use_lower > use_upper:  # it takes the upper one's place
+            i = i[1], i[0]
+            masks = masks[1], masks[0]
+            uniforms = uniforms[1], uniforms[0]
+            gain *= ratio
+        one = DrawnRows(i, False, masks, uniforms, left, right, gain, 1.0, ahead, is_plain=False)
         subtract_rows(system, sampler, group, one, range(use_both, use_either))
 
 

@@ -41,16 +41,17 @@ _LEAD = 2  # a curve's dot products are formed while the curve this many places 
 
 
 class DrawnRows(NamedTuple):
-    """Row i, and row i + 1 if `two`, with all that was drawn for them."""
+    """An upper row, and a lower one if `two`, with all that was drawn for them."""
 
-    i: int
+    i: tuple[int, int]
     two: bool
-    mask: int  # where it starts in the sampler's bits
+    masks: tuple[int, int]  # where they start in the sampler's bits
     uniforms: tuple[float, float]  # each row's b is observed if its draw is below q
     left: int  # the column block J is left:right
     right: int
-    gain: float  # 1/(stπ)
-    ahead: int  # the row that is read next
+    gain: float  # 1/(stπ), of the upper row
+    ratio: float  # of the lower row's gain to that
+    ahead: tuple[int, int]  # the rows that are read next
     is_plain: bool  # they are a whole block, and every column's scale and correction is 1
 
 
@@ -60,11 +61,11 @@ def _mask_rows(
 ) -> Pair:
     """Mask vector v of the rows, and keep the result in the group's buffer."""
     width = system.A.shape[1] // LANES
-    upper = _where_seen(sampler, rows.mask + v, load(system.A, rows.i * width + v))
+    upper = _where_seen(sampler, rows.masks[0] + v, load(system.A, rows.i[0] * width + v))
     store(group.masked, MASKED_VECTORS * v + _UPPER, upper)
     if not rows.two:
         return upper, splat(0.0)
-    lower = _where_seen(sampler, rows.mask + width + v, load(system.A, (rows.i + 1) * width + v))
+    lower = _where_seen(sampler, rows.masks[1] + v, load(system.A, rows.i[1] * width + v))
     store(group.masked, MASKED_VECTORS * v + _LOWER, lower)
     return upper, lower
 
@@ -80,7 +81,7 @@ def masked_rows(group: Group, rows: DrawnRows, v: int) -> Pair:
 def _squares_of(group: Group, rows: DrawnRows, a: Pair, v: int) -> Floats:
     squares = a[0] * a[0]
     if rows.two:
-        squares = multiply_add(a[1], a[1], squares)
+        squares = multiply_add(splat(rows.ratio) * a[1], a[1], squares)
     return squares if rows.is_plain else squares * load(group.column_correction, v)
 
 
@@ -105,7 +106,7 @@ def _where_seen(sampler: Sampler, byte: int, a: Floats) -> Floats:
 
 
 class Move(NamedTuple):
-    """Curve j adds  upper â_i + lower â_{i+1} + correction (Σ â²) ∘ x,  which is −α g."""
+    """Curve j adds  upper â_upper + lower â_lower + correction (Σ â²) ∘ x,  which is −α g."""
 
     j: int
     upper: Floats
@@ -133,14 +134,14 @@ def _in_one_curve(
     for v in _vectors_of_a_row(system):
         a = _mask_rows(system, sampler, group, rows, v)
         dots = _add_products(dots, a, group, j, v)
-        _prefetch_row(system, rows.ahead, v)
+        _prefetch_row(system, rows.ahead[0], v)
 
     move = _move_of(system, group, rows, j, dots)
     for v in vectors_between(rows.left, rows.right):
         a = masked_rows(group, rows, v)
         _apply(system, group, rows, move, a, _squares_of(group, rows, a, v), v)
         if rows.two:
-            _prefetch_row(system, rows.ahead + 1, v)
+            _prefetch_row(system, rows.ahead[1], v)
 
 
 @inlined
@@ -161,7 +162,7 @@ def _in_several_curves(
         _keep_squares(group, v, _squares_of(group, rows, a, v))
         dots = _add_products(dots, a, group, first_curve, v)
         next_dots = _add_products(next_dots, a, group, second_curve, v)
-        _prefetch_row(system, rows.ahead, v)
+        _prefetch_row(system, rows.ahead[0], v)
 
     for place in places:
         move = _move_of(system, group, rows, at(group.running, place), dots)
@@ -181,7 +182,7 @@ def _in_several_curves(
             a = masked_rows(group, rows, v)
             _apply(system, group, rows, move, a, _kept_squares(group, v), v)
             if rows.two:
-                _prefetch_row(system, rows.ahead + 1, v)
+                _prefetch_row(system, rows.ahead[1], v)
 
 
 @inlined
@@ -205,8 +206,9 @@ def _add_products(dots: Pair, a: Pair, group: Group, j: int, v: int) -> Pair:
 def _move_of(system: SharedSystem, group: Group, rows: DrawnRows, j: int, dots: Pair) -> Move:
     curve = at(group.numbers, j)
     alpha = curve.alpha * rows.gain
-    upper = _residual(system, group, j, rows.i, rows.uniforms[0], dots[0])
-    lower = _residual(system, group, j, rows.i + 1, rows.uniforms[1], dots[1]) if rows.two else 0.0
+    upper = _residual(system, group, j, rows.i[0], rows.uniforms[0], dots[0])
+    lower = _residual(system, group, j, rows.i[1], rows.uniforms[1], dots[1]) if rows.two else 0.0
+    lower *= rows.ratio
     return Move(j, splat(-alpha * upper), splat(-alpha * lower), splat(alpha * curve.correction))
 
 

@@ -166,10 +166,11 @@ def make_sampler(
     table: BlockTable = UNIFORM,
     order: Order = Order.INDEPENDENT,
     s: int = 0,
+    random_rows: bool = False,
 ) -> Sampler:
     """A sampler of blocks, with the `fixed` mask or else with fresh masks at the rates p and q.
 
-    Only a shuffled order needs s, the number of row blocks.
+    Only a shuffled order needs s, the number of row blocks, or with `random_rows` that of rows.
     """
     if fixed is None:
         pair_bytes = 2 * vectors(row_length)  # that two rows need
@@ -185,6 +186,7 @@ def make_sampler(
     unseeded = Sampler(
         block_key=np.uint64(0),
         table=table,
+        random_rows=random_rows,
         in_order=order is Order.CYCLIC,
         shuffled=Pass(
             number=np.full(1, -1),
@@ -213,9 +215,16 @@ def reseeded(sampler: Sampler, seed: np.random.SeedSequence) -> Sampler:
 
 
 @inlined
-def count_blocks(system: System | SharedSystem) -> tuple[int, int]:
-    """The paper's s and t."""
-    s = (len(system.b) + system.ell - 1) // system.ell
+def draws_of_a_step(system: System | SharedSystem, sampler: Sampler) -> tuple[int, int]:
+    """How many draws make up a step's block, and how many neighbouring rows each of them gives."""
+    return (system.ell, 1) if sampler.random_rows else (1, system.ell)
+
+
+@inlined
+def count_blocks(system: System | SharedSystem, sampler: Sampler) -> tuple[int, int]:
+    """The paper's s and t. If the rows are drawn one by one, s counts those."""
+    _, height = draws_of_a_step(system, sampler)
+    s = (len(system.b) + height - 1) // height
     t = (system.n + system.tau - 1) // system.tau
     return s, t
 
@@ -227,7 +236,7 @@ def unshuffled_row_block(sampler: Sampler, k: int, s: int) -> int:
 
 @inlined
 def _shuffled_row_block(sampler: Sampler, k: int, s: int) -> int:
-    """The row block of step k. Each new pass is shuffled by Fisher and Yates' method."""
+    """The row block of draw k. Each new pass is shuffled by Fisher and Yates' method."""
     row_blocks = sampler.shuffled.row_blocks
     number = k // s
     first_step = number * s
@@ -242,7 +251,10 @@ def _shuffled_row_block(sampler: Sampler, k: int, s: int) -> int:
 
 @inlined
 def draw_block(sampler: Sampler, k: int, s: int, t: int) -> tuple[int, int, float]:
-    """Step k's block of rows and of columns, and 1/(stπ). A kernel may ask ahead of time."""
+    """Draw k's block of rows and of columns, and 1/(stπ). A kernel may ask ahead of time.
+
+    A step of several draws takes the columns of its first.
+    """
     table = sampler.table
     key = sampler.block_key
     if len(table.block) == 0:
@@ -256,6 +268,8 @@ def draw_block(sampler: Sampler, k: int, s: int, t: int) -> tuple[int, int, floa
     block = at(table.block, slot)
     if t == 1:
         return block, 0, at(table.gain, slot)
+    if sampler.random_rows:  # the table has no say in the columns, which need another stream
+        return block, int(uniform(~key, k) * t), at(table.gain, slot)
     return block // t, block % t, at(table.gain, slot)
 
 
@@ -270,9 +284,12 @@ def _fresh_mask(sampler: Sampler, size: int) -> int:
 
 
 @inlined
-def mask_of_rows(sampler: Sampler, i: int, rows: int, width: int) -> int:
-    """Where the mask of one or two dense rows, of `width` bytes each, starts in `bits`."""
-    return i * width if sampler.fixed or sampler.complete else _fresh_mask(sampler, rows * width)
+def masks_of_rows(sampler: Sampler, i: tuple[int, int], two: bool, width: int) -> tuple[int, int]:
+    """Where the masks of one or two dense rows, of `width` bytes each, start in `bits`."""
+    if sampler.fixed or sampler.complete:
+        return i[0] * width, i[1] * width
+    start = _fresh_mask(sampler, 2 * width if two else width)
+    return start, start + width
 
 
 @inlined

@@ -19,6 +19,7 @@ from pols.solver.sampling import (
     b_is_seen,
     count_blocks,
     draw_block,
+    draws_of_a_step,
     mask_of_entries,
     seen_bit,
 )
@@ -34,24 +35,25 @@ from pols.solver.state import (
     take_record,
 )
 
-# Random rows of a large A come from memory. Their places are fetched this many steps ahead, and
+# Random rows of a large A come from memory. Their places are fetched this many draws ahead, and
 # their entries half as many.
 _AHEAD = 16
 
 
 class Upcoming(NamedTuple):
-    """The blocks of the next steps. Step k has the slot k mod `_AHEAD`."""
+    """The draws of this step and of the next ones, in a ring."""
 
     first: np.ndarray  # row
     left: np.ndarray  # column
     gain: np.ndarray
 
     @classmethod
-    def empty(cls) -> Self:
+    def empty(cls, draws_of_a_step: int) -> Self:
+        slots = 1 << (draws_of_a_step + _AHEAD).bit_length()
         return cls(
-            first=aligned_zeros(_AHEAD, dtype=np.int64),
-            left=aligned_zeros(_AHEAD, dtype=np.int64),
-            gain=aligned_zeros(_AHEAD),
+            first=aligned_zeros(slots, dtype=np.int64),
+            left=aligned_zeros(slots, dtype=np.int64),
+            gain=aligned_zeros(slots),
         )
 
 
@@ -62,9 +64,10 @@ class SparseDescent(SingleDescent):
         super().__init__(system, curve, sampler)
         self._iterate = self._iterate._replace(is_sparse=True)
         starts = system.A.starts
-        block_lengths = np.diff(starts[:: system.ell], append=starts[-1])
-        self._upcoming = Upcoming.empty()
-        self._g = aligned_zeros(int(block_lengths.max()))
+        draws = system.ell if sampler.random_rows else 1
+        lengths = np.diff(starts[:: system.ell // draws], append=starts[-1])
+        self._upcoming = Upcoming.empty(draws)
+        self._g = aligned_zeros(draws * int(lengths.max()))
 
     def _chunk_length(self) -> int:
         system = self._system
@@ -89,26 +92,30 @@ def advance(
     g: np.ndarray,
 ) -> None:
     """Run SGD from step k on, and take a record at each stop. g holds one block's terms."""
-    s, t = count_blocks(system)
-    for ahead in range(k, k + _AHEAD):
+    s, t = count_blocks(system, sampler)
+    draws, height = draws_of_a_step(system, sampler)
+    for ahead in range(k * draws, k * draws + _AHEAD):
         _draw_ahead(system, sampler, upcoming, ahead, s, t)
     stage = stage_at(sizes, k)
     for record, stop in enumerate(records.stops):
         started = start_kernel_timer()
         while k < stop and not has_arrived(iterate, k, records):
-            slot = _slot(k)
-            first = upcoming.first[slot]
-            left = upcoming.left[slot]
-            gain = upcoming.gain[slot]
-            _draw_ahead(system, sampler, upcoming, k + _AHEAD, s, t)
-            _prefetch(system, upcoming.first[slot], upcoming.first[_slot(k + _AHEAD // 2)])
+            filled = 0  # of g
+            for draw in range(k * draws, (k + 1) * draws):
+                _draw_ahead(system, sampler, upcoming, draw + _AHEAD, s, t)
+                _prefetch(system, upcoming, draw, height)
+                rows = _rows_of(system, upcoming, draw, height)
+                filled = _gradient(system, sampler, iterate.x, rows, draw * height, g, filled)
 
             if k == at(sizes.ends, stage):
                 stage += 1
-            alpha = at(sizes.alpha, stage) * gain * decay_at(sizes, k)
-            end = min(first + system.ell, len(system.b))
-            _gradient(system, sampler, iterate.x, first, end, k, g)
-            _subtract(system, iterate, sizes.column_scale, alpha, first, end, left, k, g)
+            left = upcoming.left[_slot(upcoming, k * draws)]
+            decay = decay_at(sizes, k)
+            filled = 0
+            for draw in range(k * draws, (k + 1) * draws):
+                alpha = at(sizes.alpha, stage) * upcoming.gain[_slot(upcoming, draw)] * decay
+                rows = _rows_of(system, upcoming, draw, height)
+                filled = _subtract(system, iterate, sizes, alpha, rows, left, k, g, filled)
             k += 1
         records.seconds[record] = kernel_seconds_since(started)
         take_record(iterate, k, records, record)
@@ -117,28 +124,38 @@ def advance(
 
 
 @inlined
-def _slot(k: int) -> np.uint64:
-    return np.uint64(k) % np.uint64(_AHEAD)
+def _slot(upcoming: Upcoming, draw: int) -> np.uint64:
+    return np.uint64(draw & (len(upcoming.first) - 1))
 
 
 @inlined
 def _draw_ahead(
-    system: SparseSystem, sampler: Sampler, upcoming: Upcoming, k: int, s: int, t: int
+    system: SparseSystem, sampler: Sampler, upcoming: Upcoming, draw: int, s: int, t: int
 ) -> None:
-    row_block, column_block, gain = draw_block(sampler, k, s, t)
-    slot = _slot(k)
-    upcoming.first[slot] = row_block * system.ell
+    row_block, column_block, gain = draw_block(sampler, draw, s, t)
+    _, height = draws_of_a_step(system, sampler)
+    slot = _slot(upcoming, draw)
+    upcoming.first[slot] = row_block * height
     upcoming.left[slot] = column_block * system.tau
     upcoming.gain[slot] = gain
 
 
 @inlined
-def _prefetch(system: SparseSystem, far_row: int, near_row: int) -> None:
+def _rows_of(system: SparseSystem, upcoming: Upcoming, draw: int, height: int) -> tuple[int, int]:
+    """A draw's rows, as first:end."""
+    first = upcoming.first[_slot(upcoming, draw)]
+    return first, min(first + height, len(system.b))
+
+
+@inlined
+def _prefetch(system: SparseSystem, upcoming: Upcoming, draw: int, height: int) -> None:
     A = system.A
+    far_row, _ = _rows_of(system, upcoming, draw + _AHEAD, height)
     prefetch_entry(A.starts, far_row)
     prefetch_entry(system.b, far_row)
+    near_row, near_end = _rows_of(system, upcoming, draw + _AHEAD // 2, height)
     start = at(A.starts, near_row)
-    stop = at(A.starts, min(near_row + system.ell, len(system.b)))
+    stop = at(A.starts, near_end)
     for entry in (start, min(start + LANES, stop), min(start + 2 * LANES, stop), stop):
         prefetch_entry(A.values, entry)
     prefetch_entry(A.columns, start)
@@ -150,17 +167,18 @@ def _gradient(
     system: SparseSystem,
     sampler: Sampler,
     x: np.ndarray,
-    first: int,
-    end: int,
-    k: int,
+    rows: tuple[int, int],
+    rows_before: int,
     g: np.ndarray,
-) -> None:
-    """Compute each stored entry's term of g, for the rows first:end.
+    filled: int,
+) -> int:
+    """Append each stored entry's term to the `filled` part of g, and return its new length.
 
     Masks act as factors of 0 or 1, since a branch on a random bit is often mispredicted.
     """
     A = system.A
-    offset = at(A.starts, first)
+    first, end = rows
+    offset = at(A.starts, first) - filled
     for i in range(first, end):
         start = at(A.starts, i)
         stop = at(A.starts, i + 1)
@@ -171,35 +189,39 @@ def _gradient(
             g[np.uint64(entry - offset)] = a
             dot += a * at(x, at(A.columns, entry))
 
-        b_seen = int(b_is_seen(sampler, i, k * system.ell + i - first))
+        b_seen = int(b_is_seen(sampler, i, rows_before + i - first))
         used = b_seen if system.skip else 1
         r = used * (system.weight_A * dot - system.weight_b * at(system.b, i) * b_seen)
         c = used * system.correction
         for entry in range(start, stop):
             a = at(g, entry - offset)
             g[np.uint64(entry - offset)] = a * (r - c * at(x, at(A.columns, entry)) * a)
+    return at(A.starts, end) - offset
 
 
 @inlined
 def _subtract(
     system: SparseSystem,
     iterate: Iterate,
-    column_scale: np.ndarray,
+    sizes: StepSizes,
     alpha: float,
-    first: int,
-    end: int,
+    rows: tuple[int, int],
     left: int,
     k: int,
     g: np.ndarray,
-) -> None:
+    filled: int,
+) -> int:
+    """Apply the terms of these rows, which `_gradient` has put after `filled`, and return as it."""
     A = system.A
+    first, end = rows
     averaged_before = float(k - iterate.tail_start)
-    offset = at(A.starts, first)
-    for entry in range(offset, at(A.starts, end)):
+    offset = at(A.starts, first) - filled
+    for entry in range(at(A.starts, first), at(A.starts, end)):
         j = np.uint64(at(A.columns, entry))
         lies_in_J = j - np.uint64(left) < np.uint64(system.tau)  # a smaller j wraps round
         if lies_in_J:
-            change = alpha * column_scale[j] * at(g, entry - offset)
+            change = alpha * sizes.column_scale[j] * at(g, entry - offset)
             iterate.x[j] -= change
             if averaged_before > 0:
                 iterate.tail_sum[j] -= averaged_before * change
+    return at(A.starts, end) - offset

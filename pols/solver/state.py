@@ -73,6 +73,7 @@ class Sampler(NamedTuple):
 
     block_key: np.uint64
     table: BlockTable
+    random_rows: bool  # the table and the order are those of single rows, of which a step takes ℓ
     in_order: bool  # take the row blocks in turn instead of drawing them
     shuffled: Pass
     complete: bool  # nothing of A is hidden, and `bits` is not read

@@ -201,7 +201,8 @@ class Simulation:
             fixed=trial.observation,
             table=table,
             order=settings.sampling.order,
-            s=settings.blocks(self._problem.m, self._problem.n).s,
+            s=settings.partition(self._problem.m, self._problem.n).drawn.s,
+            random_rows=settings.has_random_blocks,
         )
 
     def _times(
@@ -270,7 +271,9 @@ class Simulation:
 
     def _rows_per_step(self, table: BlockTable) -> float:
         """The mean height of the blocks that are drawn. The last block of rows may be short."""
-        blocks = self._settings.blocks(self._problem.m, self._problem.n)
+        blocks = self._settings.partition(self._problem.m, self._problem.n)
+        if blocks.is_random:
+            return blocks.ell
         if not len(table.block) or blocks.m % blocks.ell == 0:
             return blocks.m / blocks.s
         first_rows = table.block // blocks.t * blocks.ell
@@ -284,7 +287,7 @@ def load_kernel(settings: Settings, m: int, n: int) -> None:
     needs_table = not sampling.has_equal_chances or sampling.order is Order.SHUFFLED
     is_automatic = settings.stages is None
     is_plain = not (needs_table or is_automatic or settings.method.skips_rows)
-    preload(kernel_for(settings.blocks(m, n), is_plain))
+    preload(kernel_for(settings.partition(m, n), is_plain))
 
 
 class _Recent(Generic[Kept]):
@@ -326,7 +329,7 @@ def _block_chances(
 ) -> tuple[BlockChances | None, BlockTable]:
     if settings.sampling.has_equal_chances:
         return None, UNIFORM
-    blocks = settings.blocks(problem.m, problem.n)
+    blocks = settings.partition(problem.m, problem.n)
 
     def make() -> tuple[BlockChances | None, BlockTable]:
         chances = settings.sampling.chances(observe(problem.A, observation, settings.ell), blocks)

@@ -3,7 +3,7 @@
 Each function takes a complete A and b. Errors are ‖xᵏ − A†b‖² / ‖A†b‖².
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pols.arithmetic import are_whole
 from pols.choices.methods import METHODS
-from pols.choices.samplings import SAMPLINGS
+from pols.choices.samplings import CONTIGUOUS, RANDOM, SAMPLINGS
 from pols.config.inputs import Inputs, Scope
 from pols.config.settings import Settings
 from pols.errors import InputError, one_of
@@ -125,6 +125,7 @@ def expected_error(
     q: float = 1.0,
     method: str = "debiased",
     sampling: str = "uniform",
+    blocks: str = "contiguous",
     x0: ArrayLike | None = None,
 ) -> np.ndarray:
     """Compute the exact expected error.
@@ -141,7 +142,7 @@ def expected_error(
         The rows and the columns in a block; by default one row and all columns.
     p, q : float, default=1
         The chances that an entry of A, and of b, is observed.
-    method, sampling : str, optional
+    method, sampling, blocks : str, optional
         As in a config. The theory has no prediction for cyclic or shuffled sampling.
     x0 : array_like of shape (n,), optional
         The starting point; by default 0.
@@ -169,6 +170,7 @@ def expected_error(
         "iterations": int(counts.max(initial=1)),
         "method": _known("method", method, METHODS),
         "sampling": _known("sampling", sampling, independent),
+        "blocks": _known("blocks", blocks, (CONTIGUOUS, RANDOM)),
         "x0": None if x0 is None else InMemory.of_array(x0),
     }
     settings = _settings(problem, written)
@@ -212,7 +214,7 @@ def _stages(schedule: Sequence[tuple[float, int]]) -> list[dict[str, float]]:
     return [{"alpha": float(alpha), "iterations": int(length)} for alpha, length in schedule]
 
 
-def _known(key: str, name: str, choices: Mapping[str, object]) -> str:
+def _known(key: str, name: str, choices: Collection[str]) -> str:
     if not (isinstance(name, str) and name in choices):
         raise InputError(f"{key} is {one_of(choices)}, not {name!r}")
     return name

@@ -36,14 +36,14 @@ def rho(A: np.ndarray, settings: Settings) -> float:
     row_squares = squares.sum(axis=1, keepdims=True)
     moment = A.T @ (cubed.reshape(-1, n)[:m] + v * row_squares * A)
     moment += v * (1 + v) * np.diag((squares * (row_squares - squares)).sum(axis=0))
-    return float(np.linalg.eigvalsh(moment)[-1]) / settings.blocks(m, n).st
+    return float(np.linalg.eigvalsh(moment)[-1]) / settings.partition(m, n).st
 
 
 def gradient_bound(problem: Problem, settings: Settings, x: np.ndarray) -> float:
     """Lemma 2's bound on E‖g(x)‖²."""
     A, b = problem.A, problem.b
     p, q = settings.p, settings.q
-    st = settings.blocks(*A.shape).st
+    st = settings.partition(*A.shape).st
     diagonal = np.einsum("ij,ij->j", A, A)
     frobenius = diagonal.sum()
     terms = (
@@ -62,7 +62,7 @@ class Theorem3:
     sigma_min: float
     rho: float
     C: float
-    st: int
+    st: float
     solution_square: float
     first_error: float
     is_about_the_error: bool  # which it is not if the problem's own x is another point than A†b
@@ -72,7 +72,7 @@ class Theorem3:
         A = problem.A
         x_star = problem.x_star
         least_squares = least_squares_of(problem)
-        st = settings.blocks(*A.shape).st
+        st = settings.partition(*A.shape).st
         return cls(
             sigma_min=float(np.linalg.svd(A, compute_uv=False)[-1]),
             rho=rho(A, settings),

@@ -29,7 +29,7 @@ class Moments:
         p = settings.p
         q = settings.q
         kappa, kappa_b, gamma = method.mean_factors(p, q)
-        self._blocks = settings.blocks(*A.shape)
+        self._blocks = settings.partition(*A.shape)
 
         squares = A**2
         # The singular values of a square root keep the small eigenvalues accurate.
@@ -61,7 +61,8 @@ class Moments:
         """The sums over the blocks, each with its gain 1/(stπ), that do not depend on Z."""
         A = self._A
         squares = self._squares
-        m, n, ell, tau = self._blocks
+        m, n = A.shape
+        ell = self._blocks.drawn.ell
         chances = settings.sampling.chances(chunks_of(A, ell), self._blocks)
         gains = chances.gains_at(np.arange(m)[:, None], np.arange(n)) if chances else 1.0
         self._gained_A = gains * A
@@ -76,7 +77,7 @@ class Moments:
             excess = (1 / self._row_share - 1) * squares
             self._own_block_squares = np.repeat(block_squares, ell, axis=0)[:m] + excess
             self._block_fourth += self._gained_squares.T @ excess
-        column_block = np.arange(n) // tau
+        column_block = np.arange(n) // self._blocks.tau
         self._same_block = column_block[:, None] == column_block
 
     def noise(self, Z: np.ndarray) -> np.ndarray:
@@ -84,11 +85,15 @@ class Moments:
         V = self._V
         mean = V @ Z[:-1, -1]
         original = np.block([[V @ Z[:-1, :-1] @ V.T, mean[:, None]], [mean, Z[-1, -1]]])
-        second = V.T @ self._second_moment(original) @ V
-        return second - self.rates[:, None] * Z[:-1, :-1] * self.rates
+        squared_mean = self.rates[:, None] * Z[:-1, :-1] * self.rates
+        second = self._second_moment(original)
+        if self._blocks.is_random:  # two of a step's rows are independent, so their means multiply
+            share = self._blocks.t * (1 - 1 / self._blocks.ell)
+            second += share * self._same_block * (V @ squared_mean @ V.T)
+        return V.T @ second @ V - squared_mean
 
     def _second_moment(self, Z: np.ndarray) -> np.ndarray:
-        """E[ggᵀ], in the original coordinates."""
+        """E[ggᵀ] in the original coordinates, but no product of two rows that are drawn apart."""
         A = self._A
         squares = self._squares
         centre = self._centre
@@ -123,7 +128,7 @@ class Moments:
     def _block_part(self, rz: np.ndarray) -> np.ndarray:
         """E[r_I r_Iᵀ] A_I for each block of rows, multiplied in the cheaper order."""
         m, n = self._A.shape
-        ell = self._blocks.ell
+        ell = self._blocks.drawn.ell
         left = row_blocks(rz, ell)
         middle = row_blocks(self._residual_map, ell).transpose(0, 2, 1)
         A = row_blocks(self._A, ell)

@@ -74,7 +74,8 @@ def constants(problem: Problem, settings: Settings) -> Constants:
     alphas = _step_sizes(settings)
     last_alpha = alphas[-1] if alphas else None
     found = Constants(last_alpha, sigma_min=theorem.sigma_min if problem.full_rank else 0.0)
-    if problem.full_rank and settings.method.has_papers_constants and settings.sampling.is_uniform:
+    has_papers_blocks = settings.sampling.is_uniform and not settings.has_random_blocks
+    if problem.full_rank and settings.method.has_papers_constants and has_papers_blocks:
         found = found._replace(rho=theorem.rho, C=theorem.C, alpha_max=theorem.alpha_max)
     if objection := _outside_theory(problem, settings):
         return found._replace(notes=[f"no horizons: {objection}"])
@@ -132,6 +133,8 @@ def _outside_theory(problem: Problem, settings: Settings) -> str | None:
 def _outside_theorem(theorem: Theorem3, problem: Problem, settings: Settings) -> str | None:
     if not settings.sampling.is_uniform:
         return f"Theorem 3 does not cover {settings.sampling.title}"
+    if settings.has_random_blocks:
+        return "Theorem 3 does not cover random blocks"
     if not settings.method.is_algorithm_2(settings.p, settings.q):
         return f"Theorem 3 does not cover {settings.method.title}"
     return _outside_theory(problem, settings) or theorem.objection(_step_sizes(settings)[-1])

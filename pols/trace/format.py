@@ -73,7 +73,7 @@ class Trace:
     stop_steps, stop_seconds : ndarray shaped like `seconds`, or None
         With `stop`, the step at which a trial stopped and its time until then; NaN if it never did.
     rows_per_step : ndarray shaped like `seconds`, or None
-        With `sampling: norm`, the mean number of rows in the blocks that are drawn.
+        With `sampling: norm` or `blocks: random`, the mean number of rows in a step.
 
     Examples
     --------

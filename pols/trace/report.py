@@ -5,6 +5,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from pols.choices.samplings import RANDOM
 from pols.display.text import inert, json_numbers, printable
 from pols.trace.curves import PREDICTIONS, CurveView, curves_of
 from pols.trace.format import Trace, array_name, function_records
@@ -93,6 +94,8 @@ def _setting_cells(curve: CurveView) -> dict[str, object]:
     if isinstance(settings["average"], dict):
         cells["average.after"] = settings["average"]["after"]
     cells |= {f"stop.{name}": value for name, value in curve.stop.items()}
+    if settings.get("blocks") == RANDOM:
+        cells["blocks"] = RANDOM
     if "problem" in settings:
         cells["problem"] = settings["problem"]
     return cells

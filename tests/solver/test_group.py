@@ -48,7 +48,8 @@ def assert_each_is_as_alone(curves, **shared):
 @pytest.mark.parametrize(("ell", "tau"), [(1, N), (2, N), (1, 1), (2, 10), (5, N), (7, 3), (M, 8)])
 @pytest.mark.parametrize(
     "draws",
-    [{}, {"p": 1.0}, {"mask": "fixed"}, {"sampling": "norm"}, {"sampling": "shuffle"}],
+    [{}, {"p": 1.0}, {"mask": "fixed"}, {"sampling": "norm"}, {"sampling": "shuffle"}]
+    + [{"blocks": "random", "sampling": sampling} for sampling in ("uniform", "norm")],
     ids=str,
 )
 def test_a_curve_in_a_mixed_group(ell, tau, draws):

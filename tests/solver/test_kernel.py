@@ -74,6 +74,17 @@ def test_every_variant(change, m, n, ell, kernel):
 
 
 @both_kernels
+@pytest.mark.parametrize("sampling", ["uniform", "shuffle", "norm"])
+@pytest.mark.parametrize("method", ["debiased", "skip"])
+@pytest.mark.parametrize("mask", ["fresh", "fixed"])
+@pytest.mark.parametrize(("ell", "tau"), [(1, 19), (1, 4), (2, 19), (2, 8), (7, 3), (23, 19)])
+def test_random_blocks(ell, tau, mask, method, sampling, kernel):
+    written = {"ell": ell, "tau": tau, "p": 0.7, "q": 0.7, "mask": mask, "method": method}
+    written |= {"blocks": "random", "sampling": sampling, "average": {"after": 20}}
+    assert_kernel_matches(kernel, 23, 19, alpha=0.004, iterations=30, **written)
+
+
+@both_kernels
 @pytest.mark.parametrize("sampling", ["cyclic", "shuffle"])
 @pytest.mark.parametrize("variant", [{}, {"method": "skip", "mask": "fixed"}], ids=str)
 @pytest.mark.parametrize(("ell", "tau"), [(1, 19), (2, 8), (7, 3), (23, 10)])

@@ -23,7 +23,7 @@ def test_the_numpy_loop_has_the_predicted_mean():
 @pytest.mark.parametrize("method", ["debiased", "skip"])
 def test_lemma_1_the_gradient_is_unbiased(shape, method, sampling):
     A, b, _, settings, chances, G = enumerated(shape, method, sampling)
-    st = settings_for(A, **settings).blocks(*A.shape).st
+    st = settings_for(A, **settings).partition(*A.shape).st
     assert chances.sum() == pytest.approx(1)
     expected = A.T @ np.column_stack([A, -b]) / st
     np.testing.assert_allclose(np.tensordot(chances, G, 1), expected, atol=1e-13)

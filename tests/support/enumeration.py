@@ -44,6 +44,18 @@ def outcomes(A, b, ell, tau, p, q, method="debiased", sampling="uniform"):
     return np.array(chances), np.array(matrices)
 
 
+def random_outcomes(A, b, ell, tau, p, q, method, sampling):
+    """The same for `blocks: random`, from those of each choice of ℓ weighted rows."""
+    squares = np.sum(A**2, axis=1) if sampling == "norm" else np.ones(len(A))
+    pi, chances, matrices = squares / squares.sum(), [], []
+    for rows in map(list, product(range(len(A)), repeat=ell)):
+        roots = (len(A) * pi[rows]) ** -0.5
+        own, G = outcomes(roots[:, None] * A[rows], roots * b[rows], ell, tau, p, q, method)
+        chances.append(own * pi[rows].prod())
+        matrices.append(G)
+    return np.concatenate(chances), np.concatenate(matrices)
+
+
 def second_moment_step(chances, matrices, alpha):
     """The matrix that takes vec E[zzᵀ] one step on, for z = (x, 1)."""
     size = matrices.shape[2]

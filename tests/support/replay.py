@@ -81,7 +81,7 @@ def shuffled(key, number, s):
 
 
 def observations(problem, settings):
-    """Each step's rows, columns, masks of A and b, and 1/(stπ)."""
+    """Each step's rows, columns, masks of A and b, and 1/(stπ) for the block or for each row."""
     A = problem.densified().A
     m, n = A.shape
     ell, tau, p, q = settings.ell, settings.tau, settings.p, settings.q
@@ -116,7 +116,7 @@ def observations(problem, settings):
                 pair.flat = take(pair.size)
         return seen[:, :n]
 
-    for k in range(settings.iterations):
+    def contiguous_block(k):
         first, second = draw(sampler.block_key, 2 * k), draw(sampler.block_key, 2 * k + 1)
         i, j, gain = int(first * s), int(second * t), 1.0
         if settings.sampling.name == "cyclic":
@@ -124,13 +124,30 @@ def observations(problem, settings):
         if settings.sampling.name == "shuffle":
             i = shuffled(sampler.block_key, k // s, s)[k % s]
         if settings.sampling.name == "norm":
-            slot = int(first * len(table.block))
-            i, j = divmod(
-                table.block[slot if second < table.threshold[slot] else table.alias[slot]], t
-            )
+            i, j = divmod(from_the_table(k), t)
         rows, J = slice(i * ell, (i + 1) * ell), slice(j * tau, (j + 1) * tau)
         if settings.sampling.name == "norm":
             gain = np.sum(visible**2) / (s * t * np.sum(visible[rows, J] ** 2))
+        return rows, J, gain
+
+    def random_block(k):
+        key, draws = sampler.block_key, range(k * ell, (k + 1) * ell)
+        rows = [int(draw(key, 2 * d) * m) for d in draws]
+        j, gains = int(draw(key, 2 * draws[0] + 1) * t), 1.0
+        if settings.sampling.name == "shuffle":
+            rows = [shuffled(key, d // m, m)[d % m] for d in draws]
+        if settings.sampling.name == "norm":
+            rows, j = list(map(from_the_table, draws)), int(draw(~key, draws[0]) * t)
+            gains = np.sum(visible**2) / (m * np.sum(visible[rows] ** 2, axis=1))
+        return rows, slice(j * tau, (j + 1) * tau), gains
+
+    def from_the_table(k):
+        slot = int(draw(sampler.block_key, 2 * k) * len(table.block))
+        stays = draw(sampler.block_key, 2 * k + 1) < table.threshold[slot]
+        return table.block[slot if stays else table.alias[slot]]
+
+    for k in range(settings.iterations):
+        rows, J, gain = random_block(k) if settings.blocks == "random" else contiguous_block(k)
         if is_fixed:
             yield rows, J, all_seen[rows], fixed.b_seen[rows], gain
         else:
@@ -144,12 +161,14 @@ def replay(problem, settings):
     x, (after, power) = settings.start(A.shape[1]).copy(), settings.decay or (1, 0)
     path, alphas = [x.copy()], [a for a, length in settings.stages for _ in range(length)]
     for k, (rows, J, seen, b_seen, gain) in enumerate(observations(problem, settings)):
+        roots = np.sqrt(gain) * np.ones(len(b_seen))  # g is a sum of each row's squares
+        A_hat, b_I = roots[:, None] * A[rows] * seen, roots * b[rows]
         if settings.method.name == "skip":
-            g = skip_gradient(A[rows] * seen, b[rows], b_seen, x, J, p, q)
+            g = skip_gradient(A_hat, b_I, b_seen, x, J, p, q)
         else:
             shares = (1, 1) if settings.method.name == "naive" else (p, q)
-            g = gradient(A[rows] * seen, b[rows] * b_seen, x, J, *shares)
-        x[J] -= alphas[k] * (1 + k / after) ** -power * gain * g
+            g = gradient(A_hat, b_I * b_seen, x, J, *shares)
+        x[J] -= alphas[k] * (1 + k / after) ** -power * g
         path.append(x.copy())
     path, start = np.array(path), settings.tail_start + 1
     path[start:] = path[start:].cumsum(axis=0) / np.arange(1, len(path) - start + 1)[:, None]

@@ -28,8 +28,8 @@ def squared_step_norm(observed: Observed) -> float:
             (rows, observed.with_gains(rows, chunk, power=0.5)) for rows, chunk in chunks_of(A)
         )
         A = stacked(gained, like=A)
-    by_rows = RowBlocks(A, blocks.ell)
-    if blocks.s == 1 and blocks.t > 1:  # each step minimises over its own columns
+    by_rows = RowBlocks(A, blocks.drawn.ell)
+    if blocks.drawn.s == 1 and blocks.t > 1:  # each step minimises over its own columns
         transposed = A.T if isinstance(A, np.ndarray) else A.T.tocsr()
         square = RowBlocks(transposed, blocks.tau).largest_square()
     else:
@@ -37,15 +37,22 @@ def squared_step_norm(observed: Observed) -> float:
     square += (1 / observed.row_share - 1) * by_rows.row_squares.max()
     if observed.delta > 0:
         square += observed.delta * by_rows.largest_column_square()
+    if blocks.is_random:  # each of the other rows adds, on average, an mth of the whole
+        whole = RowBlocks(observed.A, blocks.m).largest_square()
+        whole += max(observed.delta, 0) * observed.columns.squares.max()
+        square += (blocks.ell - 1) / blocks.m * whole
     return float(square) or 1.0
 
 
 def coherence(observed: Observed) -> float:
     """The f for which Σ_I (A_IᵀA_I)² has the trace of (1 − f) Σ_i (a_i a_iᵀ)² + f (AᵀA)².
 
-    It is (ℓ − 1)/(m − 1) for rows in random order, and 1 for blocks that share no column.
+    It is (ℓ − 1)/(m − 1) for rows in random order, and 1 for blocks that share no column. If the
+    rows are drawn one by one, it is (ℓ − 1)/m, and the factor 1 − f is not there.
     """
-    m, n, ell, _ = observed.blocks
+    m, n, ell, _, is_random = observed.blocks
+    if is_random:
+        return (ell - 1) / m
     if ell >= m:
         return 1.0
     if ell == 1:

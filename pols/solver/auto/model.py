@@ -90,6 +90,8 @@ class _StepMoments:
         self._bins = bins
         self._x = pilot.x
         self._f = coherence
+        # Rows that are drawn one by one may repeat, so that nothing cancels within their block.
+        self._cancelled = 0.0 if observed.blocks.is_random else coherence
         self._kept = kept_share(observed)
         self.sums = _row_sums(observed, bins, pilot, self._kept)
 
@@ -104,7 +106,7 @@ class _StepMoments:
         observed = self._observed
         masked_rows = self.sums.masked_products + self._same_entry_products(observed.fresh_v)
         mean_rows = self.sums.products + self._same_entry_products(v=0.0)
-        between_rows = self._f * (self._whole_matrix_products() - mean_rows)
+        between_rows = self._f * self._whole_matrix_products() - self._cancelled * mean_rows
         moments = masked_rows / observed.row_share + between_rows
         st = observed.blocks.st
         squared_means = np.diag(np.square(self._bins.values / st))
@@ -117,9 +119,9 @@ class _StepMoments:
         same_entry = self._same_entry_noise(observed.columns.gained_fourths, self._in_steps)
         of_masks = np.maximum(sums.mask_noise + same_entry, 0)
         # What stays the same in every pass adds up to 0, so it cancels within a coherent block.
-        of_masks *= 1 / observed.row_share if observed.is_fresh else 1 - self._f
+        of_masks *= 1 / observed.row_share if observed.is_fresh else 1 - self._cancelled
         of_residuals = (
-            sums.masked_residual_noise / observed.row_share - self._f * sums.residual_noise
+            sums.masked_residual_noise / observed.row_share - self._cancelled * sums.residual_noise
         )
         return (of_masks + np.maximum(of_residuals, 0)) / observed.blocks.st
 
@@ -160,6 +162,8 @@ class _StepMoments:
         """What `RowSums.products` would be if all rows were one block."""
         columns = self._observed.columns
         mean_gains = columns.gained_squares / np.where(columns.squares > 0, columns.squares, 1.0)
+        if self._observed.blocks.is_random:  # the gains of two rows are independent
+            mean_gains[:] = 1
         gained = mean_gains[:, None] * self._in_column
         within_bins = np.diag(gained.sum(axis=0))
         through_columns = gained.T @ self._in_column

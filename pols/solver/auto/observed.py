@@ -62,7 +62,7 @@ class Observed:
             A=problem.A,
             b=problem.b,
             full_rank=problem.full_rank,
-            blocks=settings.blocks(problem.m, problem.n),
+            blocks=settings.partition(problem.m, problem.n),
             chances=chances,
             is_fresh=True,
             p=p,

@@ -44,6 +44,15 @@ def test_the_longest_row_need_not_lie_in_the_longest_block(average, form):
     assert_near_the_best(config_of(A, ell=31, iterations=1000, average=average))
 
 
+@pytest.mark.parametrize("sampling", ["uniform", "norm", "shuffle"])
+@pytest.mark.parametrize("ell", [8, 200])
+def test_random_blocks_of_rows_that_point_one_way(ell, sampling):
+    rng = np.random.default_rng(0)
+    A = (rng.standard_normal((200, 10)) + 1) * np.geomspace(1, 10, 200)[:, None]
+    settings = {"blocks": "random", "sampling": sampling, "ell": ell, "p": 0.8}
+    assert_near_the_best(config_of(A, **settings, iterations=2000))
+
+
 def test_a_far_start():
     A = np.random.default_rng(0).standard_normal((200, 20))
     assert_near_the_best(config_of(A, p=0.9, x0=np.full(20, 1000.0), iterations=2e4))

@@ -56,10 +56,11 @@ def test_the_forecast_of_an_average_without_noise(steps):
 @pytest.mark.parametrize("method", ["debiased", "skip", "naive"])
 @pytest.mark.parametrize(("ell", "tau"), [(1, N), (7, 4), (M, N)])
 @pytest.mark.parametrize("p", [1, 0.6])
-def test_the_forecast_is_near_the_exact_error(method, ell, tau, p):
+@pytest.mark.parametrize("blocks", ["contiguous", "random"])
+def test_the_forecast_is_near_the_exact_error(method, ell, tau, p, blocks):
     """The first error is unrelated to the solution, as the model supposes."""
     A, b = problem()
-    settings = {"method": method, "ell": ell, "tau": tau, "p": p, "q": 0.8}
+    settings = {"method": method, "ell": ell, "tau": tau, "p": p, "q": 0.8, "blocks": blocks}
     observed = observed_of(A, b, **settings)
     scale = np.ones(N)
     pilot = run_pilot(observed, [scale], PASSES)
@@ -69,7 +70,7 @@ def test_the_forecast_is_near_the_exact_error(method, ell, tau, p):
     model = model_of(observed, bins, pilot, scale, coherence(observed))
 
     alphas = np.array([0.2, 0.02]) / squared_step_norm(observed)
-    slot = 2 * observed.blocks.st
+    slot = round(2 * observed.blocks.st)
     lengths = [1, 3]
     forecast = Forecast(model, alphas, slot, slots=sum(lengths), is_averaged=False)
     (error,) = forecast.errors(Plans(np.array([[0], [1]]), np.array(lengths)[:, None]))
