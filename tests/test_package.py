@@ -15,7 +15,7 @@ from support.sources import SOURCES, imports_of, part_of
 # Each part may import only those before it, and some only these beside the first five.
 LAYERS = ["errors", "arithmetic", "host", "display", "compilation", "readers", "usercode"]
 LAYERS += ["problem", "choices", "config", "solver", "rules", "theory", "trace", "figure"]
-LAYERS += ["runner", "fit", "sklearn", "cli", "__main__"]
+LAYERS += ["fit", "runner", "sklearn", "cli", "__main__"]
 MAY_IMPORT = {
     "usercode": [],
     "solver": ["usercode", "problem", "choices", "config"],

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
+from pols.choices.fitting import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 from pols.cli.console import FIGURE_FORMATS, print_json, say
 from pols.cli.outputs import require_replaceable
 from pols.errors import InputError, PolsError
-from pols.fit.options import MAX_RESAMPLES, METHOD_NAMES, Options, require_width
 
 
 def _known_encoding(

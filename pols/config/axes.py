@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from pols.choices.metrics import is_a_cost, metric_fault
+from pols.choices.metrics import SECONDS, is_a_cost, metric_fault
 from pols.config.labels import comparable
 from pols.config.settings import SPELLINGS
 from pols.errors import suggest
@@ -61,11 +61,16 @@ def y_axis_fault(
     """Why a run with these metrics cannot have this y axis, as a clause about the run."""
     if not is_a_cost(y, metrics):
         return metric_fault(y, metrics)
-    if not any(curve.get("stop") for curve in curves):
+    if not any(has_a_cost(curve, y) for curve in curves):
         return f"has no `stop`, up to which the {y} would count"
     if x in RUN_AXES:
         return f"can show {y} only against a swept setting; make one the x, or a metric the y"
     return None
+
+
+def has_a_cost(settings: Mapping[str, Any], cost: str) -> bool:
+    """Whether a curve ends by itself, so that a sweep can show its steps or its seconds."""
+    return bool(settings.get("stop")) or (cost == SECONDS and "estimator" in settings)
 
 
 def _possible_axes(curves: Sequence[Mapping[str, Any]]) -> list[str]:

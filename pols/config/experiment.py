@@ -13,6 +13,7 @@ from pols.config.settings import (
     CURVE_KEYS,
     FUNCTION_KEYS,
     KEYS,
+    KEYS_OF_STEPS,
     LABEL_KEYS,
     source_for,
     total_iterations,
@@ -60,7 +61,7 @@ def resolve(name: str, document: Section, overrides: Mapping[str, object]) -> Ex
     require_few_candidates(curve for panel in written for curve in panel)
 
     has_step_sizes = all(_STEP_KEYS & curve.keys() for panel in written for curve in panel)
-    usual_keys = _STEP_KEYS if has_step_sizes else {"method"}
+    usual_keys = _STEP_KEYS if has_step_sizes else {"method", "estimator"}
     curve_keys = set().union(*map(differing, written)) or usual_keys
     inherited = [_merged(top, panel) for panel in panels]
     for key in _ALWAYS_STATED:
@@ -76,16 +77,19 @@ def resolve(name: str, document: Section, overrides: Mapping[str, object]) -> Ex
 
 
 def _layers(document: Section, kind: str) -> list[Section]:
-    if kind not in document:
-        return [Section(document.place)]
-    value = document[kind]
-    layers = expand(value) if isinstance(value, Section) else value
-    if layers and isinstance(layers, list) and all(isinstance(item, Section) for item in layers):
-        return layers
-    raise document.places[kind].error(
-        f"{kind} must be a list of overrides (`- alpha: 1e-4`) or a grid "
-        "(`alpha: [1e-4, 1e-5]`), and not empty"
-    )
+    """The panels or the curves. Each item of a list is a grid too, most often of one choice."""
+    value = document.get(kind, Section(document.place))
+    grids = value if value and isinstance(value, list) else [value]
+    layers: list[Section] = []
+    for grid in grids:
+        if not (isinstance(grid, Section) and (expanded := expand(grid))):
+            raise document.places[kind].error(
+                f"{kind} must be a list of overrides (`- alpha: 1e-4`) or a grid "
+                "(`alpha: [1e-4, 1e-5]`), and not empty"
+            )
+        layers += expanded
+        require_few_curves(len(layers), document.place_of(kind))
+    return layers
 
 
 def _merged(*layers: Section) -> Section:
@@ -104,6 +108,9 @@ def _merged(*layers: Section) -> Section:
     for name, key in CURVE_KEYS.items():
         if key.default is not None and name not in merged and name not in stays_unset:
             merged.put(name, key.default, layers[0].place)
+    if "estimator" in merged:
+        for name in KEYS_OF_STEPS:
+            merged.pop(name, None)
     return merged
 
 
@@ -127,9 +134,13 @@ def _whole_curve(top: Section, panel: Section, curve: Section) -> Section:
         source = source_for(written)
         source.require_consistent(written)
         source.require_complete(written)
-        iterations = total_iterations(written)
-    if "iterations" not in written:
-        written.put("iterations", iterations, written.places["schedule"])
+        if "estimator" not in written:
+            iterations = total_iterations(written)
+            if "iterations" not in written:
+                written.put("iterations", iterations, written.places["schedule"])
+    if "estimator" in curve and (idle := sorted(KEYS_OF_STEPS.intersection(curve))):
+        name = idle[0]
+        raise curve.places[name].error(f"an estimator takes no steps; remove its {name}")
     return written
 
 

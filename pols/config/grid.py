@@ -37,6 +37,8 @@ def expand(axes: Section, outer: ValueType = UNKNOWN) -> list[Section]:
 
 def choices_of(value_type: ValueType, value: object) -> list[object]:
     """The values that a list, a range or a single value stands for."""
+    if is_tuned(value):
+        return [value]
     if isinstance(value, Section) and value_type.is_mapping and "from" not in value:
         return list(expand(value, value_type))
     if _is_a_range(value) and not value_type.is_list:

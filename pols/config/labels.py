@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pols.config.phrases import Label, equation
-from pols.config.settings import LABELLED_KEYS
+from pols.config.settings import KEYS_OF_STEPS, LABELLED_KEYS
 from pols.config.types import is_tuned
 
 Written = Mapping[str, Any]  # a curve's keys, in a config or in a trace
@@ -37,7 +37,15 @@ def _with_tuned_marked(value: Any) -> Any:
 
 
 def differing(curves: Sequence[Written]) -> set[str]:
-    first, *others = map(comparable, curves)
+    """The settings that tell these curves apart. That an estimator has no steps goes unsaid."""
+    stepping = [written for written in curves if "estimator" not in written]
+    if len(stepping) == len(curves):
+        return _differing(curves)
+    return _differing(curves) - KEYS_OF_STEPS | _differing(stepping) | {"method"}
+
+
+def _differing(curves: Sequence[Written]) -> set[str]:
+    first, *others = map(comparable, curves or [{}])
     return {name for own in others for name in first | own if own.get(name) != first.get(name)}
 
 
@@ -79,6 +87,11 @@ def describe(settings: Mapping[str, Any], names: set[str]) -> Label:
     formulas = [part.math for part in parts if part.math is not None]
     has_users_words = len(formulas) < len(parts)
     return Label(text, None if has_users_words else ", ".join(formulas))
+
+
+def method_name(written: Written) -> str:
+    """The name of a curve's method, or of its estimator."""
+    return describe(written, {"method", "estimator"}).text
 
 
 def symbol_of(name: str) -> Label:

@@ -3,6 +3,8 @@
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
+from pols.choices.estimators import ESTIMATORS
+from pols.choices.methods import METHODS
 from pols.display.text import number_as_typed
 from pols.readers.references import short_name
 
@@ -46,6 +48,12 @@ def rhs(kind: str) -> Label:
 
 def built_in_or_own(reference: str, built_in: Container[str]) -> Label:
     return Label.of_words(reference) if reference in built_in else Label(short_name(reference))
+
+
+def estimator(reference: str) -> Label:
+    if reference in METHODS:  # `pols fit` has a method of that name too
+        return Label.of_words(f"{reference} estimator")
+    return built_in_or_own(reference, ESTIMATORS)
 
 
 def mask(reference: str, built_in: Container[str]) -> Label:

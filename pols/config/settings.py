@@ -13,6 +13,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from pols.choices.estimators import Estimator
 from pols.choices.masks import MASKS, Mask, OwnMask
 from pols.choices.methods import METHODS, Method, OwnRule
 from pols.choices.metrics import Metric, OwnMetric, metric_fault
@@ -21,6 +22,7 @@ from pols.choices.schedule import (
     SPACINGS,
     Average,
     Decay,
+    Linear,
     Logarithmic,
     Spacing,
     Stage,
@@ -138,7 +140,14 @@ class Settings:
         "Algorithm 2, a built-in rival, or your rule as FILE.py:NAME",
         default="debiased",
         known_as=("algorithm", "optimizer", "rule", "solver"),
+        replaces=("estimator",),
         label=lambda name: phrases.built_in_or_own(name, METHODS),
+    )
+    estimator: Estimator | None = _setting(
+        types.ESTIMATOR_CHOICE,
+        "In place of steps: a method of pols fit, mean_fill, complete_rows, or FILE.py:NAME",
+        replaces=("method",),
+        label=phrases.estimator,
     )
     params: tuple[tuple[str, float], ...] | None = _setting(
         types.PARAMS, "Keyword arguments of your functions; each gets those that it names"
@@ -254,7 +263,7 @@ class Settings:
     is_tuning: bool = False  # its trials only choose a candidate, and need no times or limit points
 
     # From `alpha` or `schedule`. They add up to `iterations`, and are None for `alpha: auto`.
-    # A rule may have neither key, and then its step size is NaN.
+    # A rule may have neither key, and then its step size is NaN. An estimator has no stage.
     stages: tuple[Stage, ...] | None = field(init=False)
 
     def __post_init__(self) -> None:
@@ -264,7 +273,7 @@ class Settings:
         elif self.rule and not self.has_step_size:
             schedule = (Stage(math.nan, self.iterations),)
         stages = fit_stages(schedule, self.iterations) if schedule else None
-        object.__setattr__(self, "stages", stages)  # the class is frozen
+        object.__setattr__(self, "stages", () if self.estimator else stages)  # the class is frozen
 
     @classmethod
     def of(cls, written: Mapping[str, Any], scope: Scope) -> Self:
@@ -281,6 +290,9 @@ class Settings:
                 "`sampling: shuffle`, or `blocks: contiguous`",
                 "blocks",
             )
+        if resolved["estimator"]:
+            _require_one_mask_and_no_stop(resolved["mask"], resolved["stop"])
+            resolved |= {"iterations": 0, "spacing": Linear()}
         if resolved["stop"]:
             _require_reachable(resolved["stop"], resolved["metrics"] or (), resolved["iterations"])
             if "spacing" not in written:
@@ -306,8 +318,9 @@ class Settings:
 
     def functions(self) -> list[UserFunction]:
         """The user's functions that a trial calls."""
-        chosen = (self.method, self.mask, *(self.metrics or ()))
-        own = [part for part in chosen if isinstance(part, OwnRule | OwnMask | OwnMetric)]
+        chosen = (self.method, self.estimator, self.mask, *(self.metrics or ()))
+        kinds = (OwnRule, Estimator, OwnMask, OwnMetric)
+        own = [part for part in chosen if isinstance(part, kinds)]
         return [part.function for part in own if part.function]
 
     @property
@@ -354,6 +367,18 @@ class Settings:
     @property
     def is_averaged(self) -> bool:
         return self.burn_in != self.iterations
+
+
+def _require_one_mask_and_no_stop(mask: Mask, stop: Stop | None) -> None:
+    if not mask.is_fixed:
+        raise SettingError(
+            "an estimator needs one mask for its trial, and fresh masks change at every step; "
+            "set `mask: fixed`",
+            "estimator",
+        )
+    if stop:
+        message = "an estimator takes no steps, and so cannot stop; give its curve `stop: false`"
+        raise SettingError(message, "estimator")
 
 
 def _require_reachable(stop: Stop, metrics: tuple[Metric, ...], iterations: int) -> None:
@@ -420,6 +445,9 @@ CURVE_KEYS = {name: key for name, key in KEYS.items() if not key.top_level_only}
 FUNCTION_KEYS = {name: key for name, key in KEYS.items() if key.value_type.role}
 LABEL_KEYS = ("label", "math")  # which no lower level inherits
 LABELLED_KEYS = {name: key for name, key in CURVE_KEYS.items() if name not in _OUTPUT_KEYS}
+# Only a curve that takes steps has these. An estimator does not inherit them.
+KEYS_OF_STEPS = {"method", "compile", "ell", "tau", "sampling", "blocks", "x0", "average"}
+KEYS_OF_STEPS |= {"alpha", "schedule", "decay", "iterations", "theory", "bound"}
 SPELLINGS = {spelling: name for name, key in KEYS.items() for spelling in key.spellings}
 
 _ENTRY_TYPES = ChainMap(*(dict(key.value_type.entries) for key in CURVE_KEYS.values()))

@@ -17,6 +17,8 @@ from pydantic import (
     create_model,
 )
 
+from pols.choices.estimators import ESTIMATOR, ESTIMATORS, Estimator
+from pols.choices.fitting import FIT_METHODS, METHOD_NAMES, SGD
 from pols.choices.masks import MASK, MASKS, Mask, OwnMask
 from pols.choices.methods import METHODS, RULE, Method, OwnRule
 from pols.choices.metrics import ERROR, METRIC, METRICS, Metric, OwnMetric
@@ -368,6 +370,8 @@ def _built_in_or_own(role: Role, names: Collection[str]) -> ValueType:
         if isinstance(text, InMemory) or is_lost(text) or re.match(FUNCTION_PATTERN, text):
             return text
         built_in = f"{', '.join(names)}, or " if names else ""
+        if role is RULE and text.casefold() in ESTIMATORS:
+            raise ValueError(f"it takes no steps; write `{ESTIMATOR.noun}: {text}`")
         raise ValueError(f"it should be {built_in}your own {role.noun} as FILE.py:NAME")
 
     own = {"type": "string", "pattern": FUNCTION_PATTERN}
@@ -378,6 +382,18 @@ def _built_in_or_own(role: Role, names: Collection[str]) -> ValueType:
 
 def _resolve_method(name: str, scope: Scope) -> Method:
     return METHODS.get(name) or OwnRule(scope.inputs.function(name, RULE))
+
+
+def _resolve_estimator(name: str, scope: Scope) -> Estimator:
+    if scope.is_sparse:
+        raise SettingError("an estimator needs a dense A, and this one is sparse", ESTIMATOR.noun)
+    if name not in ESTIMATORS:
+        function = scope.inputs.function(name, ESTIMATOR)
+        return Estimator(function.name, function)
+    if name in METHOD_NAMES and scope.n > (most := FIT_METHODS.get(name, SGD).max_columns):
+        message = f"the estimator {name} takes at most {most:,} columns, and n = {scope.n:,}"
+        raise SettingError(message, ESTIMATOR.noun)
+    return Estimator(name)
 
 
 def _resolve_mask(name: str, scope: Scope) -> Mask:
@@ -421,6 +437,7 @@ def _resolve_metrics(references: list[str], scope: Scope) -> tuple[Metric, ...] 
 OWN_PROBLEM = _built_in_or_own(PROBLEM, names=())
 MASK_CHOICE = replace(_built_in_or_own(MASK, MASKS), resolve=_resolve_mask)
 METHOD = replace(_built_in_or_own(RULE, METHODS), resolve=_resolve_method)
+ESTIMATOR_CHOICE = replace(_built_in_or_own(ESTIMATOR, ESTIMATORS), resolve=_resolve_estimator)
 _METRIC = _built_in_or_own(METRIC, METRICS)
 _METRICS = list[_METRIC.annotation]  # type: ignore[name-defined]
 METRIC_LIST = replace(

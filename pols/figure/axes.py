@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 
 from pols.choices.metrics import ERROR, LEAST_SQUARES, METRICS, SECONDS, SOLUTION, is_a_cost
-from pols.config.axes import y_axis_fault
+from pols.config.axes import has_a_cost, y_axis_fault
 from pols.display.text import printable
 from pols.errors import InputError
 from pols.figure.fonts import with_true_glyphs
@@ -67,7 +67,9 @@ def y_axis_of(request: ChartRequest, views: list[CurveView]) -> YAxis:
             raise InputError(f"y: {trace.meta['name']} {fault}")
 
     if is_a_cost(name, views[0].trace.metrics):
-        label = f"{seconds_label(views) if name == SECONDS else name} to the tolerance"
+        label = seconds_label(views) if name == SECONDS else name
+        if any(view.stop for view in views):
+            label += " to the tolerance"
         costs = np.concatenate([final_values(view, name) for view in views])
         return YAxis(name, label, is_own=False, is_log=_suit_a_log_axis(costs), is_a_cost=True)
     if name not in METRICS or any(view.is_own_metric(name) for view in views):
@@ -84,7 +86,7 @@ def y_axis_of(request: ChartRequest, views: list[CurveView]) -> YAxis:
 def final_values(view: CurveView, name: str) -> np.ndarray:
     """What a sweep shows of each trial. A curve without `stop` has no cost of stopping."""
     values = outcome(view, name)
-    is_lacking = is_a_cost(name, view.trace.metrics) and not view.stop
+    is_lacking = is_a_cost(name, view.trace.metrics) and not has_a_cost(view.settings, name)
     return np.full(len(view.error), np.nan) if values is None or is_lacking else values
 
 

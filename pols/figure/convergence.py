@@ -25,8 +25,10 @@ from pols.figure.panels import (
 from pols.trace.curves import CurveView, failures_of
 
 _BOUND: LineStyle = {"linewidth": 0.9, "marker": "v", "markersize": 4, "markevery": 0.12}
+_READY: LineStyle = {"marker": "o", "markersize": 4, "clip_on": False}
 _UNLISTED: LineStyle = {"label": None}
 _HEADROOM = 1e3  # times the start: a diverging curve is followed this far, or to the others' top
+_BEYOND_AN_ESTIMATE = 2  # times its seconds, so that the slowest one has a line too
 _MOST_ZEROS = 8  # that are marked along a curve
 _JUST_ABOVE = 1.01  # so that the highest of those is not cut off
 
@@ -61,6 +63,7 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     all_lines = []
     for panel in panels:
         lines = [_line(curve.view, request, y_axis) for curve in panel.curves]
+        lines = _with_estimators_level(lines, request.log_x)
         labels = [curve.full_label for curve in panel.curves]
         all_lines += lines
         draw = partial(_draw, lines, y_axis, request)
@@ -86,6 +89,20 @@ def _line(view: CurveView, request: ChartRequest, y_axis: YAxis) -> _Line:
     x = _x_values(view, request.x, steps)
     centre = centre_of(view.measured(y_axis.name), request.band)
     return _Line(view, x[:count], centre[:count], diverges=view.divergence is not None)
+
+
+def _with_estimators_level(lines: list[_Line], log_x: bool | None) -> list[_Line]:
+    """Make each estimator's value a level line, which on an axis of seconds begins at its time."""
+    everywhere = np.concatenate([line.x for line in lines])
+    times = [line.x[0] for line in lines if line.view.is_an_estimator]
+    end = max(everywhere.max(), _BEYOND_AN_ESTIMATE * max(times, default=0)) or 1
+    start = everywhere[everywhere > 0].min(initial=end / 10) if log_x else 0
+    return [
+        line._replace(x=np.array([line.x[0] or start, end]), centre=line.centre[:2])
+        if line.view.is_an_estimator
+        else line
+        for line in lines
+    ]
 
 
 def _x_values(view: CurveView, axis: str, steps: np.ndarray) -> np.ndarray:
@@ -115,6 +132,8 @@ def _draw(
     for line, style in zip(lines, styles, strict=True):
         x, y = window.cut(line.x, line.centre) if line.diverges else (line.x, line.centre)
         axes.plot(x, y, **style)
+        if line.view.is_an_estimator and request.x == "seconds":
+            axes.plot(x[0], y[0], color=style["color"], **_READY)
         if line.diverges:
             axes.plot(x[-1], y[-1], color=style["color"], zorder=4, **DIVERGED)
         _mark_zeros(axes, x[y_axis.are_off_the_scale(y)], style)

@@ -50,7 +50,7 @@ def plot(
         do the missing rates "1-p" and "1-q".
     y : str, optional
         The name of a metric that the trace has recorded, to draw in place of the error. In a sweep
-        with `stop`, it may also be "steps" or "seconds".
+        with `stop`, it may also be "steps" or "seconds", and in one of estimators "seconds".
     log_x : bool, optional
         True makes the x axis logarithmic, and False linear. By default it is logarithmic only for
         a sweep over a factor of 100 or more.

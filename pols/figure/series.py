@@ -48,7 +48,8 @@ def series_of(curves: list[PanelCurve], key: str, band: str) -> list[Series]:
         return baselines
 
     entries = _varying(points)
-    distinguishing = differing([_written(curve.view) for curve in curves]) | set(entries)
+    distinguishing = differing([_written(curve.view) for curve in curves])
+    distinguishing |= {name for name in entries if "." in name}
     lines = [sorted(line, key=attrgetter("value")) for line in _lines(points, entries, swept_key)]
     given = [_given_label(line) for line in lines]
     uses = Counter((line[0].curve.origin, name) for line, name in zip(lines, given, strict=True))

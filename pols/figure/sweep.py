@@ -106,7 +106,9 @@ def chart(panels: list[Panel], request: ChartRequest) -> Chart:
     if any(line.ends.is_moving.any() for line in all_lines):
         marks.append((_MOVING, "still moving"))
     if any(line.ends.diverges.any() for line in all_lines):
-        marks.append((DIVERGED, "does not stop" if y_axis.is_a_cost else failures_of(views)))
+        has_steps = not all(view.is_an_estimator for view in views)
+        failures = "does not stop" if y_axis.is_a_cost and has_steps else failures_of(views)
+        marks.append((DIVERGED, failures))
     if any(line.ends.is_zero.any() for line in all_lines):
         marks.append((ZERO, "exactly 0"))
     y_label = y_axis.label if y_axis.is_a_cost else f"final {y_axis.label}"
@@ -162,7 +164,7 @@ def _ends_of(series: Series, y_axis: YAxis, band: str) -> _Ends:
 
 
 def _is_moving(view: CurveView, y_axis: YAxis) -> bool:
-    if y_axis.is_a_cost or view.has_stopped.all():
+    if y_axis.is_a_cost or view.is_an_estimator or view.has_stopped.all():
         return False
     is_averaged = bool(view.settings["average"])
     trials = view.measured(y_axis.name)

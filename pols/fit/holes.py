@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from pols.fit.options import FitMethod
+from pols.choices.fitting import FitMethod
 from pols.fit.screening import MAX_SCREENED
 from pols.fit.table import ColumnStatistics, Table
 from pols.fit.uncertainty import floored_inverse

@@ -6,16 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.display.progress import Advance
-from pols.errors import InputError
-from pols.fit import uncertainty
-from pols.fit.chance import holes_are_linked, likeliest_cause
-from pols.fit.holes import hole_warnings, lacks_complete_rows
-from pols.fit.methods.debiased import fit_debiased
-from pols.fit.methods.estimate import Estimate
-from pols.fit.methods.ols import fit_ols, triangle
-from pols.fit.methods.shrinkage import needs_shrinkage
-from pols.fit.options import (
+from pols.choices.fitting import (
     DEBIASED,
     EM,
     EM_SHRUNK,
@@ -27,6 +18,15 @@ from pols.fit.options import (
     FitMethod,
     Options,
 )
+from pols.display.progress import Advance
+from pols.errors import InputError
+from pols.fit import uncertainty
+from pols.fit.chance import holes_are_linked, likeliest_cause
+from pols.fit.holes import hole_warnings, lacks_complete_rows
+from pols.fit.methods.debiased import fit_debiased
+from pols.fit.methods.estimate import Estimate
+from pols.fit.methods.ols import fit_ols, triangle
+from pols.fit.methods.shrinkage import needs_shrinkage
 from pols.fit.review import Review
 from pols.fit.screening import Screening, screen, too_sparse
 from pols.fit.solution import ColumnModel, Solution
@@ -62,7 +62,7 @@ def fit_rows(
             f"too few rows: n_samples = {statistics.count[-1]:.0f} have a value for {names[-1]!r}, "
             f"and there are {len(usable)} columns to weigh"
         )
-    table = Table(rows, statistics, usable, advance)
+    table = Table(rows, statistics, usable, advance, options.has_threads)
     method = _choose(table, options.method)
     screening = screen(table, statistics, names, method, options.intercept, advance)
     table = screening.table

@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.display.progress import no_progress
-from pols.display.text import json_numbers, printable, text_table
-from pols.errors import clauses
-from pols.fit.options import (
+from pols.choices.fitting import (
     EM,
     EM_SHRUNK,
     FIT_METHODS,
@@ -18,6 +15,9 @@ from pols.fit.options import (
     OLS,
     Options,
 )
+from pols.display.progress import no_progress
+from pols.display.text import json_numbers, printable, text_table
+from pols.errors import clauses
 from pols.fit.solution import Solution
 from pols.fit.table import ColumnStatistics
 from pols.readers.rows import Rows, chunks

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pols.choices.fitting import FIT_METHODS
 from pols.errors import listing
 from pols.fit.holes import free_directions, lacks_complete_rows, tied_to, unmet_pairs
-from pols.fit.options import FIT_METHODS
 from pols.fit.screening import Screening
 from pols.fit.solution import BlindSpot, Solution
 from pols.fit.table import ColumnStatistics, Table

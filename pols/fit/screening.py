@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.arithmetic import EPS
+from pols.choices.fitting import OLS, FitMethod
 from pols.display.progress import Advance
 from pols.errors import listing
 from pols.fit.methods.ols import extend_triangle, triangle
-from pols.fit.options import OLS, FitMethod
 from pols.fit.table import ColumnStatistics, Table
 from pols.readers.rows import has_holes, zero_filled
 
@@ -119,7 +119,8 @@ def screen(
         warnings.append(f"{len(near) - _MOST_NEAR:,} more columns are nearly collinear with others")
 
     if dependent:
-        table = Table(table.rows, statistics, np.delete(table.predictors, dependent), advance)
+        independent = np.delete(table.predictors, dependent)
+        table = Table(table.rows, statistics, independent, advance, table.has_threads)
     through_origin = not intercept and ones is None
     return Screening(table, R, ones, through_origin, warnings)
 

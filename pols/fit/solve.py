@@ -9,9 +9,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pols.display.progress import Advance, no_progress, progress_bar
-from pols.errors import InputError, suggest
-from pols.fit.options import (
+from pols.choices.fitting import (
     EM_SHRUNK,
     FIT_METHODS,
     MAX_RESAMPLES,
@@ -19,6 +17,8 @@ from pols.fit.options import (
     Options,
     require_width,
 )
+from pols.display.progress import Advance, no_progress, progress_bar
+from pols.errors import InputError, suggest
 from pols.fit.pipeline import fit_rows
 from pols.fit.solution import UNSOLVED, FrameLayout, Solution
 from pols.fit.table import require_moderate

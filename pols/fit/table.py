@@ -110,7 +110,12 @@ class Table:
     """Some predictors and the target, each with mean 0 and variance 1 where there is a target."""
 
     def __init__(
-        self, rows: Rows, statistics: ColumnStatistics, predictors: np.ndarray, advance: Advance
+        self,
+        rows: Rows,
+        statistics: ColumnStatistics,
+        predictors: np.ndarray,
+        advance: Advance,
+        has_threads: bool = True,
     ) -> None:
         self.rows = rows
         self.predictors = predictors
@@ -118,6 +123,7 @@ class Table:
         self.m = int(statistics.count[-1])  # rows with a target
         self.p = statistics.count[predictors] / self.m
         self.advance = advance
+        self.has_threads = has_threads
         self.columns = np.append(predictors, rows.width - 1)
         self.centre = statistics.mean[self.columns]
         self.scale = np.where(statistics.spread > 0, statistics.spread, 1.0)[self.columns]
@@ -156,8 +162,8 @@ class Table:
 
     def map_chunks(self, function: Callable[[np.ndarray], Mapped]) -> Iterator[Mapped]:
         """Apply the function to each chunk, in order. A large table uses several cores."""
-        if self._kept is not None:
-            yield from map(function, self._kept)
+        if self._kept is not None or not self.has_threads:
+            yield from map(function, self.all_chunks())
             return
         height = chunk_height(self.rows.width)
 

@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from pols.arithmetic import EPS
+from pols.choices.fitting import Errors
 from pols.fit.methods.estimate import Estimate
 from pols.fit.methods.ols import extend_triangle
-from pols.fit.options import Errors
 from pols.fit.table import Table, with_target
 from pols.readers.rows import has_holes
 

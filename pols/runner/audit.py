@@ -18,13 +18,13 @@ from pols.choices.masks import Observation, observe
 from pols.choices.methods import Method, OwnRule
 from pols.choices.metrics import relative_error
 from pols.choices.samplings import Sampling
+from pols.config.labels import method_name
 from pols.display.progress import progress_bar
 from pols.display.text import once_each, printable, text_table
 from pols.problem.chunks import Blocks
 from pols.problem.gaussian import gaussian_problem
 from pols.problem.model import Problem
 from pols.problem.source import MeanSquares
-from pols.readers.references import short_name
 from pols.rules.state import data_of, set_up
 from pols.rules.step import MEMORY_ROWS, Step
 from pols.runner.plan import Curve, Plan, make_plan
@@ -99,7 +99,8 @@ def audit(config: Config, *, overrides: Mapping[str, Any] | None = None) -> "Aud
         with progress_bar(experiment.name, len(curves), " curves", shown=True) as advance:
             for curve in curves:
                 small = _SmallCurve.of(curve, mean_squares_of(curve.source))
-                rows.append(_AuditRow(curve, small, judge(small)))
+                judgement = _OF_AN_ESTIMATOR if curve.settings.estimator else judge(small)
+                rows.append(_AuditRow(curve, small, judgement))
                 advance(1)
     return Audit(experiment.name, rows)
 
@@ -161,6 +162,9 @@ class _Judgement(NamedTuple):
     floor: float | None = None
     consistent_floor: float | None = None
     reason: str | None = None
+
+
+_OF_AN_ESTIMATOR = _Judgement("not checked", reason="an estimator takes no steps")
 
 
 class _CannotJudge(Exception):
@@ -430,7 +434,7 @@ class _AuditRow(NamedTuple):
     def cells(self) -> list[str]:
         small, judgement = self.small, self.judgement
         label = self.curve.label.text
-        method = short_name(self.curve.written["method"])
+        method = method_name(self.curve.written)
         labels = [self.curve.panel_label.text, label if method in label else f"{label} ({method})"]
         settings = [f"{small.p:.4g}", f"{small.q:.4g}", f"{small.blocks.ell} × {small.blocks.tau}"]
         scale = "-" if judgement.scale is None else f"{judgement.scale:.6g}"

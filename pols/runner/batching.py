@@ -19,6 +19,7 @@ _BATCH_COST = 2**28  # for each curve: about a tenth of a second
 _TRIAL_OVERHEAD = 2**20  # Python's part in a trial
 _BLAS_SPEEDUP = 10  # of an entry in a product of matrices, as for a limit point or a metric
 _RULE_SLOWDOWN = 10  # of a rule in NumPy expressions, against the kernel
+_ESTIMATOR_PASSES = 100  # over A, as EM or an imputer makes them
 _BATCHES_A_THREAD = 4  # at least, if there are enough trials: costs are only estimates
 
 _WIDEST = 32  # curves in a group; more gain nothing
@@ -63,7 +64,7 @@ def _groups(missing: Sequence[Batch], source: ProblemSource) -> Iterator[Batch]:
 def _draws_of(task: Task, source: ProblemSource) -> Hashable:
     """A value that is equal for the tasks that see the same rows and masks of the source's A."""
     settings = task.settings
-    if task.kind != "trials" or settings.rule or source.nonzeros is not None:
+    if not task.steps or settings.rule or source.nonzeros is not None:
         return task.key  # it runs by itself
     draws: tuple[object, ...] = settings.seed, settings.ell, settings.tau, settings.sampling
     draws += settings.blocks, settings.mask, settings.p
@@ -106,6 +107,8 @@ def _cost_of(task: Task, source: ProblemSource) -> int:
         cost += row_length * whole_matrix // _BLAS_SPEEDUP
     if settings.rule:
         cost *= _RULE_SLOWDOWN
+    if settings.estimator:
+        cost += _ESTIMATOR_PASSES * row_length * whole_matrix // _BLAS_SPEEDUP
     if settings.metrics:
         cost += settings.points * len(settings.metrics) * whole_matrix // _BLAS_SPEEDUP
     return cost

@@ -29,7 +29,7 @@ from pols.trace.versions import Software
 log = logging.getLogger(__name__)
 
 # Any other part of pols counts, so that code which is new or has moved cannot be overlooked.
-_CHANGES_NO_RESULT = {"cli", "display", "figure", "fit", "sklearn.py"}
+_CHANGES_NO_RESULT = {"cli", "display", "figure", "sklearn.py"}
 _TEXTS = ("note", "breakdown", "timing")  # of a `Result`
 _FILE_NAME = r"[0-9a-f]{64}(-\d+)*\.(npz|json)"  # in every release
 

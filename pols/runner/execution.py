@@ -227,7 +227,8 @@ class Execution:
                 raise PolsError(result.failure)
             if result.failure:
                 self._failures += 1
-                what = f"trial {result.trial}" if task.steps else f"the theory's `{task.kind}`"
+                is_a_trial = task.kind == "trials"
+                what = f"trial {result.trial}" if is_a_trial else f"the theory's `{task.kind}`"
                 if self._failures <= MOST_MESSAGES:
                     log.error(f"{self._name}: {task.name}: {what} failed: {result.failure}")
             elif result.mismatch:

@@ -31,7 +31,7 @@ class LocalThreads:
                     return
                 from pols.solver.trial import load_kernel
 
-                if not task.settings.rule and source.nonzeros is None:
+                if task.steps and not task.settings.rule and source.nonzeros is None:
                     load_kernel(task.settings, source.m, source.n)
 
         # On this thread, Ctrl-C could be lost in numba or leave it half imported.

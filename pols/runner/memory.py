@@ -14,6 +14,7 @@ _MASK_SHARE = 1 / 32  # of A's bytes: a bit for each entry, and as much again wh
 _SQUARE_MATRICES = 4  # of size n×n, for a limit point
 _PLANNING_VECTORS = 700  # of length n: the automatic step's Krylov basis, in two forms
 _BLOCK_BYTES = 64.0  # for a block that has a chance of its own: eight numbers
+_ESTIMATOR_COPIES = 4  # of A: with holes, filled, its chosen rows, and factorised
 _RULE_ENTRY_BYTES = 27.0  # a step's entry and its flag, three times over
 
 
@@ -68,6 +69,8 @@ def _curve_bytes(plan: Plan, curve: Curve, workers: int) -> float:
         each_worker += _BLOCK_BYTES * min(drawn.st, entries)
     if settings.rule:
         each_worker += _RULE_ENTRY_BYTES * settings.ell * source.n
+    if settings.estimator:
+        each_worker += _ESTIMATOR_COPIES * source.matrix_bytes
     functions = settings.functions()
     has_holes = settings.mask.may_hide(settings.p, settings.q)
     if has_holes and any(function.has_setup for function in functions):

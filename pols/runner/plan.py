@@ -49,13 +49,15 @@ class Curve:
 
     @property
     def needs_theory(self) -> bool:
-        return self.written["theory"] or self.written["bound"]
+        return bool(self.written.get("theory") or self.written.get("bound"))
 
     def as_stored(self) -> dict[str, object]:
         """Its keys as a trace stores them, with every size a number."""
         stored = {key: value for key, value in self.written.items() if key not in LABEL_KEYS}
-        sizes = {"ell": self.settings.ell, "tau": self.settings.tau}
-        return stored | {"m": self.source.m, "n": self.source.n} | sizes
+        stored |= {"m": self.source.m, "n": self.source.n}
+        if not self.settings.estimator:
+            stored |= {"ell": self.settings.ell, "tau": self.settings.tau}
+        return stored
 
     def require_tractable(self) -> None:
         place = self.written.places[self.source.columns_key]
@@ -144,9 +146,9 @@ class Plan:
     def _work_of(self, curve: Curve) -> Iterator[tuple[Kind, Settings, int]]:
         """The kind, the settings and the number of trials of each task that a curve needs."""
         problems = self.shape.trials if self.has_problem_per_trial else 1
-        if curve.written["theory"]:
+        if curve.written.get("theory"):
             yield "expected", curve.settings.for_any_trial(), problems
-        if curve.written["bound"]:
+        if curve.written.get("bound"):
             yield "bound", curve.settings.for_any_trial(), problems
         yield "trials", curve.settings, self.shape.trials
 

@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any
 
 from pols.config.best_of import ranges_in
+from pols.config.labels import method_name
 from pols.display.text import text_table
 from pols.host.machine import format_bytes, interruptibly
 from pols.readers.references import short_name
@@ -107,10 +108,10 @@ def _describe(curve: Curve) -> list[str]:
     unset = {"alpha": "schedule" if "schedule" in curve.written else "", "rhs": curve.source.rhs}
     tuned = {name: f"best of {len(values)}" for name, values in curve.tuned.items()}
     shown = unset | curve.as_stored() | tuned
-    shown |= {key: short_name(curve.written[key]) for key in ("method", "mask")}
+    shown |= {"method": method_name(curve.written), "mask": short_name(curve.written["mask"])}
     if curve.source.function:
         shown["rhs"] = curve.source.function.name
-    values = [shown[key] for key in _COLUMNS]
+    values = [shown.get(key, "") for key in _COLUMNS]
     cells = [f"{value:.4g}" if isinstance(value, float) else str(value) for value in values]
     also = [key for key in _NAMED_IF_SET if shown.get(key)]
     if not curve.settings.sampling.is_uniform:

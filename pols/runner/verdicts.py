@@ -23,6 +23,7 @@ def warnings_about(plan: Plan, trace: Trace) -> list[str]:
     should_differ = plan.has_problem_per_trial and plan.shape.trials > 1
     views = [CurveView(trace, curve.index) for curve in plan.curves]
     warnings = once_each((view.name, warning) for view in views for warning in view.warnings)
+    warnings += once_each((view.name, view.divergence) for view in views if view.is_an_estimator)
     for curve, view in zip(plan.curves, views, strict=True):
         if should_differ and view.shares_its_problem and (function := curve.source.function):
             warnings.append(f"{function.title} is the same in every trial; draw it from `rng`")
@@ -32,6 +33,8 @@ def warnings_about(plan: Plan, trace: Trace) -> list[str]:
 
 
 def _verdict(curve: Curve, view: CurveView) -> str | None:
+    if view.is_an_estimator:
+        return None
     start = view.error[:, 0].mean()
     end = view.error[:, -1].mean()
     if view.has_broken_down:
@@ -97,7 +100,7 @@ def doubt_about_shares(curve: Curve, observed: np.ndarray) -> str | None:
         if abs(seen - assumed) > _CHANCE * standard_error and _uses(settings, name):
             share, rate = told_apart(seen, assumed)
             phrases.append((f"{share} of {part}", f"{name} = {rate}", f"`{name}: {share}`"))
-    if not (phrases and settings.method.corrects_for_holes):
+    if settings.estimator or not (phrases and settings.method.corrects_for_holes):
         return None
     found, assumption, remedy = map(" and ".join, zip(*phrases, strict=True))
     return f"its mask observes {found}, but the method assumes {assumption}; set {remedy}"

@@ -84,7 +84,7 @@ class Result:
     trial: int
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # by their names in a trace
     note: str = ""  # for the trace
-    breakdown: str = ""  # how a single step of a rule has lost the trial
+    breakdown: str = ""  # how a single step of a rule has lost the trial, or why it has no estimate
     timing: str = ""  # how its seconds were found
     mismatch: str = ""  # how the rule's machine code differs from Python
     problem: str = ""  # its identity
@@ -169,6 +169,10 @@ def _simulate(
             records = [run_rule(simulation, trial, *monitor)]
         except Mismatch as mismatch:
             return [Result(first.key, number, mismatch=str(mismatch))]
+    elif first.settings.estimator:
+        from pols.runner.estimation import run_estimator
+
+        records = [run_estimator(simulation, trial, monitor.on_steps)]
     else:
         records = simulation.run(trial, monitor.on_steps)
 
@@ -188,7 +192,7 @@ def _simulate(
             if callee := caller.callees.get(function):
                 result.reads[function.title] = callee.instance.late_reads()
         results.append(result)
-    if first.settings.mask.is_fixed and not first.settings.is_tuning:
+    if first.steps and first.settings.mask.is_fixed and not first.settings.is_tuning:
         _add_limits(results, simulation, trial, monitor)
     return results
 

@@ -65,7 +65,7 @@ class TrialRecord(NamedTuple):
     timing: Timing
     rows_per_step: float  # on average
     has_column_steps: bool  # `alpha: auto` has given each column a step size of its own
-    breakdown: str = ""  # how a single step has lost the trial
+    breakdown: str = ""  # how a single step has lost the trial, or why it has no estimate
 
 
 class _Workspace(NamedTuple):
@@ -81,7 +81,7 @@ class _Workspace(NamedTuple):
 class Simulation:
     """Runs the trials of curves that have one A, and draw the same blocks and masks of it.
 
-    A curve with a rule or a sparse A comes by itself.
+    A curve with a rule, an estimator or a sparse A comes by itself.
     """
 
     def __init__(self, curves: Curves) -> None:

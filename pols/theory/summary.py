@@ -74,6 +74,8 @@ def constants(problem: Problem, settings: Settings) -> Constants:
     alphas = _step_sizes(settings)
     last_alpha = alphas[-1] if alphas else None
     found = Constants(last_alpha, sigma_min=theorem.sigma_min if problem.full_rank else 0.0)
+    if settings.estimator:
+        return found._replace(notes=["no horizons: an estimator takes no steps"])
     has_papers_blocks = settings.sampling.is_uniform and not settings.has_random_blocks
     if problem.full_rank and settings.method.has_papers_constants and has_papers_blocks:
         found = found._replace(rho=theorem.rho, C=theorem.C, alpha_max=theorem.alpha_max)

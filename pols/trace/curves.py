@@ -19,6 +19,12 @@ PREDICTIONS = ("expected", "bound")  # the theory's arrays, with a number for ea
 MAX_PANELS = 64  # eight by eight, which is already the size of a poster
 THREADS_NOTE = "no seconds for {}, whose work on other threads or processes cannot be timed"
 
+_IN_A_LEGEND = {
+    "diverged": "diverges",
+    "broke down": "breaks down",
+    "have no estimate": "has no estimate",
+}
+
 # A high but level horizon is no divergence, and its mean wanders by less than these.
 _RISING = 1.3  # the ratio of the run's last quarter to the one before
 _SWINGING = 1e3  # the ratio of the highest to the lowest in its second half
@@ -52,7 +58,7 @@ class CurveView:
         config = self.trace.meta["config"]
         panel, curve = self.index
         layers = ChainMap(config["curves"][curve], config["panels"][panel], config, {"tau": "n"})
-        sizes = {key: layers.get(key) for key in ("ell", "tau")}
+        sizes = {key: layers.get(key) for key in ("ell", "tau") if key in self.settings}
         return self.settings | {key: size for key, size in sizes.items() if isinstance(size, str)}
 
     @property
@@ -101,6 +107,11 @@ class CurveView:
     def is_own_metric(self, name: str) -> bool:
         """Whether the metric is a user's function, which may have a built-in one's name."""
         return any(record["name"] == name for record in self.trace.meta.get("metrics", ()))
+
+    @property
+    def is_an_estimator(self) -> bool:
+        """Whether it takes no steps, and has the same values in every record."""
+        return "estimator" in self.settings
 
     @property
     def is_oracle(self) -> bool:
@@ -181,6 +192,8 @@ class CurveView:
     @property
     def kind_of_code(self) -> str:
         """What took its steps. One method can differ tenfold in speed between these."""
+        if self.is_an_estimator:
+            return "an estimator"
         if self.settings["method"] in METHODS:
             return "a built-in method"
         is_in_python = self.timing == "python" or self.settings.get("compile") is False
@@ -195,7 +208,7 @@ class CurveView:
     def rows_read(self, steps: np.ndarray) -> np.ndarray:
         """The mean number of rows read in so many steps. The last block of rows may be short."""
         m = self.settings["m"]
-        ell = self.settings["ell"]
+        ell = self.settings.get("ell", 1)  # an estimator has neither that nor steps
         if (per_step := self.optional("rows_per_step")) is not None:
             return steps * per_step.mean()
         if self.settings.get("sampling") == ByNorm.name:  # an earlier trace: take rows as alike
@@ -217,8 +230,15 @@ class CurveView:
 
     @property
     def has_broken_down(self) -> bool:
-        """Whether a single step of its rule has made x NaN or infinite in some trial."""
+        """Whether a single step of its rule has lost some trial, or an estimator has no answer."""
         return bool(self.meta.get("breakdown"))
+
+    @property
+    def fate(self) -> str:
+        """What has become of the trials whose error is inf, in words that follow "trials"."""
+        if not self.has_broken_down:
+            return "diverged"
+        return "have no estimate" if self.is_an_estimator else "broke down"
 
     @property
     def divergence(self) -> str | None:
@@ -229,7 +249,7 @@ class CurveView:
         if self.has_broken_down:
             broken, first = self.meta["breakdown"]["trials"], self.meta["breakdown"]["first"]
             others = f", and {lost - broken} diverged" if lost > broken else ""
-            return f"{broken} of {len(error)} trials broke down{others}; {first}"
+            return f"{broken} of {len(error)} trials {self.fate}{others}; {first}"
         if lost:
             first = steps[np.isinf(error).any(axis=0).argmax()]
             return f"{lost} of {len(error)} trials diverged, the first by step {first}"
@@ -251,8 +271,7 @@ class CurveView:
 
 def failures_of(curves: Iterable[CurveView]) -> str:
     """A legend's words for those of the curves that have a `divergence`."""
-    failed = (curve for curve in curves if curve.divergence)
-    return " or ".join(sorted({"breaks down" if c.has_broken_down else "diverges" for c in failed}))
+    return " or ".join(sorted({_IN_A_LEGEND[curve.fate] for curve in curves if curve.divergence}))
 
 
 def tuned_names(curves: Iterable[CurveView]) -> list[str]:

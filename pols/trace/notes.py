@@ -60,7 +60,8 @@ def notes_on_tuning(curves: Sequence[CurveView]) -> list[str]:
 
 def notes_on_stops(curves: Sequence[CurveView]) -> list[str]:
     """Say at which tolerances the curves stop, if any does."""
-    by_stop = _names_by(lambda curve: curve.stop_phrase, curves)
+    stepping = [curve for curve in curves if not curve.is_an_estimator]
+    by_stop = _names_by(lambda curve: curve.stop_phrase, stepping)
     if not any(curve.stop for curve in curves):
         return []
     if len(by_stop) == 1:

@@ -17,6 +17,8 @@ def outcome(curve: CurveView, quantity: str) -> np.ndarray | None:
     if not is_a_cost(quantity, curve.trace.metrics):
         is_recorded = quantity == ERROR.name or quantity in curve.trace.metrics
         return curve.measured(quantity)[:, -1] if is_recorded else None
+    if quantity == STEPS and curve.is_an_estimator:
+        return None
     costs = curve.steps if quantity == STEPS else curve.elapsed
     has_arrived = curve.has_stopped if curve.stop else np.isfinite(curve.error[:, -1])
     return None if costs is None else np.where(has_arrived, costs[:, -1], np.nan)

@@ -14,9 +14,9 @@ from pols.host.files import BUNDLE, PACKAGE
 from pols.readers.references import FUNCTION_PATTERN, split_function, split_member
 
 # The keys of `meta` that list a user's functions, by their role. Older traces lack some.
-FUNCTION_LISTS = {noun: f"{noun}s" for noun in ("problem", "mask", "rule", "metric")}
+FUNCTION_LISTS = {noun: f"{noun}s" for noun in ("problem", "mask", "rule", "estimator", "metric")}
 # The config keys and entries that may name a file.
-FUNCTION_KEYS = {"problem", "mask", "method", "metrics"}
+FUNCTION_KEYS = {"problem", "mask", "method", "estimator", "metrics"}
 ARRAY_KEYS = {"x0", "A", "b", "x"}
 
 # A path starts with one of these if the way from the trace could lead through the user's name.

@@ -87,18 +87,19 @@ def _setting_cells(curve: CurveView) -> dict[str, object]:
     """The main settings, and then those that have a column only if some curve has them."""
     settings = _UNSET | curve.settings
     cells = {key: settings.get(key, "") for key in _SETTING_COLUMNS}
-    cells["average"] = bool(settings["average"])
+    if curve.is_an_estimator:
+        cells["sampling"] = ""
+    else:
+        cells["average"] = bool(settings["average"])
     if "schedule" in settings:
         cells["alpha"] = "schedule"
     cells |= {f"params.{name}": value for name, value in settings.get("params", {}).items()}
-    if isinstance(settings["average"], dict):
+    if isinstance(settings.get("average"), dict):
         cells["average.after"] = settings["average"]["after"]
     cells |= {f"stop.{name}": value for name, value in curve.stop.items()}
     if settings.get("blocks") == RANDOM:
         cells["blocks"] = RANDOM
-    if "problem" in settings:
-        cells["problem"] = settings["problem"]
-    return cells
+    return cells | {key: settings[key] for key in ("problem", "estimator") if key in settings}
 
 
 def _cells(curve: CurveView, prediction: str) -> list[Any]:

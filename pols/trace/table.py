@@ -299,8 +299,9 @@ def _cell_words(cell: Cell, has_power: bool) -> Words:
         shortfall = f"{curve.has_stopped.sum()} of {trials} stopped"
     if not cell.shown:
         lost = np.isinf(curve.error[:, -1]).sum()
-        fate = "broke down" if curve.has_broken_down else "diverged"
-        return Words.of(shortfall or (f"{lost} of {trials} {fate}" if lost else str(cell.mean)))
+        return Words.of(
+            shortfall or (f"{lost} of {trials} {curve.fate}" if lost else str(cell.mean))
+        )
 
     if cell.is_a_median:
         words = with_ends(cell.shown, has_power)

@@ -26,6 +26,7 @@ class Options(NamedTuple):
     seed: int = 0
     standard_errors: bool = True
     robust: bool = False
+    has_threads: bool = True  # for a large table; a trial's clock sees only its own thread
 
     @property
     def errors(self) -> Errors:
