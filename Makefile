@@ -5,6 +5,7 @@ BIN = $(VENV)/bin
 FIGURES = configs/fig1.yaml configs/fig2.yaml configs/fig3.yaml
 GALLERY = averaged-sgd online-em tuples richardson extended-kaczmarz quantile-kaczmarz greedy-kaczmarz
 SHOWN = fig1 fig2 fig3 masks theory auto rivals rivals-tuned dsbgs horizon $(GALLERY)
+SHOWN += estimators estimators-real estimators-seconds
 
 .PHONY: figures test test-slow test-oldest test-newest lint bench bench-steps bench-fit reference doc-figures
 .PHONY: python-reference schema clean
@@ -51,7 +52,8 @@ bench-fit: $(VENV)/.dev  # the accuracy, speed and memory of `pols fit`
 reference: $(VENV)/.installed  # renew the traces that `make test-slow` compares with
 	$(BIN)/pols run $(FIGURES) --out results/reference --no-plot --force
 
-doc-figures: $(VENV)/.installed
+doc-figures: $(VENV)/.dev
+	$(BIN)/pols run estimators-seconds --no-plot --jobs 1
 	$(BIN)/pols run $(SHOWN) --no-plot
 	$(BIN)/pols plot $(SHOWN:%=results/%.npz) --out docs/figures --format png
 	$(BIN)/pols fit configs/survey.csv --target overall --categorical region \

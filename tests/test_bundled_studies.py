@@ -163,3 +163,18 @@ def test_the_bundled_horizon_is_proportional_to_alpha_until_it_is_unstable():
     per_alpha = trace.horizon[0] / alphas
     np.testing.assert_allclose(per_alpha[:7], per_alpha[0], rtol=0.05)
     assert np.isinf(per_alpha[-1])
+
+
+def test_on_a_tall_table_algorithm_2_lies_between_mean_filling_and_the_default_fit():
+    curves = [{}, {"estimator": ["mean_fill", "auto"]}]
+    tall = {"problem": f"{ROOT / 'configs/regressions.py'}:tall", "m": 20000, "n": 20}
+    trace = pols.run("estimators", overrides={"p": 0.9, "panels": [tall], "curves": curves})
+    algorithm2, mean_fill, auto = np.median(trace.error[0, :, :, -1], axis=1)
+    assert 3 * auto < algorithm2 < mean_fill / 10
+
+
+def test_on_the_real_table_the_default_fit_predicts_best_if_holes_are_few():
+    shares = {"curves.0.p": 0.9, "curves.1.p": 0.9}
+    trace = pols.run("estimators-real", overrides=shares)
+    *others, auto = np.median(trace.metrics["risk"][0, :, :, -1], axis=1)
+    assert 1.5 * auto < min(others)

@@ -34,7 +34,7 @@ def test_the_studies_import_nothing_from_pols():
     for file in files:
         nodes = ast.walk(ast.parse(file.read_text("utf-8")))
         imports = [ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)]
-        assert imports in ([], ["import numpy as np"]), file
+        assert not [line for line in imports if "pols" in line], file
 
 
 def test_averaged_sgd_falls_at_least_like_one_over_k():

@@ -39,13 +39,13 @@ def _with_tuned_marked(value: Any) -> Any:
 def differing(curves: Sequence[Written]) -> set[str]:
     """The settings that tell these curves apart. That an estimator has no steps goes unsaid."""
     stepping = [written for written in curves if "estimator" not in written]
-    if len(stepping) == len(curves):
+    if len(stepping) in (0, len(curves)):
         return _differing(curves)
     return _differing(curves) - KEYS_OF_STEPS | _differing(stepping) | {"method"}
 
 
 def _differing(curves: Sequence[Written]) -> set[str]:
-    first, *others = map(comparable, curves or [{}])
+    first, *others = map(comparable, curves)
     return {name for own in others for name in first | own if own.get(name) != first.get(name)}
 
 

@@ -33,9 +33,9 @@ def json_schema() -> Schema:
     entries = (definitions[title]["properties"].values() for title in ("Decay", "Average"))
     for number in chain([top["alpha"], top["params"]["additionalProperties"]], *entries):
         number["anyOf"].append(_reference("BestOf"))
-    definitions["Overrides"] = _overrides(layer)
+    definitions["Grid"] = _grid(layer)
     for name in ("panels", "curves"):
-        top[name] |= _reference("Overrides")
+        top[name]["anyOf"] = [_reference("Grid"), _list_of(_reference("Grid"))]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "pols config",
@@ -57,8 +57,7 @@ def _best_of() -> Schema:
     return _mapping({BEST_OF: candidates}) | {"required": [BEST_OF]}
 
 
-def _overrides(layer: Schema) -> Schema:
-    """The schema of `panels` and `curves`: a list of overrides, or a grid."""
+def _grid(layer: Schema) -> Schema:
     grid = {}
     for name, value in layer.items():
         one = [value, _reference("Range")]
@@ -66,8 +65,7 @@ def _overrides(layer: Schema) -> Schema:
     # A mapping's entries can be swept too, as in `params: {beta: [0, 0.9]}`.
     for name in _mappings_among(CURVE_KEYS):
         grid[name]["anyOf"].append({"type": "object"})
-    dotted = {"patternProperties": _dotted(CURVE_KEYS)}
-    return {"anyOf": [_list_of(_mapping(layer) | dotted), _mapping(grid) | dotted]}
+    return _mapping(grid) | {"patternProperties": _dotted(CURVE_KEYS)}
 
 
 def _mappings_among(keys: Mapping[str, Key]) -> list[str]:

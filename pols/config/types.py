@@ -370,9 +370,10 @@ def _built_in_or_own(role: Role, names: Collection[str]) -> ValueType:
         if isinstance(text, InMemory) or is_lost(text) or re.match(FUNCTION_PATTERN, text):
             return text
         built_in = f"{', '.join(names)}, or " if names else ""
+        fault = f"it should be {built_in}your own {role.noun} as FILE.py:NAME"
         if role is RULE and text.casefold() in ESTIMATORS:
-            raise ValueError(f"it takes no steps; write `{ESTIMATOR.noun}: {text}`")
-        raise ValueError(f"it should be {built_in}your own {role.noun} as FILE.py:NAME")
+            fault += f"; for a curve without steps, write `{ESTIMATOR.noun}: {text}`"
+        raise ValueError(fault)
 
     own = {"type": "string", "pattern": FUNCTION_PATTERN}
     schema: dict[str, Any] = {"anyOf": [{"enum": [*names]}, own]} if names else own

@@ -13,6 +13,7 @@ from pols.figure.bands import band_of, centre_of, draw_band
 from pols.figure.panels import (
     DIVERGED,
     EXPECTED,
+    TOP_ROW,
     ZERO,
     ZERO_HEIGHT,
     Chart,
@@ -130,6 +131,10 @@ def _draw(
         axes.set_xscale("log", nonpositive="mask")  # which leaves out step 0
     window = _log_window(lines, y_axis) if y_axis.is_log else _linear_window(lines)
     for line, style in zip(lines, styles, strict=True):
+        if line.diverges and line.view.is_an_estimator:  # it has no value to make room for
+            top = axes.get_xaxis_transform()
+            axes.plot(line.x, [TOP_ROW] * 2, transform=top, **(DIVERGED | style))
+            continue
         x, y = window.cut(line.x, line.centre) if line.diverges else (line.x, line.centre)
         axes.plot(x, y, **style)
         if line.view.is_an_estimator and request.x == "seconds":

@@ -23,6 +23,7 @@ LineStyle = dict[str, Any]  # keyword arguments of `Axes.plot`
 EXPECTED: LineStyle = {"color": "black", "linewidth": 0.7, "linestyle": "-", "zorder": 3}
 DIVERGED: LineStyle = {"marker": "X", "markersize": 8, "linestyle": "", "clip_on": False}
 ZERO: LineStyle = {"marker": "$0$", "markersize": 6, "markeredgewidth": 0.3, "linestyle": ""}
+TOP_ROW = 0.97  # of the axes, where crosses stand for what has no value
 ZERO_HEIGHT = 0.03  # of the axes: a logarithmic one has no place for 0
 
 

@@ -15,6 +15,7 @@ from pols.figure.bands import Band, band_of, centre_of, draw_band
 from pols.figure.panels import (
     DIVERGED,
     EXPECTED,
+    TOP_ROW,
     ZERO,
     ZERO_HEIGHT,
     Chart,
@@ -37,7 +38,6 @@ _MOVING: LineStyle = {
     "zorder": 4,
 }
 # Crosses stand in rows above the data, which the lines take in turn. In shares of the axes:
-_TOP_ROW = 0.97
 _ROW_HEIGHT = 0.07
 _MOST_ROWS = 4
 # A baseline has no x of its own, so its marks stand at these shares of the axes.
@@ -189,7 +189,7 @@ def _draw(
         axes.autoscale(axis="y")
     crossed = 0  # lines
     for line, style in zip(lines, styles, strict=True):
-        cross_height = _TOP_ROW - _ROW_HEIGHT * (crossed % _MOST_ROWS)
+        cross_height = TOP_ROW - _ROW_HEIGHT * (crossed % _MOST_ROWS)
         crossed += bool(line.ends.diverges.any())
         if line.x is None:
             _draw_baseline(axes, line.ends, style, cross_height)

@@ -60,6 +60,14 @@ def test_workers_know_that_a_matrix_lacks_full_rank(dask):
     assert remote.meta["panels"] == local.meta["panels"]
 
 
+def test_estimators_run_on_workers(dask):
+    def zero_filled(A, b):
+        return np.linalg.lstsq(np.nan_to_num(A), np.nan_to_num(b))[0]
+
+    config = SMALL | {"mask": "fixed", "curves": {"estimator": ["em", "mean_fill", zero_filled]}}
+    np.testing.assert_array_equal(pols.run(config, scheduler=dask[0]).error, pols.run(config).error)
+
+
 STUDY = """\
 import numpy as np
 from helper import RATE
