@@ -1,5 +1,5 @@
 # The default fit against common practice, on real tables with holes cut into them.
-trials: 11
+trials: 33
 points: 2
 metrics: [risk]
 figure: {y: risk}

@@ -1,9 +1,5 @@
 # yaml-language-server: $schema=schema.json
-# The study `estimators` on a real table. It needs scikit-learn: pip install 'pols[sklearn]'
-label: diabetes
-problem: regressions.py:diabetes
-m: 442
-n: 10
+# The study `estimators` on two real tables. It needs scikit-learn: pip install 'pols[sklearn]'
 mask: fixed
 q: 0.9
 ell: 2
@@ -14,6 +10,9 @@ trials: 50
 tuning_trials: 50
 metrics: [risk]
 figure: {x: 1-p, y: risk, band: quartiles}
+panels:
+  - {label: diabetes, problem: regressions.py:diabetes, m: 442, n: 10}
+  - {label: wine, problem: regressions.py:wine, m: 178, n: 12}
 curves:
-  - {method: [debiased, skip], p: &shares [0.95, 0.9, 0.8, 0.7]}
+  - {method: [debiased, skip], p: &shares [0.95, 0.9, 0.8, 0.7, 0.6]}
   - {estimator: [mean_fill, complete_rows, auto], p: *shares}

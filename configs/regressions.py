@@ -12,8 +12,19 @@ def tall(rng, m, n, correlation=0.8, noise=0.5):
 
 
 def diabetes(rng, m, n):
-    """The table of Efron, Hastie, Johnstone and Tibshirani (2004), standardized."""
+    """The progress of diabetes, from Efron, Hastie, Johnstone and Tibshirani (2004)."""
     from sklearn.datasets import load_diabetes
 
-    A, b = load_diabetes(return_X_y=True)
+    return standardized(*load_diabetes(return_X_y=True))
+
+
+def wine(rng, m, n):
+    """A wine's alcohol from its other measurements, from Forina's data in the UCI repository."""
+    from sklearn.datasets import load_wine
+
+    table = load_wine().data
+    return standardized(table[:, 1:], table[:, 0])
+
+
+def standardized(A, b):
     return (A - A.mean(axis=0)) / A.std(axis=0), b - b.mean()

@@ -173,8 +173,8 @@ def test_on_a_tall_table_algorithm_2_lies_between_mean_filling_and_the_default_f
     assert 3 * auto < algorithm2 < mean_fill / 10
 
 
-def test_on_the_real_table_the_default_fit_predicts_best_if_holes_are_few():
+def test_on_a_real_table_the_default_fit_predicts_best_if_holes_are_few():
     shares = {"curves.0.p": 0.9, "curves.1.p": 0.9}
     trace = pols.run("estimators-real", overrides=shares)
-    *others, auto = np.median(trace.metrics["risk"][0, :, :, -1], axis=1)
+    *others, auto = np.median(trace.metrics["risk"][0, :, :, -1], axis=1)  # of diabetes
     assert 1.5 * auto < min(others)

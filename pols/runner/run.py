@@ -40,9 +40,9 @@ def run(
     ----------
     config : str, path, mapping or Trace
         A YAML file, a bundled name such as "fig1", a mapping of config keys, or a trace (or its
-        file) to run again. In a mapping, `problem`, `mask`, `method` and the items of `metrics`
-        may be functions, and `data` and `x0` may hold arrays. A config that names a function runs
-        its code.
+        file) to run again. In a mapping, `problem`, `mask`, `method`, `estimator` and the items of
+        `metrics` may be functions, and `data` and `x0` may hold arrays. A config that names a
+        function runs its code.
     overrides : mapping, optional
         Keys to replace, as with `--set`.
     jobs : int, optional

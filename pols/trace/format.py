@@ -50,8 +50,8 @@ class Trace:
     iteration : ndarray of shape (panels, curves, points)
         The numbers of the steps that were recorded.
     error : ndarray of shape (panels, curves, trials, points)
-        ‖xᵏ − x*‖² / ‖x*‖², and inf once a trial has diverged. The solution x* is A†b, unless the
-        problem has its own x.
+        ‖xᵏ − x*‖² / ‖x*‖², and inf once a trial has diverged or if it has no estimate. The solution
+        x* is A†b, unless the problem has its own x.
     meta : dict
         The resolved config, labels and provenance.
     expected, bound : ndarray shaped like `iteration`, or None
