@@ -57,7 +57,7 @@ def choices_of(value_type: ValueType, value: object) -> list[object]:
 
 
 def _is_a_range(value: object) -> TypeGuard[Section]:
-    return isinstance(value, Section) and not is_tuned(value)
+    return isinstance(value, Section) and not value.keys().isdisjoint(_RANGE_KEYS)
 
 
 def checked_range(section: Section) -> dict[str, Any]:

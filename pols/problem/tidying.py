@@ -24,11 +24,11 @@ class Parts(NamedTuple):
     def of(cls, A: Any, b: Any, x: Any, names: Names, sparse: bool) -> Self:
         A = real_matrix(A, names.A, sparse)
         m, n = A.shape
-        return cls(
-            A=A,
-            b=None if b is None else real_vector(b, m, names.b, "row"),
-            x=None if x is None else real_vector(x, n, names.x, "column"),
-        )
+        if b is not None:
+            b = real_vector(b, m, names.b, "row")
+        if x is not None:
+            x = real_vector(x, n, names.x, "column")
+        return cls(A, b, x)
 
 
 def complete_parts(A: Any, b: Any, x: Any, names: Names, sparse: bool) -> tuple[Parts, np.ndarray]:
@@ -70,7 +70,11 @@ def standardized(parts: Parts, name: str, column_names: list[str] | None) -> Par
     A = _centred(A)
     spreads = A.std(axis=0)
     A /= spreads
-    return Parts(A, None if b is None else _centred(b), None if x is None else x * spreads)
+    if b is not None:
+        b = _centred(b)
+    if x is not None:
+        x = x * spreads
+    return Parts(A, b, x)
 
 
 def _centred(values: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from pols.fit.pipeline import fit_rows
 from pols.problem.model import Problem
 from pols.readers.arrays import as_floats
 from pols.readers.rows import ArrayRows
+from pols.solver.state import Timing
 from pols.solver.trial import OnSteps, Simulation, Trial, TrialRecord
 from pols.usercode.calls import Calls
 from pols.usercode.function import UserFunction, kind_of
@@ -42,16 +43,18 @@ def run_estimator(simulation: Simulation, trial: Trial, on_steps: OnSteps) -> Tr
             breakdown = str(reason)
         seconds = max(seconds_since(started), 0.0)
 
-    function = estimator.function
-    has_threads = function and calls.callee(function).instance.loaded.may_use_threads
+    timing: Timing = "measured"
+    if estimator.function and calls.callee(estimator.function).instance.loaded.may_use_threads:
+        timing = "threads"
+        seconds = np.nan
     metrics = _metrics_at(x, problem, settings, calls)
     return TrialRecord(
         metrics={name: np.full(settings.points, value) for name, value in metrics.items()},
         x=x,
         stop_step=None,
-        seconds=np.full(settings.points, np.nan if has_threads else seconds),
+        seconds=np.full(settings.points, seconds),
         setup_seconds=0.0,
-        timing="threads" if has_threads else "measured",
+        timing=timing,
         rows_per_step=0.0,
         has_column_steps=False,
         breakdown=breakdown,

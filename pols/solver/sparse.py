@@ -211,7 +211,7 @@ def _subtract(
     g: np.ndarray,
     filled: int,
 ) -> int:
-    """Apply the terms of these rows, which `_gradient` has put after `filled`, and return as it."""
+    """Apply the terms of these rows, which begin in g at `filled`, and return where they end."""
     A = system.A
     first, end = rows
     averaged_before = float(k - iterate.tail_start)

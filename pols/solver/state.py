@@ -142,7 +142,7 @@ class Records(NamedTuple):
         return int(has_arrived.argmax()) if has_arrived.any() else None
 
 
-# Of a compiled rule, a built-in method, a rule in Python, and one that gets no seconds.
+# Of a compiled rule or an estimator, a built-in method, a rule in Python, and what gets no seconds.
 Timing = Literal["measured", "estimated", "python", "threads"]
 
 

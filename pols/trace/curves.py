@@ -9,7 +9,7 @@ import numpy as np
 
 from pols.arithmetic import ceil_div
 from pols.choices.methods import METHODS
-from pols.choices.samplings import ByNorm
+from pols.choices.samplings import CONTIGUOUS, ByNorm
 from pols.display.text import plain_number
 from pols.errors import InputError
 from pols.trace.format import Trace
@@ -59,7 +59,9 @@ class CurveView:
         panel, curve = self.index
         layers = ChainMap(config["curves"][curve], config["panels"][panel], config, {"tau": "n"})
         sizes = {key: layers.get(key) for key in ("ell", "tau") if key in self.settings}
-        return self.settings | {key: size for key, size in sizes.items() if isinstance(size, str)}
+        words = {key: size for key, size in sizes.items() if isinstance(size, str)}
+        unstated = {} if self.is_an_estimator else {"blocks": CONTIGUOUS}  # by earlier releases
+        return unstated | self.settings | words
 
     @property
     def has_own_label(self) -> bool:

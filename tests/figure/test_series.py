@@ -108,3 +108,12 @@ def test_a_label_names_a_line_only_if_all_its_curves_bear_it():
 def test_a_line_is_told_from_a_level_beside_it(level, label):
     curves = [{"alpha": 0.01}, {"alpha": 0.02}, {"alpha": "auto"} | level]
     assert x_by_label(curves, "alpha") == {label: [0.01, 0.02]}
+
+
+def test_a_setting_that_an_earlier_release_did_not_store_sets_no_line_apart():
+    config = SMALL | {"curves": {"alpha": [0.01, 0.02]}}
+    old, new = pols.run(config), pols.run(config)
+    expected = legend_of(pols.plot([old, new], x="alpha"))
+    for curve in old.meta["panels"][0]["curves"]:
+        del curve["settings"]["blocks"]
+    assert legend_of(pols.plot([old, new], x="alpha")) == expected

@@ -109,6 +109,16 @@ def test_its_seconds_are_its_own():
     np.testing.assert_array_equal(trace.elapsed[..., 0], trace.seconds)
 
 
+def test_one_that_starts_threads_gets_no_seconds():
+    def in_a_pool(A, b):
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(np.ones, 4).result()
+
+    assert np.isnan(pols.run(FIXED | {"estimator": in_a_pool}).seconds).all()
+
+
 def test_a_large_fit_stays_on_the_thread_that_is_timed(monkeypatch):
     expected = estimates("em")
     monkeypatch.setattr(table, "_KEPT_ENTRIES", 0)
