@@ -180,6 +180,14 @@ def test_where_there_is_no_estimate(estimator, settings, caplog):
     assert "has no estimate" in legend_of(pols.plot(trace))
 
 
+def test_a_fit_that_has_not_converged_is_no_estimate():
+    small = {"data": {"A": A[:14], "b": b[:14]}, "p": 0.6, "trials": 6}
+    fits = [pols.solve(A, b, method="em") for A, b in shown(FIXED | small)]
+    are_rough = [fit.status != "converged" and np.isfinite(fit.x).all() for fit in fits]
+    assert any(are_rough)
+    assert np.isinf(estimates("em", **small)[are_rough]).all()
+
+
 def test_none_of_the_fits_advice_is_printed(caplog):
     def never_together(rng, A, b, p, q):
         seen = np.ones(A.shape, bool)

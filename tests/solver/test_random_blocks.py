@@ -50,10 +50,11 @@ def test_the_exact_error_against_enumeration(m, n, ell, tau, method, sampling):
 @both_samplings
 @pytest.mark.parametrize("is_sparse", [False, True])
 def test_the_trials_against_enumeration(is_sparse, sampling):
-    A, b, x_star = tiny_problem(3, 2)
+    A, b = np.array([[0.3, 0.1], [1, -1], [2, 1.5]]), np.array([2.0, -1, 1])
+    x_star = np.linalg.lstsq(A, b)[0]
     settings = {"ell": 2, "tau": 1, "p": P, "q": Q, "method": "skip", "sampling": sampling}
-    exact = expected_errors(*random_outcomes(A, b, **settings), [(0.1, 12)], x_star)
-    config = {"data": {"A": A, "b": b, "sparse": is_sparse}, "alpha": 0.1, "iterations": 12}
+    exact = expected_errors(*random_outcomes(A, b, **settings), [(0.02, 300)], x_star)
+    config = {"data": {"A": A, "b": b, "sparse": is_sparse}, "alpha": 0.02, "iterations": 300}
     errors = pols.run(RANDOM | config | settings | {"trials": 1000, "points": 2}).error[..., -1]
     assert abs(errors.mean() - exact[-1]) < 4 * errors.std() / np.sqrt(errors.size)
 

@@ -1,7 +1,10 @@
 """The model of a run, against NumPy's eigenvalues and the exact theory."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from scipy.linalg import eigh
 
 from pols.solver.auto.block_norms import coherence, squared_step_norm
 from pols.solver.auto.model import Model, model_of
@@ -79,3 +82,23 @@ def test_the_forecast_is_near_the_exact_error(method, ell, tau, p, blocks):
     schedule = list(zip(alphas / kappa, np.multiply(slot, lengths).tolist(), strict=True))
     (exact,) = expected_error(A, b, [slot * sum(lengths)], alpha=schedule, **settings)
     assert error / (pilot.x @ pilot.x) == pytest.approx(exact, rel=0.05)
+
+
+@pytest.mark.parametrize("ell", [7, M])
+def test_the_residuals_of_a_random_block_do_not_cancel(ell):
+    A, b = problem()
+    observed = observed_of(A, b, ell=ell, blocks="random")
+    pilot = run_pilot(observed, [np.ones(N)], PASSES)
+    bins = bin_spectrum(observed, pilot.x, np.zeros(N), PASSES, CUTOFF)
+    model = model_of(observed, bins, pilot, np.ones(N), coherence(observed))
+    gradients = (A @ np.linalg.lstsq(A, b)[0] - b)[:, None] * A
+    assert model.noise.sum() == pytest.approx(ell * np.square(gradients).sum() / M, rel=1e-3)
+
+
+@pytest.mark.parametrize("ell", [2, 3])
+def test_the_step_norm_of_random_blocks_is_near_the_limit_of_stability(ell):
+    """With G = A_IᵀA_I, a step shrinks every error on average just if αE[G²] < 2E[G]."""
+    A = np.random.default_rng(0).standard_normal((5, 3)) + 5
+    grams = np.array([A[[*rows]].T @ A[[*rows]] for rows in product(range(5), repeat=ell)])
+    exact = eigh((grams @ grams).mean(axis=0), grams.mean(axis=0), eigvals_only=True)[-1]
+    assert exact <= squared_step_norm(observed_of(A, ell=ell, blocks="random")) < 1.2 * exact
