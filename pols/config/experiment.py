@@ -19,6 +19,7 @@ from pols.config.settings import (
     total_iterations,
 )
 from pols.config.validate import checked, named_inputs
+from pols.errors import SettingError
 from pols.readers.references import is_lost
 
 _ALWAYS_STATED = ("trials", "points", "seed")  # in a trace's config, where its readers expect them
@@ -134,14 +135,20 @@ def _whole_curve(top: Section, panel: Section, curve: Section) -> Section:
         source = source_for(written)
         source.require_consistent(written)
         source.require_complete(written)
-        if "estimator" not in written:
-            iterations = total_iterations(written)
-            if "iterations" not in written:
-                written.put("iterations", iterations, written.places["schedule"])
-    if "estimator" in curve and (idle := sorted(KEYS_OF_STEPS.intersection(curve))):
-        name = idle[0]
-        raise curve.places[name].error(f"an estimator takes no steps; remove its {name}")
+        if "estimator" in written:
+            _require_no_steps(curve)
+            return written
+        iterations = total_iterations(written)
+    if "iterations" not in written:
+        written.put("iterations", iterations, written.places["schedule"])
     return written
+
+
+def _require_no_steps(curve: Section) -> None:
+    """Refuse a setting of steps right beside `estimator`, since it can be meant for no other."""
+    for name in curve:
+        if "estimator" in curve and name in KEYS_OF_STEPS:
+            raise SettingError(f"an estimator takes no steps; remove its {name}", "estimator")
 
 
 def _override_of(key: str, top: Section, panel: Section, curve: Section) -> str:

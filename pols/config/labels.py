@@ -41,7 +41,8 @@ def differing(curves: Sequence[Written]) -> set[str]:
     stepping = [written for written in curves if "estimator" not in written]
     if len(stepping) in (0, len(curves)):
         return _differing(curves)
-    return _differing(curves) - KEYS_OF_STEPS | _differing(stepping) | {"method"}
+    of_all = _differing(curves) - KEYS_OF_STEPS
+    return of_all | _differing(stepping) | {"method"}
 
 
 def _differing(curves: Sequence[Written]) -> set[str]:

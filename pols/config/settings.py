@@ -445,10 +445,11 @@ CURVE_KEYS = {name: key for name, key in KEYS.items() if not key.top_level_only}
 FUNCTION_KEYS = {name: key for name, key in KEYS.items() if key.value_type.role}
 LABEL_KEYS = ("label", "math")  # which no lower level inherits
 LABELLED_KEYS = {name: key for name, key in CURVE_KEYS.items() if name not in _OUTPUT_KEYS}
+SPELLINGS = {spelling: name for name, key in KEYS.items() for spelling in key.spellings}
+
 # Only a curve that takes steps has these. An estimator does not inherit them.
 KEYS_OF_STEPS = {"method", "compile", "ell", "tau", "sampling", "blocks", "x0", "average"}
 KEYS_OF_STEPS |= {"alpha", "schedule", "decay", "iterations", "theory", "bound"}
-SPELLINGS = {spelling: name for name, key in KEYS.items() for spelling in key.spellings}
 
 _ENTRY_TYPES = ChainMap(*(dict(key.value_type.entries) for key in CURVE_KEYS.values()))
 
