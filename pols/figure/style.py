@@ -15,6 +15,7 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
@@ -40,6 +41,7 @@ DASHES: list[str | tuple[float, tuple[float, ...]]] = [
 ]
 
 POINTS_AN_INCH = 72
+_DPI = 200
 UNSET_SIZE = [1.0, 1.0]  # stands for a `figure.figsize` that no style has set
 _DEFAULTS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=_COLOURS),
@@ -61,8 +63,9 @@ _DEFAULTS: dict[Any, Any] = {
     "lines.linewidth": 1.6,
     "pdf.fonttype": 42,  # journals ask for TrueType
     "ps.fonttype": 42,
-    "savefig.dpi": 200,
+    "savefig.dpi": _DPI,
 }
+_NO_LAYOUT: dict[Any, Any] = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 _SCREEN_DPI = 110  # at which two panels fit a notebook's width
 _FORMATS_WITH_KEYWORDS = ("png", "pdf", "svg")
 
@@ -75,6 +78,7 @@ class StyledFigure(Figure):
 
     def __init__(self) -> None:
         super().__init__(layout="constrained")
+        FigureCanvasAgg(self)  # which keeps its renderer, and so the formulas that it has typeset
         self.settings: Mapping[Any, Any] = {}  # of matplotlib: those that `styled` has made
         self._starts: dict[Axes, Bbox] = {}
 
@@ -104,8 +108,13 @@ class StyledFigure(Figure):
             if axes.get_in_layout():  # the engine's result depends on where they start
                 axes.set_position(self._starts.setdefault(axes, axes.get_position(original=True)))
                 axes.set_in_layout(True)
-        engine.execute(self)
-        self.set_layout_engine("none")
+        dpi = self.dpi
+        try:
+            self.dpi = _DPI  # so that a PNG need not typeset its formulas again
+            engine.execute(self)
+        finally:
+            self.dpi = dpi
+        _drop_layout_engine(self)
         try:
             yield
         finally:
@@ -115,6 +124,12 @@ class StyledFigure(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=_SCREEN_DPI)
         return image.getvalue()
+
+
+def _drop_layout_engine(figure: Figure) -> None:
+    """The engine "none" would still have matplotlib draw each file twice."""
+    with matplotlib.rc_context(_NO_LAYOUT):
+        figure.set_layout_engine(None)
 
 
 def _format_of(file: object, options: Mapping[str, Any]) -> str:
@@ -156,4 +171,4 @@ def save(figure: Figure, paths: Iterable[Path]) -> None:
     for path in paths:
         with atomic_write(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower())
-        figure.set_layout_engine("none")  # the layout is settled, and computing it is slow
+        _drop_layout_engine(figure)  # the layout is settled, and computing it is slow
