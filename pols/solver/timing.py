@@ -18,7 +18,7 @@ from pols.solver.single import SingleDescent
 
 MakeDescent = Callable[[CurveParameters], DenseDescent | SingleDescent]
 
-_STEPS_FOR_A_SAMPLED_ONE = 100
+_STEPS_FOR_A_SAMPLED_ONE = 500  # and a short sample is taken several times
 _LEAST_SAMPLE_COST = 2**17  # in entries of A: about 15 µs
 _ENDLESS = 2**62  # steps
 _PLACE_BITS = 32
