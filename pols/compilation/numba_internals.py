@@ -24,14 +24,45 @@ intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrin
 def lean_options(is_helper: bool) -> Options:
     """numba's options for a faster call, as far as this version of it knows them."""
     # Without numba's runtime there are no reference counts, and code that allocates cannot compile.
-    wanted = {"_nrt": False}
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
     if is_helper:
-        wanted |= {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        wanted |= {"forceinline": True, "no_cpython_wrapper": True}
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+
+
+def only_within_callers() -> Options:
+    """numba's option to optimise a helper and make its machine code only where it is inlined.
+
+    numba would also do both for each helper by itself, which is a quarter of a kernel's compiling.
+    """
+    try:
+        from numba.core.codegen import JITCodeLibrary
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+
+    class Library(JITCodeLibrary):
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+            self._get_module_for_linking()  # which keeps a copy for the callers
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"  # LLVM then makes no code for it
+            super()._finalize_final_module()
+
+    class HelperCompiler(Compiler):
+        def define_pipelines(self) -> list[object]:
+            self.state.library = Library(self.state.targetctx.codegen(), "helper")
+            return super().define_pipelines()
+
+    return {"pipeline_class": HelperCompiler}
 
 
 def load_quickly(dispatcher: Any, signature: object) -> bool:

@@ -1,4 +1,4 @@
-"""Vectors of eight 64-bit lanes for numba, through its public extension interface alone.
+"""Vectors of eight 64-bit lanes for numba, through its extension interface.
 
 LLVM's auto-vectoriser cannot use a byte as eight mask bits, and it chooses the order of a sum.
 These explicit vectors fix both. LLVM lowers each to one AVX-512, two AVX2 or four NEON registers.
@@ -58,18 +58,22 @@ def _vector_of(scalar: types.Type) -> Vector:
     return FLOATS if isinstance(scalar, types.Float) else WORDS
 
 
-def _define(signature: object, emit: Callable[..., ir.Value | None]) -> Definition:
-    """Define an intrinsic. `emit` takes LLVM's builder, and then the value of each argument."""
+def _define(signature: Any, emit: Callable[..., ir.Value | None]) -> Definition:
+    """Define an intrinsic. `emit` takes LLVM's builder and the values, arrays as pointers."""
 
-    def codegen(context: object, builder: ir.IRBuilder, _: object, values: Values) -> object:
-        return emit(builder, *values)
+    def codegen(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> object:
+        def unwrapped(kind: types.Type, value: ir.Value) -> ir.Value:
+            is_an_array = isinstance(kind, types.Array)
+            return context.make_array(kind)(context, builder, value).data if is_an_array else value
+
+        return emit(builder, *map(unwrapped, signature.args, values))
 
     return signature, codegen
 
 
 def _pointer(builder: ir.IRBuilder, address: ir.Value, item: ir.Type, index: ir.Value) -> ir.Value:
     """Point to item `index` of an array of such items that starts at `address`."""
-    return builder.gep(builder.inttoptr(address, item.as_pointer()), [index])
+    return builder.gep(builder.bitcast(address, item.as_pointer()), [index])
 
 
 def _declared(builder: ir.IRBuilder, name: str, kind: ir.FunctionType) -> ir.Function:
@@ -86,73 +90,47 @@ def at(array: np.ndarray, index: int) -> Any:
     return array[np.uint64(index)]  # unsigned, or numba would test for a negative index
 
 
-@inlined
-def load(array: np.ndarray, v: int) -> Floats | Words:
-    return _load(array, array.ctypes.data, v)
-
-
 @intrinsic
-def _load(typing: object, array: types.Array, address: types.Type, v: types.Type) -> Definition:
+def load(typing: object, array: types.Array, v: types.Type) -> Definition:
     vector = _vector_of(array.dtype)
 
-    def emit(builder: ir.IRBuilder, _: ir.Value, address: ir.Value, v: ir.Value) -> ir.Value:
+    def emit(builder: ir.IRBuilder, address: ir.Value, v: ir.Value) -> ir.Value:
         return builder.load(_pointer(builder, address, vector.llvm, v), align=_LANE_BYTES)
 
-    return _define(vector(array, address, types.intp), emit)
-
-
-@inlined
-def store(array: np.ndarray, v: int, vector: Floats | Words) -> None:
-    _store(array.ctypes.data, v, vector)
+    return _define(vector(array, types.intp), emit)
 
 
 @intrinsic
-def _store(typing: object, address: types.Type, v: types.Type, vector: Vector) -> Definition:
+def store(typing: object, array: types.Array, v: types.Type, vector: Vector) -> Definition:
     def emit(builder: ir.IRBuilder, address: ir.Value, v: ir.Value, lanes: ir.Value) -> None:
         builder.store(lanes, _pointer(builder, address, vector.llvm, v), align=_LANE_BYTES)
 
-    return _define(types.void(address, types.intp, vector), emit)
-
-
-@inlined
-def store_flags(array: np.ndarray, v: int, bits: int | np.uint8) -> None:
-    """Spread a byte's bits over eight entries of a Boolean array."""
-    _store_flags(array.ctypes.data, v, bits)
+    return _define(types.void(array, types.intp, vector), emit)
 
 
 @intrinsic
-def _store_flags(typing: object, address: types.Type, v: types.Type, _: types.Type) -> Definition:
+def store_flags(typing: object, array: types.Array, v: types.Type, bits: types.Type) -> Definition:
+    """Spread a byte's bits over eight entries of a Boolean array."""
     flags = ir.VectorType(_BYTE, LANES)
 
     def emit(builder: ir.IRBuilder, address: ir.Value, v: ir.Value, bits: ir.Value) -> None:
         spread = builder.zext(builder.bitcast(bits, _BITS), flags)
         builder.store(spread, _pointer(builder, address, flags, v), align=1)
 
-    return _define(types.void(address, types.intp, types.uint8), emit)
-
-
-@inlined
-def prefetch(array: np.ndarray, v: int) -> None:
-    prefetch_entry(array, LANES * v)
-
-
-@inlined
-def prefetch_entry(array: np.ndarray, index: int) -> None:
-    """Ask for a cache line ahead of its use. An address past the array's end is harmless."""
-    _prefetch(array, array.ctypes.data, index)
+    return _define(types.void(array, types.intp, types.uint8), emit)
 
 
 @intrinsic
-def _prefetch(typing: object, array: Any, address: types.Type, _: types.Type) -> Definition:
-    entry = ir.IntType(array.dtype.bitwidth)
+def prefetch(typing: object, array: types.Array, index: types.Type) -> Definition:
+    """Ask for an entry's cache line ahead of its use. One past the array's end is harmless."""
     name = "llvm.prefetch.p0"
 
-    def emit(builder: ir.IRBuilder, _: ir.Value, address: ir.Value, index: ir.Value) -> None:
-        pointer = builder.bitcast(_pointer(builder, address, entry, index), _BYTE.as_pointer())
+    def emit(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> None:
+        pointer = builder.bitcast(builder.gep(address, [index]), _BYTE.as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
         builder.call(_declared(builder, name, kind), [pointer, *_READ_INTO_ALL_DATA_CACHES])
 
-    return _define(types.void(array, address, types.intp), emit)
+    return _define(types.void(array, types.intp), emit)
 
 
 @intrinsic

@@ -28,7 +28,6 @@ from pols.solver.state import DenseSystem, Sampler, SparseSystem, StepSizes, Sys
 
 MEMORY_ROWS = 4  # of `step.memory`, as documented
 _ENTRIES_AHEAD = 2**15  # of A, that are drawn at once for Python: they stay in the cache
-_ALL_SEEN = np.uint8(0b1111_1111)
 
 
 class Step(NamedTuple):
@@ -269,8 +268,8 @@ def _copy_dense_rows(
         values = buffers.A[row * n :]
         flags = buffers.A_seen[row * n :]
         for v in range(width):
-            bits = _ALL_SEEN if sampler.complete else at(sampler.bits, mask + v)
+            bits = at(sampler.bits, mask + v)
             a = load(system.A, i * width + v)
             store(values, v, where(bits, a, splat(0.0)))
             store_flags(flags, v, bits)
-            prefetch(system.A, (ahead + row) * width + v)
+            prefetch(system.A, LANES * ((ahead + row) * width + v))

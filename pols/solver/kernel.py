@@ -97,12 +97,12 @@ def _kept_squares(group: Group, v: int) -> Floats:
 
 @inlined
 def _prefetch_row(system: SharedSystem, i: int, v: int) -> None:
-    prefetch(system.A, i * (system.A.shape[1] // LANES) + v)
+    prefetch(system.A, i * system.A.shape[1] + LANES * v)
 
 
 @inlined
 def _where_seen(sampler: Sampler, byte: int, a: Floats) -> Floats:
-    return a if sampler.complete else where(at(sampler.bits, byte), a, splat(0.0))
+    return where(at(sampler.bits, byte), a, splat(0.0))
 
 
 class Move(NamedTuple):

@@ -31,6 +31,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 _FLOAT_DIGITS = 53
+_LAST_DIGIT = 2.0**-_FLOAT_DIGITS
 # Twelve rounds settle all 512 bits seven times in eight, which keeps the loop's exit predictable.
 _BLIND_ROUNDS = 12
 _ROUNDS_BETWEEN_LOOKS = 4
@@ -72,7 +73,7 @@ def uniform(key: np.uint64, k: int) -> float:
     z = (z ^ (z >> np.uint64(27))) * _MIX_2
     z = z ^ (z >> np.uint64(31))
     leading_digits = np.int64(z >> np.uint64(64 - _FLOAT_DIGITS))
-    return float(leading_digits) * 2.0**-_FLOAT_DIGITS
+    return float(leading_digits) * _LAST_DIGIT
 
 
 @inlined
@@ -176,6 +177,7 @@ def make_sampler(
         pair_bytes = 2 * vectors(row_length)  # that two rows need
         pairs = max(1, _STOCK // pair_bytes)
         bits = aligned_zeros(round_up(pairs * pair_bytes, CACHE_LINE), dtype=np.uint8)
+        bits[:] = 0b1111_1111  # which complete data keep
         b_seen = np.empty(0, bool)
         is_complete = p == 1
     else:
@@ -286,7 +288,9 @@ def _fresh_mask(sampler: Sampler, size: int) -> int:
 @inlined
 def masks_of_rows(sampler: Sampler, i: tuple[int, int], two: bool, width: int) -> tuple[int, int]:
     """Where the masks of one or two dense rows, of `width` bytes each, start in `bits`."""
-    if sampler.fixed or sampler.complete:
+    if sampler.complete:
+        return 0, 0
+    if sampler.fixed:
         return i[0] * width, i[1] * width
     start = _fresh_mask(sampler, 2 * width if two else width)
     return start, start + width

@@ -12,7 +12,7 @@ import numpy as np
 from pols.compilation.clock import kernel_seconds_since, start_kernel_timer
 from pols.compilation.jit import compiled, inlined
 from pols.compilation.layout import LANES, aligned_zeros
-from pols.compilation.simd import at, prefetch_entry
+from pols.compilation.simd import at, prefetch
 from pols.solver.cost import rows_cost, steps_in_a_chunk
 from pols.solver.group import CurveParameters
 from pols.solver.sampling import (
@@ -151,15 +151,15 @@ def _rows_of(system: SparseSystem, upcoming: Upcoming, draw: int, height: int) -
 def _prefetch(system: SparseSystem, upcoming: Upcoming, draw: int, height: int) -> None:
     A = system.A
     far_row, _ = _rows_of(system, upcoming, draw + _AHEAD, height)
-    prefetch_entry(A.starts, far_row)
-    prefetch_entry(system.b, far_row)
+    prefetch(A.starts, far_row)
+    prefetch(system.b, far_row)
     near_row, near_end = _rows_of(system, upcoming, draw + _AHEAD // 2, height)
     start = at(A.starts, near_row)
     stop = at(A.starts, near_end)
     for entry in (start, min(start + LANES, stop), min(start + 2 * LANES, stop), stop):
-        prefetch_entry(A.values, entry)
-    prefetch_entry(A.columns, start)
-    prefetch_entry(A.columns, stop)
+        prefetch(A.values, entry)
+    prefetch(A.columns, start)
+    prefetch(A.columns, stop)
 
 
 @inlined

@@ -76,7 +76,7 @@ class Sampler(NamedTuple):
     random_rows: bool  # the table and the order are those of single rows, of which a step takes ℓ
     in_order: bool  # take the row blocks in turn instead of drawing them
     shuffled: Pass
-    complete: bool  # nothing of A is hidden, and `bits` is not read
+    complete: bool  # nothing of A is hidden, so the start of `bits` is every row's mask
     bits: np.ndarray  # A's mask, a bit for each entry: that of all rows, or a stock of fresh bits
     fixed: bool  # `bits` and `b_seen` hold the one mask of all rows
     digits: np.int64  # the binary digits of p for fresh masks

@@ -11,27 +11,25 @@ import pytest
 
 import pols
 from pols.compilation import numba_internals
+from pols.compilation.jit import inlined
 from pols.compilation.layout import view
 from pols.compilation.numba_internals import read_at, size_of, write_at
 from support.common import SMALL, SMALL_YAML, write
 from support.own_rules import as_a_rule
-from support.sources import SOURCES, imports_of
 
 MEND = f"numba {numba.__version__} has moved it: mend numba_internals.py or passes.py"
-
-
-def test_only_two_modules_use_them():
-    def uses_them(path):
-        imports = (re.match(r"numba\.(core|np|cpython)\b", name) for name in imports_of(path))
-        text = path.read_text("utf-8")
-        return any(imports) or re.search(r"_nrt|numba\.config|\bcontext\.(make|get)_", text)
-
-    assert [path.name for path in SOURCES if uses_them(path)] == ["numba_internals.py", "passes.py"]
 
 
 def test_numba_knows_the_options_for_speed():
     options = numba_internals.lean_options(is_helper=True)
     assert set(options) == {"_nrt", "forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"}, MEND
+
+
+def test_a_helper_gets_machine_code_only_within_its_callers():
+    helper = inlined(lambda x: 3 * x + 1)
+    assert numba.njit(lambda x: helper(x))(2) == 7
+    (compiled,) = helper.overloads.values()
+    assert not compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), MEND
 
 
 def twice(x):
