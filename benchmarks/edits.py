@@ -76,7 +76,7 @@ def edits() -> None:
         "a new comment": run(commented, expressions),
         "NumPy script": lambda: seconds_of(sys.executable, HERE / "numpy_script.py"),
     }
-    times = interleaved(timers, 15)
+    times = interleaved(timers, 7)
     built_in = times["built-in method"]
     rows = ([name, duration(t), ratio(t, built_in)] for name, t in times.items())
     print_table(["from the edit to the figure", "whole process", "against built-in"], rows)

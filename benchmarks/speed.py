@@ -1,11 +1,12 @@
 """The speed and memory of the main job. Name parts, such as `steps sparse`, to run only those."""
 
+import os
 import shutil
-import subprocess
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import starmap
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
@@ -38,6 +39,7 @@ from pols.solver.reference import algorithm2
 from pols.usercode.loading import Loader
 
 ROOT = Path(__file__).parents[1]
+FIGURE_1 = "run", "fig1", "--force"
 M, N, ALPHA = 1000, 200, 1e-4
 PROBLEM = gaussian_problem(0, M, N, "consistent")
 A, b = np.ascontiguousarray(PROBLEM.A), PROBLEM.b
@@ -266,51 +268,43 @@ def blocks() -> None:
 
 
 def whole() -> None:
-    def process(*command: str) -> Timer:
-        return lambda: process_cost(*command).seconds
+    """`pols run fig1` with its figure. OTHER_POLS may name the command of another release."""
+
+    def process(command: str, *arguments: str) -> Timer:
+        return lambda: process_cost(command, *arguments).seconds
+
+    def first_run(command: str) -> float:
+        """Neither numba nor matplotlib finds its cache."""
+        with (
+            TemporaryDirectory() as empty,
+            patch.dict(os.environ, NUMBA_CACHE_DIR=empty, MPLCONFIGDIR=empty),
+        ):
+            return process_cost(command, *FIGURE_1).seconds
+
+    def jobs_of(command: str) -> dict[str, Timer]:
+        return {
+            "`pols run fig1 --force`": process(command, *FIGURE_1),
+            "the same with `--no-plot`": process(command, *FIGURE_1, "--no-plot"),
+            "`pols plot`": process(command, "plot", "results/fig1.npz"),
+            "the first run in a new installation": partial(first_run, command),
+        }
+
+    other = os.environ.get("OTHER_POLS", POLS)
+    rows = []
+    for (name, ours), theirs in zip(jobs_of(POLS).items(), jobs_of(other).values(), strict=True):
+        after, before = interleaved({"ours": ours, "theirs": theirs}, 5).values()
+        rows.append([name, duration(after), duration(before), ratio(before, after)])
+    print_table(["whole process", "time", "OTHER_POLS", "ratio"], rows)
 
     loop_step = numpy_loop(2, N, 0.9, 20_000)
-    times = interleaved(
-        {
-            "figure": process(POLS, "run", "fig1", "--no-plot", "--force"),
-            "loop": lambda: loop_step() * 8 * 10 * 200_000,
-            "one": timed(lambda: pols.run("fig1", jobs=1, progress=False)),
-            "all": timed(lambda: pols.run("fig1", progress=False)),
-        },
-        11,
-    )
-    pairs = [
-        ("`pols run fig1 --no-plot --force`", "figure", "NumPy loop, extrapolated", "loop"),
-        ("Figure 1 on all cores", "all", "on one core", "one"),
-    ]
-    rows = (
-        [
-            name,
-            duration(times[ours]),
-            peer,
-            duration(times[theirs]),
-            ratio(times[theirs], times[ours]),
-        ]
-        for name, ours, peer, theirs in pairs
-    )
-    print_table(["job", "time", "peer", "time", "ratio"], rows)
-    print_table(["`make figures`", "time"], make_figures())
-
-
-def make_figures() -> Iterator[list[str]]:
-    """In a copy of the project, so that no cache of any kind is there at first."""
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "results")
-    copy = shutil.copytree(ROOT, Path("copy"), ignore=ignored)
-    make = timed(
-        partial(subprocess.run, ["make", "figures"], cwd=copy, check=True, capture_output=True)
-    )
-    yield ["cold: install, compile, compute, draw", duration(make())]
-    for cache in (copy / "pols").rglob("*.nb[ic]"):
-        cache.unlink()
-    for name in ("compile, compute, draw", "warm: compute, draw"):
-        shutil.rmtree(copy / "results")
-        yield [name, duration(make())]
-    yield ["again, with the results cached: draw", duration(make())]
+    timers = {
+        "pols": process(POLS, *FIGURE_1),
+        "the same with `--jobs 1`": process(POLS, *FIGURE_1, "--jobs=1"),
+        "NumPy loop, extrapolated and without a figure": lambda: loop_step() * 8 * 10 * 200_000,
+    }
+    times = interleaved(timers, 5)
+    rows = [[name, duration(t), ratio(t, times["pols"])] for name, t in times.items()]
+    print_table(["Figure 1", "time", "against pols"], rows)
 
 
 def scale() -> None:
