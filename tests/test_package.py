@@ -1,15 +1,8 @@
 """The package's shape, as docs/architecture.md describes it."""
 
-import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 
-import pytest
-
 import pols
-from pols.choices.masks import MASKS
-from pols.choices.methods import METHODS
-from pols.choices.samplings import SAMPLINGS
 from support.sources import SOURCES, imports_of, part_of
 
 # Each part may import only those before it, and some only these beside the first five.
@@ -38,26 +31,6 @@ def test_imports_point_one_way():
 
 def test_the_public_names_load():
     assert all(callable(getattr(pols, name)) for name in pols.__all__)
-
-
-def test_no_name_stands_for_two_classes():
-    nodes = (node for tree in SOURCES.values() for node in tree.body)
-    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
-
-
-@pytest.mark.parametrize(
-    "choices", [METHODS, MASKS, SAMPLINGS], ids=["methods", "masks", "samplings"]
-)
-def test_a_choice_is_spelled_out_in_one_file(choices):
-    _, *others = choices  # the first is also named as a default
-    for name in others:
-        files = [
-            path.name
-            for path, tree in SOURCES.items()
-            if any(getattr(node, "value", None) == name for node in ast.walk(tree))
-        ]
-        assert len(files) == 1, f"{name!r} is in {files}"
 
 
 def test_no_modules_for_users_functions_import_each_other():

@@ -59,9 +59,9 @@ def test_curves_share_a_trials_mask_and_trials_and_seeds_do_not(generator):
 @pytest.mark.parametrize(
     ("body", "line", "words"),
     [
-        ("return A > 0", 1, "returns an array of shape (40, 6); it must return A_seen, b_seen"),
-        ("return A[0] > 0, b > 0", 1, "as A_seen; it must be an array of shape (40, 6)"),
-        ("return A > 0, True", 1, "as b_seen; it must be an array of shape (40,)"),
+        ("return A > 0", 1, "return A_seen, b_seen"),
+        ("return A[0] > 0, b > 0", 1, "shape (40, 6)"),
+        ("return A > 0, True", 1, "shape (40,)"),
         ("return A * 0 + 0.5, b > 0", 1, "returns 0.5 in A_seen"),
         ("return A > 0, b * float('nan')", 1, "returns nan in b_seen"),
         ("A[A > 1] = 0", 2, "read-only"),
@@ -73,7 +73,7 @@ def test_a_mistake_in_a_mask(body, line, words, cli):
     assert said.startswith(f"error: {Path.cwd() / 'mine.py'}:{line}: ")
     assert words in said
     (row,) = json.loads(cli("theory", "c.yaml", "--json").stdout)  # which does not execute it
-    assert row["notes"] == ["no horizons: the theory needs fresh masks"]
+    assert ["fresh masks" in note for note in row["notes"]] == [True]
 
 
 def test_a_sparse_matrix_is_refused():

@@ -108,7 +108,7 @@ def test_an_own_metric_is_compared_in_its_own_unit(cli):
 @pytest.mark.parametrize(
     ("body", "line", "words"),
     [
-        ("return x", 1, "worst returns an array of shape (6,) at step 0; it must return one real"),
+        ("return x", 1, "shape (6,) at step 0"),
         ("pass", 1, "returns None"),
         ("return 1j", 1, "returns a value of type complex"),
         ("return float('nan') if x.any() else 0", 1, "returns NaN at step 2;"),

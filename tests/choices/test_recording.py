@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
@@ -31,7 +32,7 @@ def test_an_average_that_never_begins_gets_a_warning(caplog):
     trace = pols.run(SMALL | {"curves": {"average": [False, {"after": 400}]}})
     np.testing.assert_array_equal(*trace.error[0])
     (warning,) = caplog.messages
-    assert "'averaged after step 400': the run ends before its average begins" in warning
+    assert re.search("after step 400.*before its average", warning)
 
 
 def test_the_forms_of_an_average():

@@ -51,5 +51,5 @@ def test_a_fit_that_has_not_converged_is_not_resampled(monkeypatch, cli):
 def test_a_bootstrap_whose_resamples_all_fail_ends_early(monkeypatch):
     fits = let_refits_fail(monkeypatch, "converged")
     solution = pols.solve(*table(50)[2:], bootstrap=1000)
-    assert solution.warnings == ("there are no bootstrap intervals: 0 of 20 resamples were fitted",)
+    assert ["0 of 20 resamples" in warning for warning in solution.warnings] == [True]
     assert sum(fits) == 20

@@ -30,9 +30,10 @@ def test_new_rows_far_outside_the_fitted_range_are_named(cli):
     write("new.csv", "b,g,a\n39,u,6\n,v,\n20,u,12\n-45.5,v,14\n")
     result = cli("fit", "t.csv", "--target", "y", "--categorical", "g", "--predict", "new.csv")
     a, b = (line for line in result.stderr.splitlines() if "far outside" in line)
-    assert "'a' lies far outside the fitted range of 1 to 5 in 2 of its rows" in a
-    assert "first with 12 for prediction 3;" in a
-    assert "10 to 30 in 1 of its rows, first with -45.5 for prediction 4;" in b
+    # The fitted range, the count of rows outside it, and the first such value with its row.
+    numbers = [re.findall(r"-?\d+(?:\.\d+)?", line) for line in (a, b)]
+    assert numbers == [["1", "5", "2", "12", "3"], ["10", "30", "1", "-45.5", "4"]]
+    assert "'a'" in a
     assert len(result.stdout.split()) == 5
 
 

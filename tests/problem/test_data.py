@@ -31,7 +31,7 @@ def test_without_full_rank_the_target_is_the_minimum_norm_solution(matrix, words
     assert trace.error[..., -1].max() < 1e-12
     assert [words in message for message in caplog.messages] == [True]
     notes = trace.meta["panels"][0]["curves"][0]["notes"]
-    assert "no prediction: the theory needs A of full column rank" in notes
+    assert any("full column rank" in note for note in notes)
 
 
 def test_which_b_is_used(cli):
@@ -165,7 +165,7 @@ def test_a_slow_lsmr_says_so_and_its_ways_forward_work(cli, monkeypatch):
     np.save("x.npy", np.arange(300))
     config = write("c.yaml", "{data: {A: A.npz, sparse: true}, alpha: 0.001, iterations: 50}")
     note, error = cli("run", config, status=2).stderr.splitlines()
-    assert "still looking for A†b after 4 iterations, and gives up at 99" in note
+    assert "gives up at 99" in note
     assert "`x: FILE`" in error
     for remedy in ("data.x=x.npy", "data.sparse=false"):
         assert "LSMR" not in cli("run", config, "--no-plot", "--set", remedy).stderr

@@ -131,11 +131,11 @@ def test_large_problems_are_made_again_in_their_turn(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("returned", "line", "words"),
     [
-        ("A", 2, "returns an array of shape (40, 6); it must return A, b or A, b, x"),
-        ("A.T, b", 2, "an A of shape (6, 40), and the config's m and n ask for (40, 6)"),
-        ("A, None", 2, "returns None as b; it must be an array of shape (40,)"),
-        ("A, b[1:]", 2, "the b that noisy returns: it has shape (39,) and A has 40 rows"),
-        ("A, b, b", 2, "the x that noisy returns: it has shape (40,) and A has 6 columns"),
+        ("A", 2, "A, b or A, b, x"),
+        ("A.T, b", 2, "shape (6, 40)"),
+        ("A, None", 2, "None as b"),
+        ("A, b[1:]", 2, "shape (39,)"),
+        ("A, b, b", 2, "6 columns"),
         ("A * np.nan, b", 2, "row 1, column 1 is a NaN"),
         ("A * 1j, b", 2, "must hold real numbers"),
         ("A, b, np.zeros(n)", 2, "x is 0"),

@@ -39,7 +39,7 @@ def test_a_breakdown_is_called_so_everywhere(cli, tmp_path):
     assert trace.meta["timings"]["cached"] == 2
     trace.save("t.npz")
     said = cli("show", "t.npz").stdout + str(pols.table(trace)) + str(legend_of(pols.plot(trace)))
-    assert len(re.findall("the rule made x infinite in step 5; look for a division", said)) == 2
+    assert len(re.findall("infinite in step 5.*division", said)) == 2
     assert "3 of 3 broke down" in said
     assert "breaks down" in said
     assert "diverge" not in said

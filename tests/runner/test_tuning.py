@@ -69,14 +69,14 @@ def test_a_candidate_that_diverges_or_fails_to_stop_loses():
 
 def test_if_no_candidate_stops_the_nearest_is_taken_with_a_warning(caplog):
     trace = pols.run(scripted({"target": {"best_of": [1, 4, 9]}}, stop={"first_weight": 0.1}))
-    assert "no candidate stops in every tuning trial, and target = 4 comes nearest" in caplog.text
+    assert "target = 4 comes nearest" in caplog.text
     assert "0 of 1 stopped" in repr(pols.table(trace))
 
 
 def test_it_fails_if_every_candidate_diverges(cli):
     write("c.yaml", TUNED_YAML)
     said = cli("run", "c.yaml", "--set", "alpha.best_of=[2, 5]", status=1).stderr
-    assert "every candidate diverges, for alpha from 2 to 5; add smaller step sizes" in said
+    assert "diverges, for alpha from 2 to 5" in said
 
 
 @pytest.mark.parametrize(

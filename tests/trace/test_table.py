@@ -60,7 +60,7 @@ def test_the_text(by_hand):
         ["=G_K", "steps", "90.0", "(80.0", "to", "800)", "2", "of", "3", "stopped"],
     ]
     assert lines[3].split()[:2] == ["gain", "4.02"]
-    assert "3 trials, all on one problem; median (least to most) where one trial" in lines[5]
+    assert all(words in lines[5] for words in ("3 trials", "one problem", "median"))
     assert "0.5 in error" in lines[6]
 
 

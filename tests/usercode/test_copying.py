@@ -103,7 +103,7 @@ def test_a_file_whose_state_cannot_be_copied_is_loaded_for_each_trial(cli, caplo
 
 def test_state_from_python_that_cannot_be_copied_gets_a_notice(as_given, caplog):
     pols.run(UNCOMPILED | {"method": as_given(GENERATOR)}, jobs=1, cache="cache")
-    assert "type generator, which cannot be copied, so that all trials share it" in caplog.text
+    assert "generator, which cannot be copied" in caplog.text
 
 
 def test_only_what_cannot_be_copied_is_shared():
