@@ -51,7 +51,7 @@ def entries(section: str, has_names: bool) -> Iterator[str]:
         name, _, kind = head.partition(" : ")
         title = f"`{name}`" if has_names else name
         if kind:
-            title += f" ({kind})"
+            title += f" {kind}" if kind.startswith("(") else f" ({kind})"
         lines = [line.strip() for line in description.splitlines() if line.strip()]
         yield f"- {title}: " + "\n  ".join(lines) if lines else f"- {title}"
 
@@ -64,21 +64,16 @@ def paragraphs_about(name: str, public: Any) -> Iterator[str]:
         yield f"`{public.__name__}{signature_of(public)}`"
     yield summary.strip()
     for title, section in sections.items():
-        yield f"**{title}**"
         if title == "Examples":
             yield f"```pycon\n{section.strip()}\n```"
         else:
+            yield f"**{title}**"
             yield "\n".join(entries(section, has_names=title in ("Parameters", "Attributes")))
 
 
 def page() -> str:
-    objects = dict(public_objects())
-    contents = ["| name | summary |", "| --- | --- |"]
-    for name, public in objects.items():
-        first_line, *_ = public.__doc__.splitlines()
-        contents.append(f"| [`{name}`](#{name.replace('.', '').lower()}) | {first_line} |")
-    paragraphs = [text for item in objects.items() for text in paragraphs_about(*item)]
-    return "\n\n".join([INTRODUCTION.strip(), "\n".join(contents), *paragraphs]) + "\n"
+    paragraphs = [text for item in public_objects() for text in paragraphs_about(*item)]
+    return "\n\n".join([INTRODUCTION.strip(), *paragraphs]) + "\n"
 
 
 if __name__ == "__main__":

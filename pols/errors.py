@@ -17,25 +17,11 @@ class PolsError(Exception):
     """Work or a check has failed. The command line then exits with status 1.
 
     It is the base of all errors that pols raises on purpose, and its message names the cause.
-
-    Examples
-    --------
-    >>> issubclass(pols.InputError, pols.PolsError)
-    True
     """
 
 
 class InputError(PolsError, ValueError):
-    """A call, a config or a file is at fault. The command line then exits with status 2.
-
-    Examples
-    --------
-    >>> try:
-    ...     pols.load("absent.npz")
-    ... except pols.InputError as error:
-    ...     print(str(error).startswith("absent.npz"))
-    True
-    """
+    """A call, a config or a file is at fault. The command line then exits with status 2."""
 
 
 class SettingError(InputError):

@@ -50,8 +50,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
     intercept_ : float
     solution_ : pols.Solution
         The status, the method used and any warnings.
-    n_features_in_ : int
-    feature_names_in_ : ndarray, if X had column names
+    n_features_in_, feature_names_in_ : as for any estimator of scikit-learn
 
     Examples
     --------
@@ -76,19 +75,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         self.standard_errors = standard_errors
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the weights.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, n_features)
-        y : array_like of shape (n_samples,)
-            Both may hold NaN for missing values.
-
-        Returns
-        -------
-        PolsRegressor
-            This estimator.
-        """
+        """Fit the weights to the rows of X and the target y, which may both hold NaN."""
         checks = _WITH_HOLES, _WITH_HOLES | {"ensure_2d": False}
         require_no_categories(X)
         layout = FrameLayout.of(X, None)
@@ -112,16 +99,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Predict the target, filling any holes as `pols.Solution.predict` does.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, n_features)
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-        """
+        """Predict the target, filling any holes as `pols.Solution.predict` does."""
         check_is_fitted(self)
         layout = self.solution_._layout
         if layout and layout.times and hasattr(X, "columns"):
@@ -130,18 +108,7 @@ class PolsRegressor(RegressorMixin, BaseEstimator):
         return self.solution_.predict(X)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Compute R² on the rows that have a target.
-
-        Parameters
-        ----------
-        X : array_like of shape (n_samples, n_features)
-        y : array_like of shape (n_samples,)
-        sample_weight : array_like of shape (n_samples,), optional
-
-        Returns
-        -------
-        float
-        """
+        """Compute R² on the rows that have a target."""
         from sklearn.metrics import r2_score
 
         targets = column_or_1d(as_floats(y, "y"))

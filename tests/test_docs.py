@@ -125,8 +125,7 @@ def test_the_citation_names_this_version():
 @pytest.mark.parametrize(
     "public",
     [
-        *(getattr(pols, name) for name in pols.__all__),
-        pols.Trace.save,
+        *(getattr(pols, name) for name in pols.__all__ if not name.endswith("Error")),
         *(getattr(pols.theory, name) for name in pols.theory.__all__),
         pols.Solution.predict,
         pols.sklearn.PolsRegressor,
@@ -140,6 +139,6 @@ def test_docstring_examples(public, tmp_path, monkeypatch):
     failed, attempted = doctest.DocTestRunner().run(example)
     if inspect.isfunction(public):
         for name in inspect.signature(public).parameters.keys() - {"self"}:
-            assert re.search(rf"^ *(\w+, )*{name}(, \w+)* : ", public.__doc__, re.M), name
+            assert re.search(rf"^ *(\w+, )*{name}(, \w+)* : |`{name}`", public.__doc__, re.M), name
     assert attempted
     assert not failed

@@ -45,12 +45,9 @@ def plot(
     trace : Trace, path, or a list of them
         A trace or its file. A list of them is drawn as one figure, panel on panel.
     x : str, optional
-        "iterations"; "rows" read, which compares block shapes fairly; or "seconds". The name of a
-        swept setting, such as "alpha" or "params.beta", draws the final error against it, and so
-        do the missing rates "1-p" and "1-q".
+        "iterations", "rows" read, "seconds", or a swept setting such as "alpha" or "1-p".
     y : str, optional
-        The name of a metric that the trace has recorded, to draw in place of the error. In a sweep
-        with `stop`, it may also be "steps" or "seconds", and in one of estimators "seconds".
+        A recorded metric. In a sweep with `stop`, it may also be "steps" or "seconds".
     log_x : bool, optional
         True makes the x axis logarithmic, and False linear. By default it is logarithmic only for
         a sweep over a factor of 100 or more.

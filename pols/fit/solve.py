@@ -55,13 +55,8 @@ def solve(
     A, b : array_like
         An m×n matrix or DataFrame, and m values.
     method : str, default="auto"
-        "auto" chooses one of these by the table's size, and by what its holes follow.
-        "ols": ordinary least squares, for complete A.
-        "em": Gaussian maximum likelihood, until an update moves less than 1e-11.
-        "em-shrunk": the same with shrinkage, which is steadier but biased.
-        "mixture": a mixture of Gaussians, for skewed columns, products and squares.
-        "debiased": the debiased normal equations; cells must be missing by pure chance.
-        "sgd": Algorithm 2, until two rounds agree; it tends to "debiased".
+        "ols", "em", "em-shrunk", "mixture", "debiased" or "sgd", as for `pols fit`. "auto" chooses
+        among them by the table's size, and by what its holes follow.
     intercept : bool, default=False
         Fit a constant too.
     bootstrap : int, default=0
@@ -81,11 +76,6 @@ def solve(
     -------
     Solution
         Its warnings are logged too. Check its `status`: without a solution, x is NaN.
-
-    Raises
-    ------
-    InputError
-        If the arrays or the options are at fault.
 
     Examples
     --------

@@ -76,11 +76,9 @@ def audit(config: Config, *, overrides: Mapping[str, Any] | None = None) -> "Aud
     Returns
     -------
     Audit
-        It prints as text, and has the method `to_json`. Its `notes` are a list of sentences, and
-        its `results` a list with a dict for each `panel` and `curve`. The `verdict` is "unbiased",
-        "scaled", "biased" or "not checked". `scale` is the multiple of Algorithm 2's mean step.
-        `floor` is the relative squared error at which the mean step vanishes, for an inconsistent
-        b. `reason` says why a rule was not checked. What does not apply is None.
+        It prints as text, and has the method `to_json`. Its `notes` are a list of sentences. Its
+        `results` are a list of dicts with `panel`, `curve`, `verdict`, `scale`, `floor` and
+        `reason`, of which those that do not apply are None.
 
     Examples
     --------

@@ -59,13 +59,6 @@ def run(
     Trace
         The curves of every trial, with the config that made them.
 
-    Raises
-    ------
-    InputError
-        If the config or a data file is at fault.
-    PolsError
-        If any work failed.
-
     Examples
     --------
     >>> trace = pols.run({"m": 100, "n": 10, "p": 0.9, "alpha": 0.01, "iterations": 2000})

@@ -39,18 +39,9 @@ def lemma2_bound(
 
     Parameters
     ----------
-    A, b : array_like
-        A complete m×n matrix of full column rank, and m values.
+    A, b, ell, tau, p, q : as for `expected_error`
     x : array_like of shape (n,)
         The point at which the gradient is taken.
-    ell, tau : int, optional
-        The rows and the columns in a block; by default one row and all columns.
-    p, q : float, default=1
-        The chances that an entry of A, and of b, is observed.
-
-    Returns
-    -------
-    float
 
     Examples
     --------
@@ -79,25 +70,9 @@ def theorem3_curve(
 
     Parameters
     ----------
-    A, b : array_like
-        A complete m×n matrix of full column rank, and m values.
-    steps : array_like of int
-        The numbers of steps after which the bound is wanted.
+    A, b, steps, ell, tau, p, q : as for `expected_error`
     alpha : float
-        The step size.
-    ell, tau : int, optional
-        The rows and the columns in a block; by default one row and all columns.
-    p, q : float, default=1
-        The chances that an entry of A, and of b, is observed.
-
-    Returns
-    -------
-    ndarray shaped like `steps`
-
-    Raises
-    ------
-    InputError
-        If `alpha` is outside the theorem's range.
+        The step size. One outside the theorem's range raises `InputError`.
 
     Examples
     --------

@@ -45,34 +45,35 @@ def array_name(metric: str) -> str:
 class Trace:
     """The curves of one experiment, as `pols.run` and `pols.load` return them.
 
+    The first two axes of every array are panel and curve, and the shapes below leave them out. An
+    array is None if no curve has it, and NaN for a curve that lacks it.
+
     Attributes
     ----------
-    iteration : ndarray of shape (panels, curves, points)
-        The numbers of the steps that were recorded.
-    error : ndarray of shape (panels, curves, trials, points)
-        ‖xᵏ − x*‖² / ‖x*‖², and inf once a trial has diverged or if it has no estimate. The solution
-        x* is A†b, unless the problem has its own x.
+    iteration : (points,)
+        The numbers of the recorded steps, which may repeat. They are all 0 for an estimator.
+    error : (trials, points)
+        ‖xᵏ − x*‖² / ‖x*‖², where x* is A†b or the problem's own x. It is inf once a trial has
+        diverged or broken down, or if it has no estimate.
+    metrics : dict
+        Any further metrics by name, each shaped like `error`.
     meta : dict
         The resolved config, labels and provenance.
-    expected, bound : ndarray shaped like `iteration`, or None
-        The predicted mean error and Theorem 3's bound; NaN where none applies.
-    limit : ndarray of shape (panels, curves, trials), or None
-        With fixed masks, the error of each trial's limit point; inf where it has none.
-    x : ndarray of shape (panels, curves, trials, n), or None
-        With `keep_x`, the final estimates; NaN pads a smaller n.
-    seconds : ndarray of shape (panels, curves, trials), or None
-        The processor time of the steps.
-    horizon : ndarray of shape (panels, curves), or None
-        With `theory`, the iterates' limiting expected error; inf if they are unstable.
-    metrics : dict of ndarray
-        Any metrics beside the error, by name. Each is shaped like `error`.
-    setup_seconds : ndarray shaped like `seconds`, or None
-        The time of a rule's setup, and of planning `alpha: auto`.
-    elapsed : ndarray shaped like `error`, or None
+    expected, bound : (points,)
+        The exact mean error, and Theorem 3's bound.
+    horizon : ()
+        The exact limit of the iterates' mean error; inf if they are unstable.
+    limit : (trials,)
+        The error of a fixed mask's limit point; inf where there is none.
+    x : (trials, n)
+        With `keep_x`, the final estimates. NaN pads a smaller n.
+    seconds, setup_seconds : (trials,)
+        The time of the steps or the estimate, and that of a setup and of planning `alpha: auto`.
+    elapsed : (trials, points)
         The time until each record, with the setup.
-    stop_steps, stop_seconds : ndarray shaped like `seconds`, or None
-        With `stop`, the step at which a trial stopped and its time until then; NaN if it never did.
-    rows_per_step : ndarray shaped like `seconds`, or None
+    stop_steps, stop_seconds : (trials,)
+        The step at which a trial stopped, and its `elapsed` time; NaN if it never did.
+    rows_per_step : (trials,)
         With `sampling: norm` or `blocks: random`, the mean number of rows in a step.
 
     Examples
@@ -109,15 +110,6 @@ class Trace:
         """Write the trace as a .npz file. An older file is replaced only once that has succeeded.
 
         The file names your data and functions by their paths from its own folder.
-
-        Parameters
-        ----------
-        path : str or path
-            The file to write, which `pols.load` and the command line can read.
-
-        Examples
-        --------
-        >>> pols.run({"m": 20, "n": 3, "alpha": 0.05, "iterations": 100}).save("small.npz")
         """
         meta = with_paths(self.meta, partial(stored_path, folder=folder_of(path)))
         if meta["digests"]:
@@ -149,20 +141,8 @@ def trace_of(arrays: Mapping[str, np.ndarray], meta: dict[str, Any]) -> Trace:
 def load(path: str | os.PathLike[str]) -> Trace:
     """Read a trace that `pols run` or `Trace.save` wrote.
 
-    Parameters
-    ----------
-    path : str or path
-        A .npz file from this release or an earlier one.
-
-    Returns
-    -------
-    Trace
-        Its `meta` names your data and functions by their absolute paths.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged or no trace.
+    The .npz file at `path` may be of this release or of an earlier one. The trace's `meta` names
+    your data and functions by their absolute paths.
 
     Examples
     --------
