@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pols.trace import Trace, load
     from pols.trace.table import table
 
-__version__ = "1.2.0"
+__version__ = "2.0.0"
 __all__ = [
     "InputError",
     "PolsError",
