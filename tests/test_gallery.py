@@ -48,6 +48,7 @@ def test_averaged_sgd_falls_at_least_like_one_over_k():
     assert uneven[:3, -1].min() > 20 * uneven[3, -1]
 
 
+@pytest.mark.slow
 def test_online_em_comes_near_em_on_all_rows():
     m = 20_000
 
@@ -89,6 +90,7 @@ def test_extended_kaczmarz_converges_where_kaczmarz_levels_off():
     assert extended.max() < 1e-20
 
 
+@pytest.mark.slow
 def test_quantile_kaczmarz_finds_the_planted_x():
     trace = smaller("quantile-kaczmarz", m=2000, n=10, iterations=3000, trials=3)
     kaczmarz, _, quantile = trace.error[0, :, :, -1]
