@@ -88,6 +88,15 @@ def test_a_long_table_learns_from_the_rows_beyond_its_sample(monkeypatch):
     assert solution.standard_errors[1] < of_a_sample.standard_errors[1] / 2
 
 
+def test_a_long_table_may_be_sorted_within_groups(monkeypatch):
+    A, b = draw(Kind("log-normal", "the target", 20_000), np.random.default_rng(0))
+    by_group_and_target = np.lexsort((b, np.arange(len(b)) // 40))
+    monkeypatch.setattr(selection, "_SAMPLE_ROWS", 1000)
+    solution = pols.solve(A[by_group_and_target], b[by_group_and_target], intercept=True)
+    assert solution.method == "mixture"
+    assert (abs(solution.x - 1) < 3 * solution.standard_errors[:-1]).all()
+
+
 @pytest.mark.slow
 def test_the_errors_are_as_large_as_the_weights_stray():
     kind = Kind("exponential", "the target", 500)
