@@ -19,7 +19,6 @@ from pols.readers.rows import (
     chunk_height,
     chunks,
     has_holes,
-    spread_sample,
     without_blank_rows,
     zero_filled,
 )
@@ -180,8 +179,11 @@ class Table:
             yield from (future.result() for future in running)
 
     def sample(self, rows: int) -> np.ndarray:
-        """Read about this many rows, in short runs from all over the table."""
-        return without_blank_rows(self.standardised(spread_sample(self.rows, rows)))
+        """Draw about this many rows, one by one. Runs of rows would misrepresent a sorted table."""
+        chance = rows / self.rows.count
+        rng = np.random.default_rng(0)
+        drawn = [chunk[rng.random(len(chunk)) < chance] for chunk in chunks(self.rows)]
+        return without_blank_rows(self.standardised(np.concatenate(drawn)))
 
     def target_chunks(self) -> Iterator[np.ndarray]:
         return (chunk for chunk in map(with_target, self.all_chunks()) if len(chunk))

@@ -11,7 +11,6 @@ from pols.errors import PolsError, reason
 
 CHUNK_ENTRIES = 2**18  # entries in a chunk: 2 MB, so that its temporary arrays stay in the cache
 _LEAST_HEIGHT = 64  # rows in a chunk, however wide, so that matrix products stay efficient
-_MOST_RUNS = 500  # in a sample: each is a read of its own
 _IN_MEMORY = 2**25  # bytes that a spool holds before it moves to disk
 
 
@@ -51,15 +50,6 @@ def chunks(rows: Rows, start: int = 0, stop: int | None = None) -> Iterator[np.n
     height = chunk_height(rows.width)
     end = rows.count if stop is None else stop
     return (rows.read(top, min(top + height, end)) for top in range(start, end, height))
-
-
-def spread_sample(rows: Rows, size: int) -> np.ndarray:
-    """Read about `size` rows, in runs that are spread evenly over the table."""
-    if size >= rows.count:
-        return rows.read(0, rows.count)
-    runs = min(size, _MOST_RUNS)
-    tops = np.arange(runs) * rows.count // runs
-    return np.concatenate([rows.read(top, top + size // runs) for top in tops.tolist()])
 
 
 def without_blank_rows(chunk: np.ndarray) -> np.ndarray:

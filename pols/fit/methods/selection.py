@@ -58,7 +58,7 @@ class MixtureFit(NamedTuple):
         """Fit mixtures, and return None if none is clearly better than the one Gaussian."""
         if gaussian.model.smallest < _SINGULAR:
             return None
-        sample = _random_sample(table)
+        sample = table.sample(min(_SAMPLE_ROWS, _SAMPLE_ENTRIES // (table.n + 1)))
         rows = WeightedRows.of(sample)
         common = _common_columns(sample, gaussian.estimate.slopes)
         form = Mixture(gaussian.moments, common, has_one_regression=True)
@@ -112,13 +112,6 @@ class MixtureFit(NamedTuple):
         for _ in range(_FULL_PASSES):
             theta = np.asarray(sum(self.table.map_chunks(partial(_sums, form.components(theta)))))
         return theta.sum(axis=0)
-
-
-def _random_sample(table: Table) -> np.ndarray:
-    """Each row is drawn by itself. Runs of rows would misrepresent a table that is sorted."""
-    chance = min(_SAMPLE_ROWS, _SAMPLE_ENTRIES // (table.n + 1)) / table.rows.count
-    rng = np.random.default_rng(0)
-    return np.concatenate([chunk[rng.random(len(chunk)) < chance] for chunk in table.all_chunks()])
 
 
 def _sums(components: Components, chunk: np.ndarray) -> np.ndarray:

@@ -29,9 +29,6 @@ _MOST_NOISE = 0.99  # at 1 the heavy κ would be infinite
 # With under about one row of joint shrinkage, a few complete rows could be fitted exactly, and the
 # penalised likelihood would have no maximum.
 _LEAST_JOINT = 2.0
-# The sample from which the share is judged.
-_SAMPLE_ROWS = 20_000
-_SAMPLE_ENTRIES = 2**21
 _TINY = 1e-300  # keeps 0/0 from columns that never meet
 
 
@@ -63,17 +60,21 @@ def choose_shrinkage(table: Table) -> Shrinkage:
 
 def _noise_share(table: Table) -> float:
     """Estimate how much of the predictors' squared correlations is sampling noise."""
-    sample = table.sample(min(_SAMPLE_ROWS, _SAMPLE_ENTRIES // table.n))[:, :-1]
-    filled = zero_filled(sample)
-    seen = (~np.isnan(sample)).astype(float)
+    counts, products, squares = np.asarray(sum(table.map_chunks(_sums_of_pairs)))
     above = np.triu_indices(table.n, 1)
-    pairs = np.maximum(seen.T @ seen, 1)[above]
-    correlation = (filled.T @ filled)[above] / pairs
-    variance = (np.square(filled).T @ np.square(filled))[above] / pairs**2
+    pairs = np.maximum(counts, 1)[above]
+    correlation = products[above] / pairs
+    variance = squares[above] / pairs**2
 
-    signal = max(np.sum(correlation**2 - variance), 0.0)
-    # In a sample of a long table, only part of that noise is the table's own.
-    noise = len(sample) / table.rows.count * variance.sum()
+    noise = variance.sum()
+    signal = max(np.sum(correlation**2) - noise, 0.0)
     share = noise / (signal + noise + _TINY)
     # One strong correlation among many that are noise is still worth keeping.
     return float(min(share, 1 - np.max(correlation**2), _MOST_NOISE))
+
+
+def _sums_of_pairs(chunk: np.ndarray) -> np.ndarray:
+    """For each pair of predictors, sum 1, their product and its square where both are seen."""
+    seen = (~np.isnan(chunk[:, :-1])).astype(float)
+    filled = zero_filled(chunk[:, :-1])
+    return np.array([Z.T @ Z for Z in (seen, filled, filled**2)])

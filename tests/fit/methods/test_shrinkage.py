@@ -33,3 +33,14 @@ def test_one_strong_correlation_among_many_that_are_noise_is_kept():
     covariance = solution._model.covariance
     correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
     assert 1 - correlation < 2 * (1 - np.corrcoef(A[:, 0], A[:, 1])[0, 1])
+
+
+def test_the_order_of_a_long_tables_rows_does_not_change_its_weights():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((50_000, 6))
+    b = A.sum(axis=1) + rng.standard_normal(len(A))
+    A[rng.random(A.shape) < 0.3] = np.nan
+    within_groups = np.lexsort((b, np.arange(len(b)) // 100))
+    as_given = pols.solve(A, b, method="em-shrunk")
+    as_sorted = pols.solve(A[within_groups], b[within_groups], method="em-shrunk")
+    np.testing.assert_allclose(as_sorted.x, as_given.x, rtol=1e-5)
