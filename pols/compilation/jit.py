@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import is_jitted
 
-from pols.compilation.numba_internals import Options, jit_enabled, lean_options, only_within_callers
+from pols.compilation.numba_internals import Options, inline_only_options, jit_enabled, lean_options
 from pols.compilation.store import CodeStore, Signature
 from pols.host.files import PACKAGE, source_digest
 
@@ -23,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED: Options = {"nogil": True, "error_model": "numpy"}
 _ENTRY_POINT = _SHARED | lean_options(is_helper=False)
-INLINED = _SHARED | lean_options(is_helper=True) | only_within_callers()
+INLINED = _SHARED | lean_options(is_helper=True) | inline_only_options()
 _DIGEST_LENGTH = 12  # hexadecimal digits in a file's name: enough to tell edits apart
 _compiling = threading.Lock()
 

@@ -34,10 +34,10 @@ def lean_options(is_helper: bool) -> Options:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-def only_within_callers() -> Options:
-    """numba's option to optimise a helper and make its machine code only where it is inlined.
+def inline_only_options() -> Options:
+    """numba's options for a helper that gets no machine code apart from its callers'.
 
-    numba would also do both for each helper by itself, which is a quarter of a kernel's compiling.
+    numba would also compile each helper by itself, which is a quarter of a kernel's compiling.
     """
     try:
         from numba.core.codegen import JITCodeLibrary

@@ -135,8 +135,9 @@ def _whole_curve(top: Section, panel: Section, curve: Section) -> Section:
         source = source_for(written)
         source.require_consistent(written)
         source.require_complete(written)
-        if "estimator" in written:
+        if "estimator" in curve:
             _require_no_steps(curve)
+        if "estimator" in written:
             return written
         iterations = total_iterations(written)
     if "iterations" not in written:
@@ -147,7 +148,7 @@ def _whole_curve(top: Section, panel: Section, curve: Section) -> Section:
 def _require_no_steps(curve: Section) -> None:
     """Refuse a setting of steps right beside `estimator`, since it can be meant for no other."""
     for name in curve:
-        if "estimator" in curve and name in KEYS_OF_STEPS:
+        if name in KEYS_OF_STEPS:
             raise SettingError(f"an estimator takes no steps; remove its {name}", "estimator")
 
 

@@ -113,9 +113,10 @@ def _setting(
 
 @dataclass(frozen=True)
 class Settings:
-    """One curve's settings, resolved for its problem. Labels list them in this order.
+    """The config keys that decide how one curve's trials run, as the solver needs them.
 
-    A key that is not set and has no default is None.
+    Words have become objects and numbers: `method: skip` is a `Method`, and `tau: n` is n. A key
+    that is not set and has no default is None. Labels list the keys in this order.
     """
 
     ell: int = _setting(

@@ -104,6 +104,14 @@ class StyledFigure(Figure):
         if not isinstance(engine, ConstrainedLayoutEngine):  # the user has chosen otherwise
             yield
             return
+        self._lay_out(engine)
+        _drop_layout_engine(self)
+        try:
+            yield
+        finally:
+            self.set_layout_engine(engine)
+
+    def _lay_out(self, engine: ConstrainedLayoutEngine) -> None:
         for axes in self.axes:
             if axes.get_in_layout():  # the engine's result depends on where they start
                 axes.set_position(self._starts.setdefault(axes, axes.get_position(original=True)))
@@ -114,11 +122,6 @@ class StyledFigure(Figure):
             engine.execute(self)
         finally:
             self.dpi = dpi
-        _drop_layout_engine(self)
-        try:
-            yield
-        finally:
-            self.set_layout_engine(engine)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

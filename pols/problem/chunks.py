@@ -37,6 +37,11 @@ class Blocks(NamedTuple):
         return self.m / self.ell * self.t if self.is_random else self.s * self.t
 
     @property
+    def have_equal_heights(self) -> bool:
+        """Otherwise the last block of rows is short."""
+        return self.is_random or self.m % self.ell == 0
+
+    @property
     def drawn(self) -> "Blocks":
         """The partition from which a sampling draws. Random blocks are made of whole rows."""
         return Blocks(self.m, self.n, 1, self.n) if self.is_random else self

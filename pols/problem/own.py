@@ -18,14 +18,15 @@ from pols.problem.model import Problem
 from pols.problem.solve import (
     Generated,
     Names,
+    Parts,
     Solved,
     real_matrix,
-    solve_with,
+    solve_parts,
     solver_for,
     with_another_b,
 )
 from pols.problem.source import FLOAT_BYTES, SPARSE_VECTORS, ProblemSource, problem_generator
-from pols.problem.tidying import Parts, complete_parts, standardized
+from pols.problem.tidying import complete_parts, standardized
 from pols.readers.arrays import require_same_index
 from pols.readers.matrices.contents import Contents, TextFormat, listed
 from pols.readers.matrices.files import contents_of, origin_of
@@ -123,7 +124,7 @@ class DataSource(SolvedSource):
         _require_room_for(A, A_name, sparse, remedy)
         read = {"A": A_contents}
 
-        b = A_contents.b
+        b: Any = A_contents.b
         names = Names(A_name, f"the b of {A_name} (or set `rhs` to generate one)")
         generated = None
         if "b" in data:
@@ -132,8 +133,7 @@ class DataSource(SolvedSource):
             names = names._replace(b=b_name)
             require_same_index(A, b)
         elif b is None or "rhs" in values:
-            b = None
-            generated = Generated(values.get("rhs", "consistent"), seed)
+            b = generated = Generated(values.get("rhs", "consistent"), seed)
 
         x = None
         if "x" in data:
@@ -145,10 +145,10 @@ class DataSource(SolvedSource):
         if text.drop_incomplete:
             parts, stays = complete_parts(A, b, x, names, sparse)
         else:
-            parts = Parts.of(A, b, x, names, sparse)
+            parts = Parts.of(real_matrix(A, A_name, sparse), b, x, names)
         if standardize := data.get("standardize", False):
             parts = standardized(parts, A_name, A_contents.names)
-        solved = solve_with(parts.A, generated or parts.b, parts.x, names)
+        solved = solve_parts(parts, names)
         self._problem = solved.problem
         self._names = names
         self._generated = generated
@@ -327,7 +327,7 @@ class FunctionSource(SolvedSource):
         if A.shape != shapes["A"]:
             expected = f"the config's m and n ask for {shapes['A']}"
             raise function.fault(f"returns an A of shape {A.shape}, and {expected}")
-        return solve_with(A, b, x, names)
+        return solve_parts(Parts.of(A, b, x, names), names)
 
 
 def _identities_of(problem: Problem) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """Checking a user's A, b and x, and solving their problem. A missing b is generated."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,45 +53,51 @@ class Names(NamedTuple):
     x: str = "x"
 
 
-def solve_own(
-    given_A: "ArrayLike | Matrix",
-    given_b: "ArrayLike | Matrix | Generated",
-    given_x: "ArrayLike | Matrix | None" = None,
-    names: Names = Names(),  # noqa: B008  (it is immutable)
-    sparse: bool = False,
-) -> Solved:
-    """Check the parts and, unless x is given, find A†b."""
-    return solve_with(real_matrix(given_A, names.A, sparse), given_b, given_x, names)
+class Parts(NamedTuple):
+    """The parts of a problem, once they are checked."""
+
+    A: Matrix
+    b: np.ndarray | Generated
+    x: np.ndarray | None
+
+    @classmethod
+    def of(cls, A: Matrix, b: Any, x: Any, names: Names) -> Self:
+        """Check b and x against an A from `real_matrix`."""
+        m, n = A.shape
+        if not isinstance(b, Generated):
+            b = real_vector(b, m, names.b, "row")
+        if x is not None:
+            x = real_vector(x, n, names.x, "column")
+        return cls(A, b, x)
 
 
-def solve_with(
-    A: Matrix,
-    given_b: "ArrayLike | Matrix | Generated",
-    given_x: "ArrayLike | Matrix | None",
-    names: Names,
-) -> Solved:
-    """Do what `solve_own` does, for an A that `real_matrix` has already checked."""
-    m, n = A.shape
+def solve_own(A: "ArrayLike | Matrix", b: "ArrayLike | Generated", sparse: bool = False) -> Solved:
+    """Check A and b, and find A†b."""
+    names = Names()
+    return solve_parts(Parts.of(real_matrix(A, names.A, sparse), b, None, names), names)
+
+
+def solve_parts(parts: Parts, names: Names) -> Solved:
+    """Generate b if that is asked for, and find A†b unless x is given."""
+    A, b, x = parts
+    n = A.shape[1]
     sparse = not isinstance(A, np.ndarray)
-    if not isinstance(given_b, Generated):
-        b = real_vector(given_b, m, names.b, "row")
-    x = None if given_x is None else real_vector(given_x, n, names.x, "column")
     entries = A if isinstance(A, np.ndarray) else A.data
     if not entries.any():
         raise InputError(f"{names.A}: every entry of A is 0")
     if x is not None and not x.any():
         raise InputError(f"{names.x}: x is 0, so that the relative error is undefined")
 
-    rhs = given_b.rhs if isinstance(given_b, Generated) else None
-    if sparse and x is not None and rhs != "inconsistent":
+    is_inconsistent = isinstance(b, Generated) and b.rhs == "inconsistent"
+    if sparse and x is not None and not is_inconsistent:
         # Nothing is to be solved, so that no matrix is too ill-conditioned.
-        b = A @ x if rhs else b
+        b = A @ x if isinstance(b, Generated) else b
         problem = Problem(A, b, x, shows_full_rank(A), has_own_x=True)
         return Solved(problem, rank=n if problem.full_rank else None, accuracy=None)
 
     solver = solver_for(A, names.A)
-    if isinstance(given_b, Generated):
-        b = _generate(A, x, solver, given_b, names.A)
+    if isinstance(b, Generated):
+        b = _generate(A, x, solver, b, names.A)
     x_star = _least_squares(A, b, solver, names.b) if x is None else x
 
     full_rank = solver.full_rank

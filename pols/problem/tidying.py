@@ -1,41 +1,22 @@
 """Preparing a real table for an experiment: `drop_incomplete` and `standardize`."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from pols.arithmetic import EPS
 from pols.errors import InputError, listing
-from pols.problem.model import Matrix
-from pols.problem.solve import Names, real_matrix, real_vector
+from pols.problem.solve import Generated, Names, Parts, real_matrix
 from pols.readers.arrays import as_floats
 
 _ROUNDING = 16 * EPS  # a column that varies by less, relatively, is constant
-
-
-class Parts(NamedTuple):
-    """A checked A, with its b and x if they are given."""
-
-    A: Matrix
-    b: np.ndarray | None
-    x: np.ndarray | None
-
-    @classmethod
-    def of(cls, A: Any, b: Any, x: Any, names: Names, sparse: bool) -> Self:
-        A = real_matrix(A, names.A, sparse)
-        m, n = A.shape
-        if b is not None:
-            b = real_vector(b, m, names.b, "row")
-        if x is not None:
-            x = real_vector(x, n, names.x, "column")
-        return cls(A, b, x)
 
 
 def complete_parts(A: Any, b: Any, x: Any, names: Names, sparse: bool) -> tuple[Parts, np.ndarray]:
     """The parts without the rows that have a hole in A or b, and a flag for each row that stays."""
     filled_A, holes_of_A = _filled(A, names.A)
     filled_b, holes_of_b = _filled(b, names.b)
-    parts = Parts.of(filled_A, filled_b, x, names, sparse)
+    parts = Parts.of(real_matrix(filled_A, names.A, sparse), filled_b, x, names)
     m = parts.A.shape[0]
     stays = np.full(m, True)
     for holes in (holes_of_A, holes_of_b):
@@ -43,12 +24,13 @@ def complete_parts(A: Any, b: Any, x: Any, names: Names, sparse: bool) -> tuple[
             stays &= ~holes.reshape(m, -1).any(axis=1)
     if not stays.any():
         raise InputError(f"{names.A}: every row has a hole; remove the columns that have most")
-    return Parts(parts.A[stays], None if parts.b is None else parts.b[stays], parts.x), stays
+    b = parts.b if isinstance(parts.b, Generated) else parts.b[stays]
+    return Parts(parts.A[stays], b, parts.x), stays
 
 
 def _filled(values: Any, name: str) -> tuple[Any, np.ndarray | None]:
     """The values with 0 in their holes, so that they can be checked, and where those were."""
-    if values is None or hasattr(values, "nnz"):
+    if isinstance(values, Generated) or hasattr(values, "nnz"):
         return values, None
     floats = as_floats(values, name)
     holes = np.isnan(floats)
@@ -70,7 +52,7 @@ def standardized(parts: Parts, name: str, column_names: list[str] | None) -> Par
     A = _centred(A)
     spreads = A.std(axis=0)
     A /= spreads
-    if b is not None:
+    if not isinstance(b, Generated):
         b = _centred(b)
     if x is not None:
         x = x * spreads

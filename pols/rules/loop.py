@@ -17,6 +17,7 @@ from pols.compilation.clock import kernel_seconds_since, start_kernel_timer
 from pols.compilation.jit import compiled
 from pols.compilation.layout import aligned_zeros, view
 from pols.compilation.numba_internals import call_at, read_at, size_of, write_at
+from pols.problem.chunks import Blocks
 from pols.rules.step import MEMORY_ROWS, Buffers, Step, TrialConstants, draw_step
 from pols.solver.state import (
     Iterate,
@@ -51,13 +52,12 @@ class BlockShape(NamedTuple):
     has_whole_rows: bool
 
     @classmethod
-    def of(cls, system: System, sampler: Sampler) -> Self:
-        are_all_full = sampler.random_rows or len(system.b) % system.ell == 0
-        is_unrolled = system.ell <= _MOST_UNROLLED and are_all_full
+    def of(cls, blocks: Blocks) -> Self:
+        is_unrolled = blocks.ell <= _MOST_UNROLLED and blocks.have_equal_heights
         return cls(
-            height=system.ell if is_unrolled else 0,
-            least_width=min(system.n, 2),
-            has_whole_rows=system.tau == system.n,
+            height=blocks.ell if is_unrolled else 0,
+            least_width=min(blocks.n, 2),
+            has_whole_rows=blocks.tau == blocks.n,
         )
 
 

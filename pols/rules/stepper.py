@@ -11,7 +11,7 @@ from pols.rules.breakdown import Breakdown
 from pols.rules.loop import BlockShape, Frame, Loop, MachineCode
 from pols.rules.state import flatten
 from pols.rules.step import Buffers, PythonSteps, Step, TrialConstants
-from pols.solver.state import Iterate, Sampler, StepSizes, System, estimate_of
+from pols.solver.state import Iterate, Sampler, StepSizes, System, blocks_of, estimate_of
 from pols.usercode.function import BoundParams, UserFunction
 
 _REAL_KINDS = "buif"  # of NumPy's types: Boolean, unsigned, integer and floating
@@ -49,7 +49,7 @@ class Stepper:
 
         self.x = iterate.x[: self._n]
         self.breakdown: Breakdown | None = None  # the latest that a step in Python has met
-        self.shape = BlockShape.of(system, sampler)
+        self.shape = BlockShape.of(blocks_of(system, sampler))
         leaves, self.nesting = flatten([constants.state, *params.in_order])
         buffers = Buffers.of(1, system.ell, system.n, constants.p)
         self.frame = Frame(self.x, buffers, constants._replace(state=None), leaves)

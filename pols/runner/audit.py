@@ -203,12 +203,12 @@ def _judge(curve: _SmallCurve) -> _Judgement:
 
 
 class _Draw(NamedTuple):
-    """A block that a step may get. Its chance is inversely as its gain and its rows' weights."""
+    """A block that a step may get, with the factors that make up for its chance of being drawn."""
 
     rows: np.ndarray
-    left: int
-    gain: float
-    weights: np.ndarray
+    left: int  # its first column
+    gain: float  # multiplies alpha
+    weights: np.ndarray  # of its rows
 
 
 def _draws_of(curve: _SmallCurve, problem: Problem) -> Iterator[_Draw]:

@@ -35,6 +35,7 @@ from pols.solver.state import (
     Sampler,
     SharedSystem,
     add_to_tail,
+    blocks_of,
     estimate_of,
     has_arrived,
     take_record,
@@ -70,7 +71,7 @@ class DenseDescent:
         single_step = rows_cost(system.ell, system.n)
         self._length = steps_in_a_chunk(cost_together([single_step] * len(group.x)))
 
-        blocks = Blocks(len(system.A), system.n, system.ell, system.tau, sampler.random_rows)
+        blocks = blocks_of(system, sampler)
         needs_table = len(sampler.table.block) > 0 or len(sampler.shuffled.row_blocks) > 0
         self._kernel = kernel_for(blocks, not (needs_table or group.some_skip or group.by_column))
 
@@ -90,8 +91,7 @@ class DenseDescent:
 
 def kernel_for(blocks: Blocks, is_plain: bool) -> compiled:
     """Choose the entry point. Plain steps skip no row, use no table, and scale no column."""
-    are_all_full = blocks.is_random or blocks.m % blocks.ell == 0
-    has_whole_rows = blocks.ell <= 2 and are_all_full and blocks.tau == blocks.n
+    has_whole_rows = blocks.ell <= 2 and blocks.have_equal_heights and blocks.tau == blocks.n
     return advance_plain if is_plain and has_whole_rows else advance_any
 
 

@@ -31,7 +31,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 _FLOAT_DIGITS = 53
-_LAST_DIGIT = 2.0**-_FLOAT_DIGITS
+_SPACING = 2.0**-_FLOAT_DIGITS  # of the uniform numbers
 # Twelve rounds settle all 512 bits seven times in eight, which keeps the loop's exit predictable.
 _BLIND_ROUNDS = 12
 _ROUNDS_BETWEEN_LOOKS = 4
@@ -73,7 +73,7 @@ def uniform(key: np.uint64, k: int) -> float:
     z = (z ^ (z >> np.uint64(27))) * _MIX_2
     z = z ^ (z >> np.uint64(31))
     leading_digits = np.int64(z >> np.uint64(64 - _FLOAT_DIGITS))
-    return float(leading_digits) * _LAST_DIGIT
+    return float(leading_digits) * _SPACING
 
 
 @inlined

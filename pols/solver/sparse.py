@@ -31,6 +31,7 @@ from pols.solver.state import (
     Sampler,
     SparseSystem,
     StepSizes,
+    blocks_of,
     has_arrived,
     take_record,
 )
@@ -48,8 +49,8 @@ class Upcoming(NamedTuple):
     gain: np.ndarray
 
     @classmethod
-    def empty(cls, draws_of_a_step: int) -> Self:
-        slots = 1 << (draws_of_a_step + _AHEAD).bit_length()
+    def empty(cls, draws: int) -> Self:
+        slots = 1 << (draws + _AHEAD).bit_length()
         return cls(
             first=aligned_zeros(slots, dtype=np.int64),
             left=aligned_zeros(slots, dtype=np.int64),
@@ -64,8 +65,9 @@ class SparseDescent(SingleDescent):
         super().__init__(system, curve, sampler)
         self._iterate = self._iterate._replace(is_sparse=True)
         starts = system.A.starts
-        draws = system.ell if sampler.random_rows else 1
-        lengths = np.diff(starts[:: system.ell // draws], append=starts[-1])
+        height = blocks_of(system, sampler).drawn.ell
+        draws = system.ell // height
+        lengths = np.diff(starts[::height], append=starts[-1])
         self._upcoming = Upcoming.empty(draws)
         self._g = aligned_zeros(draws * int(lengths.max()))
 

@@ -11,6 +11,7 @@ import numpy as np
 from pols.compilation.jit import inlined
 from pols.compilation.layout import LANES, padded
 from pols.compilation.simd import load, multiply_add, splat, store, total
+from pols.problem.chunks import Blocks
 
 
 class SparseRows(NamedTuple):
@@ -85,6 +86,10 @@ class Sampler(NamedTuple):
     b_seen: np.ndarray
     b_key: np.uint64
     q: float  # the share of b that is seen
+
+
+def blocks_of(system: System | SharedSystem, sampler: Sampler) -> Blocks:
+    return Blocks(len(system.b), system.n, system.ell, system.tau, sampler.random_rows)
 
 
 class StepSizes(NamedTuple):

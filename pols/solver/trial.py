@@ -272,9 +272,9 @@ class Simulation:
     def _rows_per_step(self, table: BlockTable) -> float:
         """The mean height of the blocks that are drawn. The last block of rows may be short."""
         blocks = self._settings.partition(self._problem.m, self._problem.n)
-        if blocks.is_random:
+        if blocks.have_equal_heights:
             return blocks.ell
-        if not len(table.block) or blocks.m % blocks.ell == 0:
+        if not len(table.block):
             return blocks.m / blocks.s
         first_rows = table.block // blocks.t * blocks.ell
         heights = np.minimum(blocks.ell, blocks.m - first_rows)

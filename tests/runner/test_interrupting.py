@@ -20,7 +20,7 @@ from support.matrices import A, b
         (gaussian, "gaussian_problem", SMALL),
         (plan.Plan, "source_in", SMALL),
         (trial, "load_kernel", SMALL),
-        (own, "solve_with", {"data": {"A": A, "b": b}, "alpha": 0.01, "iterations": 5}),
+        (own, "solve_parts", {"data": {"A": A, "b": b}, "alpha": 0.01, "iterations": 5}),
     ],
     ids=["trial", "building", "drawing", "compiling", "reading"],
 )
