@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pols.arithmetic import EPS, ceil_div
-from pols.fit.table import Table
+from pols.arithmetic import EPS
+from pols.fit.table import Table, drawn
 from pols.readers.rows import zero_filled
 
 _MOST_ROWS = 2**15  # what only more rows would show is too weak to bias a fit much
@@ -32,8 +32,8 @@ def likeliest_cause(table: Table, of_target_holes: bool) -> Cause:
 
     causes = slice(None) if table.n <= _MOST_CAUSES else slice(-1, None)
     holed = slice(None) if of_target_holes else slice(-1)
-    step = ceil_div(table.rows.count, _MOST_ROWS)
-    sums = np.asarray(sum(table.map_chunks(partial(_sums, holed, causes, step))))
+    share = _MOST_ROWS / table.rows.count
+    sums = np.asarray(sum(table.map_chunks(partial(_sums, holed, causes, share))))
 
     # The first index is that of the holes, the second of (1, z, |z|, z²), the last of the cause.
     of_holes, of_squares, totals = sums[:-2], sums[-2], sums[-1]
@@ -49,9 +49,9 @@ def likeliest_cause(table: Table, of_target_holes: bool) -> Cause:
     return Cause(table.columns[causes][best.argmax()], 2 * tests * ndtr(-best.max()))
 
 
-def _sums(holed: slice, causes: slice, step: int, chunk: np.ndarray) -> np.ndarray:
+def _sums(holed: slice, causes: slice, share: float, chunk: np.ndarray) -> np.ndarray:
     """Sum the products of (each hole, their number, its square, 1) with (1, z, |z|, z²)."""
-    chunk = chunk[::step]
+    chunk = drawn(chunk, share, np.random.default_rng(0))
     is_hole = np.isnan(chunk[:, holed])
     count = is_hole.sum(axis=1)
     left = np.column_stack([is_hole, count, count**2, np.ones(len(chunk))])

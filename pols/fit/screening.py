@@ -34,7 +34,6 @@ _NOTABLE_WEIGHT = 0.02
 # With holes, a sample suggests the partners, and an exact find is then checked on all rows.
 MAX_SCREENED = 500  # columns, since the search factorises an n×n matrix
 _SAMPLE_ROWS = 2000
-_SAMPLE_ENTRIES = 2**17  # read for it, at least
 _LEAST_EIGENVALUE = 0.02  # makes the correlations of the pairs positive definite
 _MOST_PARTNERS = 30
 _SPARE_ROWS = 5  # beyond twice those that any relation would fit exactly
@@ -199,8 +198,7 @@ def _among_incomplete(table: Table) -> list[Relation]:
     """
     if not 1 < table.n <= MAX_SCREENED:
         return []
-    buffer = next(table.scattered(max(_SAMPLE_ENTRIES, _SAMPLE_ROWS * table.n)))
-    sample = buffer[:_SAMPLE_ROWS, :-1]
+    sample = table.target_sample(_SAMPLE_ROWS)[:, :-1]
     seen = ~np.isnan(sample)
     influence = _influences(sample, seen)
 

@@ -1,7 +1,7 @@
 """The columns' statistics, and the standardised table that every method works on."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -89,6 +89,11 @@ class ColumnStatistics:
 def with_target(chunk: np.ndarray) -> np.ndarray:
     present = ~np.isnan(chunk[:, -1])
     return chunk if present.all() else chunk[present]
+
+
+def drawn(chunk: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
+    """Draw each row by itself. Runs of rows, or every kth, would misrepresent a sorted table."""
+    return chunk[rng.random(len(chunk)) < chance]
 
 
 def _values_by_column(chunk: np.ndarray) -> np.ndarray:
@@ -179,11 +184,16 @@ class Table:
             yield from (future.result() for future in running)
 
     def sample(self, rows: int) -> np.ndarray:
-        """Draw about this many rows, one by one. Runs of rows would misrepresent a sorted table."""
-        chance = rows / self.rows.count
+        """About this many of the rows that hold a value."""
+        return without_blank_rows(self._sample_of(chunks(self.rows), rows / self.rows.count))
+
+    def target_sample(self, rows: int) -> np.ndarray:
+        """About this many of the rows with a target."""
+        return self._sample_of(map(with_target, chunks(self.rows)), rows / self.m)
+
+    def _sample_of(self, raw: Iterable[np.ndarray], chance: float) -> np.ndarray:
         rng = np.random.default_rng(0)
-        drawn = [chunk[rng.random(len(chunk)) < chance] for chunk in chunks(self.rows)]
-        return without_blank_rows(self.standardised(np.concatenate(drawn)))
+        return self.standardised(np.concatenate([drawn(chunk, chance, rng) for chunk in raw]))
 
     def target_chunks(self) -> Iterator[np.ndarray]:
         return (chunk for chunk in map(with_target, self.all_chunks()) if len(chunk))

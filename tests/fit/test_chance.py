@@ -34,3 +34,12 @@ def test_chance_is_seldom_taken_for_a_cause(shape, missing):
         Z[:, :-1][rng.random((200, 4)) < missing] = np.nan
         p_values.append(cause(Z).p_value)
     assert np.mean(np.array(p_values) < 0.05) <= 0.05
+
+
+def test_a_cause_is_found_in_a_long_table_whose_holes_are_in_every_second_row():
+    rng = np.random.default_rng(0)
+    Z = rng.standard_normal((60_000, 5))
+    is_a_follow_up = np.arange(len(Z)) % 2 == 1
+    Z[is_a_follow_up & (Z[:, 4] > 0.7), 0] = np.nan
+    found = cause(Z)
+    assert (found.column, found.p_value < 1e-3) == (4, True)

@@ -78,3 +78,14 @@ def test_many_near_copies_get_few_warnings_and_hide_no_exact_one(missing):
     solution = pols.solve(A, b, intercept=True, standard_errors=False)
     assert solution.left_out == (19,)
     assert sum("nearly collinear" in warning for warning in solution.warnings) == 11
+
+
+def test_a_full_set_of_dummies_is_found_in_a_table_that_is_sorted_by_them():
+    rng = np.random.default_rng(0)
+    group = np.repeat([0, 1, 2], 5000)
+    x = rng.standard_normal(len(group))
+    b = x + group + rng.standard_normal(len(group))
+    x[rng.random(len(x)) < 0.3] = np.nan
+    solution = pols.solve(np.column_stack([x, np.eye(3)[group]]), b, intercept=True)
+    assert solution.left_out == (3,)
+    np.testing.assert_allclose(solution.x, [1, -2, -1, 0], atol=0.1)
