@@ -139,6 +139,6 @@ def test_docstring_examples(public, tmp_path, monkeypatch):
     failed, attempted = doctest.DocTestRunner().run(example)
     if inspect.isfunction(public):
         for name in inspect.signature(public).parameters.keys() - {"self"}:
-            assert re.search(rf"^ *(\w+, )*{name}(, \w+)* : |`{name}`", public.__doc__, re.M), name
+            assert re.search(rf"^ *(\w+, )*{name}(, \w+)* : ", public.__doc__, re.M), name
     assert attempted
     assert not failed

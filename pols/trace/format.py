@@ -141,8 +141,12 @@ def trace_of(arrays: Mapping[str, np.ndarray], meta: dict[str, Any]) -> Trace:
 def load(path: str | os.PathLike[str]) -> Trace:
     """Read a trace that `pols run` or `Trace.save` wrote.
 
-    The .npz file at `path` may be of this release or of an earlier one. The trace's `meta` names
-    your data and functions by their absolute paths.
+    The trace's `meta` names your data and functions by their absolute paths.
+
+    Parameters
+    ----------
+    path : str or path
+        A .npz file from this release or an earlier one.
 
     Examples
     --------
