@@ -46,7 +46,7 @@ def _least_squares(A: np.ndarray, b: np.ndarray, rows: str) -> np.ndarray:
 
 
 # These remove the holes, and then solve by least squares.
-BASELINES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+SIMPLE_ESTIMATORS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     function.__name__: function for function in (mean_fill, complete_rows)
 }
-ESTIMATORS = (*METHOD_NAMES, *BASELINES)
+ESTIMATORS = (*METHOD_NAMES, *SIMPLE_ESTIMATORS)

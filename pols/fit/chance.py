@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pols.arithmetic import EPS
-from pols.fit.table import Table, drawn
+from pols.fit.table import Table, subsample
 from pols.readers.rows import zero_filled
 
 _MOST_ROWS = 2**15  # what only more rows would show is too weak to bias a fit much
@@ -51,7 +51,7 @@ def likeliest_cause(table: Table, of_target_holes: bool) -> Cause:
 
 def _sums(holed: slice, causes: slice, share: float, chunk: np.ndarray) -> np.ndarray:
     """Sum the products of (each hole, their number, its square, 1) with (1, z, |z|, z²)."""
-    chunk = drawn(chunk, share, np.random.default_rng(0))
+    chunk = subsample(chunk, share, np.random.default_rng(0))  # threads cannot share a generator
     is_hole = np.isnan(chunk[:, holed])
     count = is_hole.sum(axis=1)
     left = np.column_stack([is_hole, count, count**2, np.ones(len(chunk))])

@@ -91,8 +91,8 @@ def with_target(chunk: np.ndarray) -> np.ndarray:
     return chunk if present.all() else chunk[present]
 
 
-def drawn(chunk: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
-    """Draw each row by itself. Runs of rows, or every kth, would misrepresent a sorted table."""
+def subsample(chunk: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
+    """Keep each row with this chance. Runs, or every kth row, would misrepresent a sorted table."""
     return chunk[rng.random(len(chunk)) < chance]
 
 
@@ -193,7 +193,7 @@ class Table:
 
     def _sample_of(self, raw: Iterable[np.ndarray], chance: float) -> np.ndarray:
         rng = np.random.default_rng(0)
-        return self.standardised(np.concatenate([drawn(chunk, chance, rng) for chunk in raw]))
+        return self.standardised(np.concatenate([subsample(chunk, chance, rng) for chunk in raw]))
 
     def target_chunks(self) -> Iterator[np.ndarray]:
         return (chunk for chunk in map(with_target, self.all_chunks()) if len(chunk))

@@ -38,7 +38,7 @@ class Blocks(NamedTuple):
 
     @property
     def have_equal_heights(self) -> bool:
-        """Otherwise the last block of rows is short."""
+        """Whether every block has ℓ rows, the last one too."""
         return self.is_random or self.m % self.ell == 0
 
     @property

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pols.choices.estimators import BASELINES, Estimator, NoEstimate
+from pols.choices.estimators import SIMPLE_ESTIMATORS, Estimator, NoEstimate
 from pols.choices.fitting import MIXTURE, Options
 from pols.choices.masks import Observation
 from pols.choices.metrics import DIVERGED, ERROR, Estimates
@@ -89,8 +89,8 @@ def _ready(estimator: Estimator, calls: Calls, on_steps: OnSteps) -> Iterator[Es
     if function := estimator.function:
         with calls.callee(function).ready() as call:
             yield lambda A, b: _checked(function, call(A, b, when="in a trial"), A.shape[1])
-    elif estimator.name in BASELINES:
-        yield BASELINES[estimator.name]
+    elif estimator.name in SIMPLE_ESTIMATORS:
+        yield SIMPLE_ESTIMATORS[estimator.name]
     else:
         _load_code_of(MIXTURE.name if estimator.name == "auto" else estimator.name)
         yield partial(_fit, estimator.name, on_steps)
